@@ -1,0 +1,149 @@
+"""A case: everything that decides a run's results."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+import tomli_w
+
+from fddft_mpi.case import fields
+from fddft_mpi.case.schema import AXES, FieldData, Settings
+from fddft_mpi.case.validation import axis_count, per_axis, show, unused_keys, validate
+from fddft_mpi.errors import InputError
+
+_FIELD_KEYS = (("fluid", "potential"), ("initial", "density"))
+
+
+def _plain(value: Any) -> Any:
+    """A copy with NumPy's numbers and paths as Python's own."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray):
+        return value.tolist() if value.size <= len(AXES) else value.copy()
+    return value.item() if isinstance(value, np.generic) else str(value) if isinstance(value, Path) else value
+
+
+def with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `data` with values set by dotted keys. None removes a key; a section's table is merged."""
+    changed = _plain(data)
+    for key, value in changes.items():
+        *tables, name = str(key).split(".")
+        if not tables and isinstance(value, Mapping):
+            changed = with_changes(changed, {f"{name}.{inner}": item for inner, item in value.items()})
+            continue
+        table = changed
+        for step in tables:
+            if not isinstance(table.get(step), dict):
+                table[step] = {}
+            table = table[step]
+        table[name] = value
+    return _plain(changed)
+
+
+def cell_centres(settings: Settings) -> list[np.ndarray]:
+    grid, axes = settings.grid, axis_count(settings)
+    along = zip(*(per_axis(value, axes) for value in (grid.cells, grid.length, grid.origin)), strict=True)
+    return [origin + (np.arange(cells) + 0.5) * (length / cells) for cells, length, origin in along]
+
+
+def change(settings: Settings, section: str, **values: Any) -> Settings:
+    return msgspec.structs.replace(
+        settings, **{section: msgspec.structs.replace(getattr(settings, section), **values)}
+    )
+
+
+def _used_keys(settings: Settings) -> dict[str, Any]:
+    unused = dict.fromkeys(unused_keys(settings))
+    return with_changes(msgspec.to_builtins(settings), unused)
+
+
+def to_toml(settings: Settings) -> str:
+    return tomli_w.dumps(_used_keys(settings))
+
+
+def identity(settings: Settings) -> dict[str, Any]:
+    """What decides the results of each trajectory, by key, in one spelling."""
+    axes, sections = axis_count(settings), _used_keys(settings)
+    del sections["boundary"]
+    keys = {
+        f"{section}.{name}": value for section, table in sections.items() for name, value in table.items()
+    }
+    for key in ("ensemble.trajectories", "ensemble.first", "output.checkpoint_every"):
+        del keys[key]
+    if settings.time.equilibrate is None:
+        del keys["statistics.lags"]
+    for key in ("grid.cells", "grid.length", "grid.origin", "fluid.force"):
+        values = keys[key] if isinstance(keys[key], list) else [keys[key]] * axes
+        keys[key] = values if axes > 1 else values[0]
+    for axis in AXES[:axes]:
+        for end, side in zip(("low", "high"), settings.boundary.sides(axis), strict=True):
+            keys[f"boundary.{axis}_{end}"] = _plain(msgspec.to_builtins(side))
+    for key in map(".".join, _FIELD_KEYS):
+        if isinstance(keys[key], str):
+            keys[key] = "".join(keys[key].split()).replace("**", "^")
+        elif isinstance(keys[key], dict) and "values" in keys[key]:
+            digest = hashlib.sha256(fields.unpack(keys[key]["values"], key).tobytes()).hexdigest()
+            keys[key] = f"values with checksum {digest[:12]}"
+    return keys
+
+
+def differences(one: Settings, other: Settings) -> list[str]:
+    """Lines such as `time.end: 1.0, not 2.0`."""
+    ours, theirs = identity(one), identity(other)
+
+    def shown(keys: dict[str, Any], key: str) -> str:
+        return show(keys[key]) if key in keys else "unset"
+
+    differing = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+    return [f"{key}: {shown(ours, key)}, not {shown(theirs, key)}" for key in differing]
+
+
+class Case:
+    """A validated case. Make one with `load_case`, and variations of it with `replace`.
+
+    Its sections are attributes, as in `case.grid.cells`.
+    """
+
+    def __init__(self, data: Mapping[str, Any], folder: Path, remembered: Settings | None = None) -> None:
+        self._data, self._folder = _plain(data), folder
+        self.potential_function: fields.FieldFunction | None = None
+        from_python = {
+            (section, name): given
+            for section, name in _FIELD_KEYS
+            if isinstance(self._data.get(section), dict)
+            and (callable(given := self._data[section].get(name)) or isinstance(given, np.ndarray | list))
+        }
+        settings = validate(with_changes(self._data, {".".join(key): 0.0 for key in from_python}))
+        centres = cell_centres(settings)
+        for section, name in _FIELD_KEYS:
+            key, field = f"{section}.{name}", getattr(getattr(settings, section), name)
+            if (section, name) in from_python:
+                field = fields.from_python(from_python[section, name], centres, key, settings.time.end)
+                if field.function:
+                    self.potential_function = from_python[section, name]
+            elif isinstance(field, FieldData) and field.function:
+                raise InputError(f"{key} was a Python function of time. Give it again, from Python.")
+            elif isinstance(field, FieldData) and field.values is None:
+                earlier = getattr(getattr(remembered, section), name) if remembered else None
+                field = fields.from_file(field, folder, centres, key, earlier)
+            settings = change(settings, section, **{name: field})
+        self.settings = settings
+        self.grid, self.boundary, self.fluid = settings.grid, settings.boundary, settings.fluid
+        self.initial, self.scheme, self.time = settings.initial, settings.scheme, settings.time
+        self.ensemble, self.statistics, self.output = settings.ensemble, settings.statistics, settings.output
+
+    def replace(self, changes: Mapping[str, Any]) -> "Case":
+        """A new case with the values of dotted keys changed. None restores a key's default."""
+        return Case(with_changes(self._data, changes), self._folder, self.settings)
+
+    def to_toml(self) -> str:
+        """The case with its defaults written out and its fields packed in."""
+        return to_toml(self.settings)
+
+    def __repr__(self) -> str:
+        return f"<Case: {self.fluid.model}, {show(self.grid.cells)} cells, {self.ensemble.trajectories} trajectories>"

@@ -1,0 +1,212 @@
+"""Users' formulas. The text is parsed into a tree of allowed operations, and is never executed."""
+
+import ast
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fddft_mpi import limits
+from fddft_mpi.errors import InputError, suggestion
+
+
+def _erf(x: Any) -> Any:
+    return np.vectorize(math.erf, otypes=[float])(x)
+
+
+def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *operands: test(*operands) * 1.0
+
+
+# name: (number of arguments, NumPy function)
+FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
+    **{
+        name: (1, getattr(np, name))
+        for name in ["exp", "log", "sqrt", "abs", "sin", "cos", "tan", "sinh", "cosh", "tanh", "floor"]
+    },
+    "atan": (1, np.arctan),
+    "erf": (1, _erf),
+    "min": (2, np.minimum),
+    "max": (2, np.maximum),
+    "where": (3, np.where),
+}
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "<": _truth(np.less),
+    "<=": _truth(np.less_equal),
+    "==": _truth(np.equal),
+}
+_ALIASES = {"ln": "log", "arctan": "atan", "minimum": "min", "maximum": "max"}
+_CONSTANTS = {"pi": math.pi, "e": math.e}
+_ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """An operation on operands, a variable (no operands), or a "number". Truth is 1 or 0."""
+
+    operation: str
+    operands: tuple["Expression", ...] = ()
+    value: float = 0.0
+
+    def nodes(self) -> list["Expression"]:
+        """Each distinct node once, operands first. Derivatives share nodes, so this is no tree walk."""
+        ordered: dict[Expression, None] = {}
+        pending = [self]
+        while pending:
+            missing = [operand for operand in pending[-1].operands if operand not in ordered]
+            if missing:
+                pending.extend(missing)
+            else:
+                ordered[pending.pop()] = None
+        return list(ordered)
+
+    def uses(self, variable: str) -> bool:
+        return any(node.operation == variable for node in self.nodes())
+
+    def __call__(self, **variables: Any) -> np.ndarray:
+        values: dict[Expression, Any] = {}
+        with np.errstate(all="ignore"):
+            for node in self.nodes():
+                if node.operands:
+                    function = _OPERATORS.get(node.operation) or FUNCTIONS[node.operation][1]
+                    values[node] = function(*(values[operand] for operand in node.operands))
+                else:
+                    values[node] = variables.get(node.operation, node.value)
+        shape = np.broadcast_shapes(*map(np.shape, variables.values()))
+        return np.array(np.broadcast_to(values[self], shape), float)
+
+
+def number(value: float) -> Expression:
+    return Expression("number", value=float(value))
+
+
+def apply(operation: str, *operands: Expression | float) -> Expression:
+    """A new node, or its value if all its operands are numbers."""
+    node = Expression(
+        operation, tuple(one if isinstance(one, Expression) else number(one) for one in operands)
+    )
+    return number(float(node())) if all(one.operation == "number" for one in node.operands) else node
+
+
+class _Parser:
+    def __init__(self, key: str, variables: Sequence[str], constants: dict[str, float]) -> None:
+        self.key, self.variables, self.constants = key, variables, constants
+
+    def refuse(self, reason: str) -> InputError:
+        return InputError(f"{self.key}: {reason}")
+
+    def convert(self, node: ast.expr, depth: int) -> Expression:
+        if depth > limits.MAX_EXPRESSION_DEPTH:
+            raise self.too_deep()
+
+        def inner(child: ast.expr) -> Expression:
+            return self.convert(child, depth + 1)
+
+        match node:
+            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+                return number(value if abs(value) < 1e308 else math.inf)
+            case ast.Name(id=name):
+                return self.name(name)
+            case ast.UnaryOp(op=ast.UAdd()):
+                return inner(node.operand)
+            case ast.UnaryOp(op=ast.USub()):
+                return apply("*", -1.0, inner(node.operand))
+            case ast.UnaryOp(op=ast.Not()):
+                return apply("==", inner(node.operand), 0.0)
+            case ast.BinOp(op=ast.Mod()):
+                left, right = inner(node.left), inner(node.right)
+                return apply("-", left, apply("*", right, apply("floor", apply("/", left, right))))
+            case ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
+                return _connect(isinstance(node.op, ast.BitAnd), [inner(node.left), inner(node.right)])
+            case ast.BinOp() if type(node.op) in _ARITHMETIC:
+                return apply(_ARITHMETIC[type(node.op)], inner(node.left), inner(node.right))
+            case ast.BoolOp():
+                return _connect(isinstance(node.op, ast.And), [inner(value) for value in node.values])
+            case ast.Compare():
+                terms = [inner(term) for term in (node.left, *node.comparators)]
+                return _connect(True, list(map(self.compare, node.ops, terms, terms[1:])))
+            case ast.Call(func=ast.Name(id=name), keywords=[]):
+                return self.call(_ALIASES.get(name, name), [inner(argument) for argument in node.args])
+        raise self.refuse(
+            "this is not allowed in an expression. Use numbers, + - * / ^ %, comparisons, "
+            f"the variables {', '.join(self.variables)} and the functions {', '.join(FUNCTIONS)}."
+        )
+
+    def too_deep(self) -> InputError:
+        return self.refuse(
+            f"the expression is nested more than {limits.MAX_EXPRESSION_DEPTH} deep. "
+            "Simplify it, or give the values in a file."
+        )
+
+    def name(self, name: str) -> Expression:
+        if name in self.variables:
+            return Expression(name)
+        if name in self.constants:
+            return number(self.constants[name])
+        raise self.refuse(
+            f"the name {name} is not allowed. Use {', '.join([*self.variables, *self.constants])}."
+        )
+
+    def call(self, name: str, arguments: list[Expression]) -> Expression:
+        if name not in FUNCTIONS:
+            raise self.refuse(f"the function {name} is not allowed. {suggestion(name, FUNCTIONS)}")
+        if len(arguments) != FUNCTIONS[name][0]:
+            raise self.refuse(f"{name} takes {FUNCTIONS[name][0]} argument(s), not {len(arguments)}.")
+        return apply(name, *arguments)
+
+    def compare(self, test: ast.cmpop, left: Expression, right: Expression) -> Expression:
+        match test:
+            case ast.Lt() | ast.LtE():
+                return apply("<" if isinstance(test, ast.Lt) else "<=", left, right)
+            case ast.Gt() | ast.GtE():
+                return apply("<" if isinstance(test, ast.Gt) else "<=", right, left)
+            case ast.Eq():
+                return apply("==", left, right)
+            case ast.NotEq():
+                return apply("-", 1.0, apply("==", left, right))
+        raise self.refuse("this comparison is not allowed. Use <, <=, >, >=, == or !=.")
+
+
+def _connect(needs_all: bool, tests: list[Expression]) -> Expression:
+    if len(tests) == 1:
+        return tests[0]
+    half = len(tests) // 2
+    sides = [
+        apply("<", 0.0, apply("abs", _connect(needs_all, part))) for part in (tests[:half], tests[half:])
+    ]
+    return apply("min" if needs_all else "max", *sides)
+
+
+def parse(text: str | float, key: str, variables: Sequence[str], **constants: float) -> Expression:
+    """The expression in `text`. Messages name `key`."""
+    if not isinstance(text, str):
+        return number(text)
+    parser = _Parser(key, variables, _CONSTANTS | constants)
+    if len(text) > limits.MAX_EXPRESSION_LENGTH:
+        raise parser.refuse(
+            f"the expression is too long: the limit is {limits.MAX_EXPRESSION_LENGTH} characters. "
+            "Give the values in a file."
+        )
+    if "#" in text:
+        raise parser.refuse("# is not allowed in an expression. Put the comment outside the quotes.")
+    source = " ".join(text.replace("^", "**").replace("−", "-").split())
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(source, mode="eval")
+    except (RecursionError, MemoryError):
+        raise parser.too_deep() from None
+    except (SyntaxError, ValueError) as error:
+        if "nested" in str(error):
+            raise parser.too_deep() from None
+        raise parser.refuse(
+            f"{text[:80]!r} is not an expression. Check its brackets, and write products with *, as in 2*x."
+        ) from None
+    return parser.convert(tree.body, 0)

@@ -1,0 +1,79 @@
+"""Finds and reads a case: a preset, a TOML file, or the case inside a results file."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fddft_mpi.case.case import Case, with_changes
+from fddft_mpi.case.presets import preset_names, preset_text
+from fddft_mpi.case.schema import Settings
+from fddft_mpi.case.text import read_text
+from fddft_mpi.case.validation import validate
+from fddft_mpi.errors import InputError, suggestion
+
+CaseSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def parse_toml(text: str, source: object) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{source} is nested too deeply to be a case.") from None
+    except ValueError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        hint = "Text goes in straight quotes, and numbers take a decimal point."
+        raise InputError(f"{source} is not valid TOML: {error}. The line is {line[:80]!r}. {hint}") from None
+
+
+def stored_settings(text: str, source: object) -> Settings:
+    """The settings in the `case` attribute of a results file."""
+    return validate(parse_toml(text, source))
+
+
+def parse_assignment(assignment: str) -> tuple[str, Any]:
+    """KEY=VALUE, where VALUE is TOML or else plain text. An empty VALUE restores the default."""
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set {assignment} needs the form KEY=VALUE, as in --set time.end=100.")
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        value = float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text) else text or None
+    return key, value
+
+
+def _text_of(path: Path) -> str:
+    import h5py
+
+    if not (path.is_file() and os.access(path, os.R_OK) and h5py.is_hdf5(path)):
+        return read_text(path)
+    try:
+        with h5py.File(path, "r", locking=False) as results:
+            return str(results.attrs["case"])
+    except (OSError, KeyError):
+        raise InputError(f"{path} holds no case. Give a TOML file, a preset or a results file.") from None
+
+
+def read_case(source: CaseSource, changes: Mapping[str, Any], remembered: Settings | None = None) -> Case:
+    """`remembered` supplies the fields whose files are gone."""
+    folder = Path.cwd()
+    if isinstance(source, Mapping):
+        data = with_changes({}, source)
+    elif (path := Path(source)).exists() and not path.is_dir():
+        data, folder = parse_toml(_text_of(path), path), path.absolute().parent
+    elif str(source) in preset_names():
+        data = parse_toml(preset_text(str(source)), source)
+    else:
+        raise InputError(
+            f"{source} is neither a case file nor a preset. {suggestion(str(source), preset_names())}"
+        )
+    return Case(with_changes(data, changes), folder, remembered)
+
+
+def load_case(source: CaseSource = "ideal-gas") -> Case:
+    """The case of a preset's name, a TOML file, an earlier results file, or a dictionary of sections."""
+    return read_case(source, {})

@@ -1,0 +1,141 @@
+"""The sections and keys of a case, with their types and defaults. docs/case.md describes them."""
+
+from typing import Annotated, Literal, TypeAlias
+
+import msgspec
+from msgspec import Meta, field
+
+from fddft_mpi import limits
+
+AXES = ("x", "y", "z")
+
+Positive: TypeAlias = Annotated[float, Meta(gt=0)]
+NonNegative: TypeAlias = Annotated[float, Meta(ge=0)]
+Count: TypeAlias = Annotated[int, Meta(ge=1)]
+Index: TypeAlias = Annotated[int, Meta(ge=0)]
+
+
+class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    pass
+
+
+class FieldData(Section, frozen=True, kw_only=True):
+    """A field that is neither a number nor an expression. Once loaded, `values` holds it, packed."""
+
+    file: str | None = None
+    dataset: str | None = None
+    function: str | None = None
+    values: str | None = None
+
+
+Field: TypeAlias = float | str | FieldData
+
+
+class GridSection(Section, frozen=True, kw_only=True):
+    cells: Count | tuple[Count, ...]
+    length: Positive | tuple[Positive, ...]
+    origin: float | tuple[float, ...] = 0.0
+    cross_section: Positive = 1.0
+
+
+class Reservoir(Section, frozen=True, kw_only=True):
+    density: NonNegative | None = None
+    chemical_potential: float | None = None
+    supersaturation: Positive | None = None
+    phase: Literal["dilute", "dense"] = "dilute"
+
+
+Side: TypeAlias = Literal["periodic", "no-flux"] | Reservoir
+
+
+class BoundarySection(Section, frozen=True, kw_only=True):
+    all: Side = "periodic"
+    x: Side | None = None
+    y: Side | None = None
+    z: Side | None = None
+    x_low: Side | None = None
+    x_high: Side | None = None
+    y_low: Side | None = None
+    y_high: Side | None = None
+    z_low: Side | None = None
+    z_high: Side | None = None
+
+    def sides(self, axis: str) -> tuple[Side, Side]:
+        both = getattr(self, axis) or self.all
+        return getattr(self, f"{axis}_low") or both, getattr(self, f"{axis}_high") or both
+
+
+class FluidSection(Section, frozen=True, kw_only=True):
+    model: Literal["ideal-gas", "lennard-jones", "gaussian-core", "custom"] = "ideal-gas"
+    temperature: Positive = 1.0
+    potential: Field = 0.0
+    force: float | tuple[float, ...] = 0.0
+    epsilon: float = 1.0
+    sigma: Positive = 1.0
+    excess: float | str | None = None
+    kernel: float | str | None = None
+    g: str = "s"
+    ideal: bool = True
+    kernel_sampling: Literal["cell", "point"] = "cell"
+    cutoff: Positive | None = None
+
+
+class InitialSection(Section, frozen=True, kw_only=True):
+    density: Field
+    sample: Literal["none", "poisson", "multinomial"] = "none"
+
+
+class SchemeSection(Section, frozen=True, kw_only=True):
+    flux: Literal["exponential", "hybrid", "central", "upwind"] | None = None
+    noise: Literal["face", "forward", "linear", "parabolic", "upwind", "none"] = "face"
+    integrator: Literal["heun", "euler", "milstein", "rk2"] = "heun"
+    positivity: Literal["bridge", "limit", "cfl", "signed"] = "bridge"
+    threshold: NonNegative = 3.0
+    window: Annotated[int, Meta(ge=1, le=100)] = 5
+    reconstruction: Literal[1, 2] = 2
+    theta: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    levy_terms: Annotated[int, Meta(ge=0, le=limits.MAX_LEVY_TERMS)] = 2
+    bridge_depth: Annotated[int, Meta(ge=0, le=limits.MAX_BRIDGE_DEPTH)] = 4
+
+
+class TimeSection(Section, frozen=True, kw_only=True):
+    end: Positive
+    step: Positive | None = None
+    sample_every: Positive | None = None
+    equilibrate: NonNegative | None = None
+
+
+class EnsembleSection(Section, frozen=True, kw_only=True):
+    trajectories: Count = 1024
+    seed: Index = 0
+    first: Index = 0
+
+
+class FirstPassage(Section, frozen=True, kw_only=True):
+    observable: Literal["max_density", "mean_density", "free_energy"]
+    threshold: float
+    stop: bool = False
+    direction: Literal["above", "below"] = "above"
+
+
+class StatisticsSection(Section, frozen=True, kw_only=True):
+    covariance: bool = False
+    lags: Index = 32
+    first_passage: FirstPassage | None = None
+
+
+class OutputSection(Section, frozen=True, kw_only=True):
+    keep_trajectories: Index = 0
+    checkpoint_every: NonNegative = 300.0
+
+
+class Settings(Section, frozen=True, kw_only=True):
+    grid: GridSection
+    boundary: BoundarySection = field(default_factory=BoundarySection)
+    fluid: FluidSection = field(default_factory=FluidSection)
+    initial: InitialSection
+    scheme: SchemeSection = field(default_factory=SchemeSection)
+    time: TimeSection
+    ensemble: EnsembleSection = field(default_factory=EnsembleSection)
+    statistics: StatisticsSection = field(default_factory=StatisticsSection)
+    output: OutputSection = field(default_factory=OutputSection)

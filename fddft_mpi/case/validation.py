@@ -1,0 +1,214 @@
+"""Turns plain data into `Settings`, or into one message that names the key and the remedy."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import msgspec
+import msgspec.inspect as inspect
+
+from fddft_mpi import limits
+from fddft_mpi.case.schema import AXES, Reservoir, Settings
+from fddft_mpi.errors import InputError, suggestion
+
+_SCHEMA = inspect.type_info(Settings)
+_MAY_BE_INFINITE = {"scheme.threshold", "output.checkpoint_every"}
+
+
+def _options(kind: inspect.Type) -> tuple[inspect.Type, ...]:
+    return kind.types if isinstance(kind, inspect.UnionType) else (kind,)
+
+
+def _fields(kind: inspect.Type) -> dict[str, inspect.Field]:
+    tables = [option for option in _options(kind) if isinstance(option, inspect.StructType)]
+    return {field.name: field for table in tables for field in table.fields}
+
+
+def _describe(kind: inspect.Type) -> str:
+    if isinstance(kind, inspect.UnionType):
+        return ", or ".join(_describe(one) for one in kind.types if not isinstance(one, inspect.NoneType))
+    if isinstance(kind, inspect.LiteralType):
+        return "one of " + ", ".join(show(value) for value in kind.values)
+    if isinstance(kind, inspect.IntType | inspect.FloatType):
+        words = {"above": kind.gt, "at least": kind.ge, "at most": kind.le}
+        bounds = " and ".join(f"{word} {bound:g}" for word, bound in words.items() if bound is not None)
+        return f"{'a whole' if isinstance(kind, inspect.IntType) else 'a'} number {bounds}".strip()
+    if isinstance(kind, inspect.StructType):
+        return f"a table with keys from {', '.join(_fields(kind))}"
+    return {inspect.BoolType: "true or false", inspect.StrType: "text in quotes"}.get(
+        type(kind), "a list of such"
+    )
+
+
+def show(value: Any) -> str:
+    """A value as it would be typed, cut short if it is long."""
+    text = msgspec.json.encode(value, enc_hook=repr).decode() if not isinstance(value, float) else repr(value)
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def _refuse_unknown(key: str, name: str, siblings: Mapping[str, Any]) -> InputError:
+    everywhere = [
+        f"{section}.{one}" for section, field in _fields(_SCHEMA).items() for one in _fields(field.type)
+    ]
+    elsewhere = [full for full in everywhere if full.endswith(f".{name}")]
+    hint = suggestion(name, siblings).replace("mean ", f"mean {key.removesuffix(name)}")
+    return InputError(f"Unknown key {key}. " + (f"Did you mean {elsewhere[0]}?" if elsewhere else hint))
+
+
+def _tidy(data: Any, kind: inspect.Type, key: str) -> Any:
+    """Refuse unknown, missing and non-finite values, and accept 1e4 where a whole number is wanted."""
+    fields, prefix = _fields(kind), f"{key}." if key else ""
+    if isinstance(data, Mapping) and fields:
+        for name in data:
+            if name not in fields:
+                raise _refuse_unknown(f"{prefix}{name}", str(name), fields)
+        tidy = {name: _tidy(value, fields[name].type, prefix + name) for name, value in data.items()}
+        for name, field in fields.items():
+            if field.required and name not in data:
+                _tidy({}, field.type, prefix + name)
+                raise InputError(f"{prefix}{name} is missing. Give it as {_describe(field.type)}.")
+        return tidy
+    if isinstance(data, list | tuple):
+        return [_tidy(item, kind, key) for item in data]
+    if isinstance(data, float):
+        if not math.isfinite(data) and not (data > 0 and key in _MAY_BE_INFINITE):
+            raise InputError(f"{key} is {data}. It must be a finite number.")
+        if data.is_integer() and any(isinstance(option, inspect.IntType) for option in _options(kind)):
+            return int(data)
+    return data
+
+
+def _explain(error: msgspec.ValidationError, data: Any) -> InputError:
+    found = re.search(r"at `\$\.([\w.]+)", str(error))
+    if found is None:
+        return InputError(f"The case cannot be read: {error}.")
+    kind: inspect.Type = _SCHEMA
+    for name in found[1].split("."):
+        kind, data = _fields(kind)[name].type, data[name]
+    words = [str(v) for one in _options(kind) if isinstance(one, inspect.LiteralType) for v in one.values]
+    hint = suggestion(data, words) if words and isinstance(data, str) else ""
+    hint = f" {hint}" if hint.endswith("?") else ""
+    return InputError(f"{found[1]} is {show(data)}. It must be {_describe(kind)}.{hint}")
+
+
+def per_axis(value: Any, axes: int) -> tuple[Any, ...]:
+    return value if isinstance(value, tuple) else (value,) * axes
+
+
+def axis_count(settings: Settings) -> int:
+    lists = [value for value in msgspec.structs.astuple(settings.grid) if isinstance(value, tuple)]
+    return len(lists[0]) if lists else 1
+
+
+def _grid_faults(settings: Settings) -> Iterator[str]:
+    grid, axes = settings.grid, axis_count(settings)
+    lists = {f"grid.{name}": getattr(grid, name) for name in ("cells", "length", "origin")}
+    for key, value in (lists | {"fluid.force": settings.fluid.force}).items():
+        if isinstance(value, tuple) and not 1 <= len(value) <= 3:
+            yield f"{key} has {len(value)} entries. Give one to three, one for each axis."
+        if isinstance(value, tuple) and len(value) != axes:
+            yield f"{key} has {len(value)} entries, but the grid has {axes} axes. Give one for each axis."
+    if axes > 1 and settings.fluid.force and not isinstance(settings.fluid.force, tuple):
+        yield f"fluid.force needs a direction. Give a list of {axes} numbers, one for each axis."
+    if axes == 3 and grid.cross_section != 1:
+        yield "grid.cross_section has no meaning in three dimensions. Remove it."
+    if math.prod(per_axis(grid.cells, axes)) > limits.MAX_CELLS:
+        yield f"grid.cells is {show(grid.cells)}: over {limits.MAX_CELLS:,} cells will not fit in memory."
+
+
+def _boundary_faults(settings: Settings) -> Iterator[str]:
+    axes = AXES[: axis_count(settings)]
+    for name, side in msgspec.structs.asdict(settings.boundary).items():
+        if side is not None and name != "all" and name[0] not in axes:
+            yield f"boundary.{name} is set, but the grid has no {name[0]} axis. Remove it."
+        if isinstance(side, Reservoir):
+            if [side.density, side.chemical_potential, side.supersaturation].count(None) != 2:
+                yield f"boundary.{name} needs exactly one of density, chemical_potential and supersaturation."
+            if side.phase == "dense" and side.density is not None:
+                yield f"boundary.{name}.phase has no effect beside a density. Remove one of them."
+    for axis in axes:
+        low, high = settings.boundary.sides(axis)
+        if (low == "periodic") != (high == "periodic"):
+            other = "low" if low == "periodic" else "high"
+            yield f"Only one end of the {axis} axis is periodic. Set boundary.{axis}_{other} as well."
+
+
+def unused_keys(settings: Settings) -> dict[str, str]:
+    """The keys that have no effect in this case, each with what would give it one."""
+    fluid, scheme = settings.fluid, settings.scheme
+    sized = fluid.model in ("lennard-jones", "gaussian-core")
+    upwinded = scheme.flux in ("hybrid", "upwind") or scheme.noise == "upwind"
+    rules = [
+        (sized, "fluid.epsilon fluid.sigma", "the models lennard-jones and gaussian-core"),
+        (fluid.model == "custom", "fluid.excess fluid.kernel fluid.ideal", 'fluid.model = "custom"'),
+        (fluid.kernel is not None, "fluid.g", "a custom fluid with fluid.kernel"),
+        (
+            sized or fluid.kernel is not None,
+            "fluid.kernel_sampling fluid.cutoff",
+            "fluids with a pair kernel",
+        ),
+        (scheme.flux == "hybrid", "scheme.threshold scheme.window", 'scheme.flux = "hybrid"'),
+        (upwinded, "scheme.reconstruction", "the upwind and hybrid fluxes and the upwind noise"),
+        (scheme.integrator in ("euler", "milstein"), "scheme.theta", "the integrators euler and milstein"),
+        (scheme.integrator == "milstein", "scheme.levy_terms", 'scheme.integrator = "milstein"'),
+    ]
+    return {key: owner for used, keys, owner in rules if not used for key in keys.split()}
+
+
+def _scheme_faults(settings: Settings) -> Iterator[str]:
+    scheme = settings.scheme
+    for key, owner in unused_keys(settings).items():
+        section, name = key.split(".")
+        if getattr(getattr(settings, section), name) != _fields(_fields(_SCHEMA)[section].type)[name].default:
+            yield f"{key} has no effect here: it belongs to {owner}. Remove it, or choose that."
+    if scheme.flux == "exponential" and not settings.fluid.ideal:
+        yield 'scheme.flux = "exponential" is built on the ideal term, and fluid.ideal is false. Use "hybrid".'
+    if scheme.positivity == "signed" and scheme.flux != "exponential":
+        yield (
+            f'scheme.positivity = "signed" needs the exponential flux: the {scheme.flux} flux takes the '
+            'logarithm of the density. Use "bridge" or "limit".'
+        )
+    if scheme.positivity == "cfl" and (scheme.flux != "upwind" or scheme.noise not in ("upwind", "none")):
+        yield (
+            'scheme.positivity = "cfl" holds only for the upwind pair. '
+            'Set scheme.flux = "upwind" and scheme.noise = "upwind" or "none".'
+        )
+
+
+def _run_faults(settings: Settings) -> Iterator[str]:
+    time, ensemble, statistics = settings.time, settings.ensemble, settings.statistics
+    if time.equilibrate is not None and time.equilibrate > time.end:
+        yield f"time.equilibrate ({time.equilibrate:g}) is after time.end ({time.end:g}). Lower it."
+    if time.equilibrate is not None and statistics.first_passage and statistics.first_passage.stop:
+        yield (
+            "time.equilibrate asks for stationary statistics, but statistics.first_passage.stop ends "
+            "trajectories early. Remove one of them."
+        )
+    if ensemble.first + ensemble.trajectories > limits.MAX_TRAJECTORIES:
+        yield f"ensemble.first + ensemble.trajectories must be at most {limits.MAX_TRAJECTORIES:,}."
+    if ensemble.seed >= 2**63:
+        yield "ensemble.seed must be below 2^63."
+    cells = math.prod(per_axis(settings.grid.cells, axis_count(settings)))
+    if statistics.covariance and cells > limits.MAX_COVARIANCE_CELLS:
+        yield (
+            f"statistics.covariance of {cells:,} cells will not fit in memory; the limit is "
+            f"{limits.MAX_COVARIANCE_CELLS:,} cells. Use spatial_correlation, or a coarser grid."
+        )
+
+
+def validate(data: Mapping[str, Any]) -> Settings:
+    tidy = _tidy(data, _SCHEMA, "")
+    try:
+        settings = msgspec.convert(tidy, Settings)
+    except msgspec.ValidationError as error:
+        raise _explain(error, tidy) from None
+    if settings.scheme.flux is None:
+        flux = "exponential" if settings.fluid.ideal else "hybrid"
+        settings = msgspec.structs.replace(
+            settings, scheme=msgspec.structs.replace(settings.scheme, flux=flux)
+        )
+    for check in (_grid_faults, _boundary_faults, _scheme_faults, _run_faults):
+        for fault in check(settings):
+            raise InputError(fault)
+    return settings

@@ -1,0 +1,33 @@
+"""What can go wrong, as users see it. Each message is complete: it names the cause and the remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class FddftError(Exception):
+    """Base of the errors below. `exit_status` is what the command line returns for it."""
+
+    exit_status = 1
+
+
+class InputError(FddftError, ValueError):
+    """The case, a file or an option cannot be used. Nothing has been changed."""
+
+    exit_status = 2
+
+
+class RunError(FddftError):
+    """The run failed. Its last checkpoint, if any, is whole."""
+
+
+class Stopped(FddftError):
+    """A signal or the time limit stopped the run, and it was saved. Running it again carries on."""
+
+    exit_status = 75
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The nearest choice, or else all of them."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(word, choices, n=1)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Choose from {', '.join(choices)}."
