@@ -1,0 +1,1 @@
+"""The model in NumPy: grid, fluids, pair kernels, step sizes and exact results."""

@@ -1,0 +1,38 @@
+"""A case made ready to run: its model, its step and its schedule."""
+
+from dataclasses import dataclass
+
+import msgspec
+
+from fddft_mpi.case.fields import FieldFunction
+from fddft_mpi.case.schema import Settings
+from fddft_mpi.physics.model import Model, build_model
+from fddft_mpi.physics.schedule import Schedule, resolve_time
+from fddft_mpi.physics.stability import Stiffness
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    settings: Settings  # with the step and the sampling interval filled in
+    model: Model
+    schedule: Schedule
+    stiffness: Stiffness
+
+    @property
+    def kept(self) -> int:
+        return min(self.settings.output.keep_trajectories, self.settings.ensemble.trajectories)
+
+    @property
+    def particles_per_cell(self) -> float:
+        """N_c in the cell of a typical particle at the start, or in the thinnest reservoir if that is fewer."""
+        initial = self.model.initial
+        typical = (initial**2).sum() / initial.sum() if initial.any() else 0.0
+        densities = [density for density in (typical, *self.model.reservoirs.values()) if density > 0]
+        return float(min(densities, default=0.0)) * self.model.grid.cell_volume
+
+
+def make_plan(settings: Settings, potential_function: FieldFunction | None = None) -> Plan:
+    model = build_model(settings, potential_function)
+    stiffness = Stiffness(model, settings.scheme, settings.time.end)
+    time = resolve_time(settings.time, settings.time.step or stiffness.default_step())
+    return Plan(msgspec.structs.replace(settings, time=time), model, Schedule.of(time), stiffness)

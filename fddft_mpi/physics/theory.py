@@ -1,0 +1,94 @@
+"""Exact results, shown beside a run's figures."""
+
+import math
+
+import numpy as np
+
+from fddft_mpi.physics.grid import multiplicity
+from fddft_mpi.physics.model import Model
+from fddft_mpi.physics.plan import Plan
+from fddft_mpi.physics.stability import bernoulli, step_factor
+
+_PROPAGATOR_CELLS = 256
+
+
+def uniform_structure_factor(model: Model) -> np.ndarray | None:
+    """S(k) of a stable uniform periodic fluid at rest, in the Gaussian theory. None for any other case."""
+    fixed, density = model.potential.fixed, float(model.initial.mean())
+    if not all(model.grid.periodic) or fixed is None or np.ptp(fixed) or any(model.force) or density == 0:
+        return None
+    diffusivity = model.bulk.diffusivity(density, model.kernel.spectrum if model.kernel else 0.0)
+    phases = model.bulk.coexistence if model.interacts else None
+    if np.any(diffusivity <= 0) or (phases and phases[0] < density < phases[1]):
+        return None
+    return np.where(model.grid.laplacian() > 0, model.temperature * density / diffusivity, 0.0)
+
+
+def _stationary_variance(plan: Plan) -> dict[str, float]:
+    model, grid = plan.model, plan.model.grid
+    structure, density = uniform_structure_factor(model), float(model.initial.mean())
+    if structure is None:
+        return {}
+    rates = model.temperature * density * grid.laplacian() / np.where(structure > 0, structure, 1.0)
+    shares = multiplicity(grid.shape) * structure / (grid.cells * grid.cell_volume)
+    # A Poisson start gives the total its own variance, which then never changes.
+    frozen = density / (grid.cells * grid.cell_volume) * (plan.settings.initial.sample == "poisson")
+    theory = {"theory_stationary_variance": float(shares.sum() + frozen)}
+    if plan.schedule.step < plan.stiffness.limit(density):
+        biased = shares * step_factor(plan.settings.scheme, rates * plan.schedule.step)
+        theory["theory_stationary_variance_at_step"] = float(biased.sum() + frozen)
+    return theory
+
+
+def _propagator(model: Model, t: float) -> np.ndarray:
+    """The chance [to][from] that one particle, hopping at the exponential flux's rates, moves between cells."""
+    grid, potential = model.grid, model.potential.at(0.0).ravel()
+    cells, rates = np.arange(grid.cells).reshape(grid.shape), np.zeros((grid.cells, grid.cells))
+    for axis, (dx, periodic) in enumerate(zip(grid.spacing, grid.periodic, strict=True)):
+        faces = np.arange(grid.shape[axis] - (not periodic))
+        low, high = cells.take(faces, axis).ravel(), cells.take(faces + 1, axis, mode="wrap").ravel()
+        rise = (potential[high] - potential[low] - model.force[axis] * dx) / model.temperature
+        np.add.at(rates, (high, low), model.temperature / dx**2 * bernoulli(rise))
+        np.add.at(rates, (low, high), model.temperature / dx**2 * bernoulli(-rise))
+    rates -= np.diag(rates.sum(axis=0))
+    # Squaring a short step, kept stochastic, cannot overflow however stiff the rates are.
+    squarings = 16 + max(0, math.ceil(math.log2(1 + t * np.abs(rates).max())))
+    short = rates * (t / 2**squarings)
+    chances = np.eye(grid.cells) + short + short @ short / 2
+    for _ in range(squarings):
+        chances = chances @ chances
+        chances /= chances.sum(axis=0)
+    return chances
+
+
+def _final_variance(plan: Plan) -> dict[str, float]:
+    model, passage = plan.model, plan.settings.statistics.first_passage
+    independent = model.bulk.ideal_weight and not (
+        model.interacts or model.reservoirs or model.potential.moves
+    )
+    if (
+        not independent
+        or model.grid.cells > _PROPAGATOR_CELLS
+        or (passage and passage.stop)
+        or not model.initial.any()
+    ):
+        return {}
+    chances, particles = (
+        _propagator(model, plan.settings.time.end),
+        model.initial.ravel() * model.grid.cell_volume,
+    )
+    mean = chances @ particles
+    known = {"none": chances**2 @ particles, "poisson": 0.0, "multinomial": mean**2 / particles.sum()}
+    return {
+        "theory_final_variance": float(np.mean(mean - known[plan.settings.initial.sample]))
+        / model.grid.cell_volume**2
+    }
+
+
+def cell_variances(plan: Plan) -> dict[str, float]:
+    """The variance of a cell, averaged over the cells, where it is known. By attribute of the results file."""
+    if plan.settings.scheme.noise == "none":
+        return {}
+    return _final_variance(plan) | (
+        _stationary_variance(plan) if plan.settings.time.equilibrate is not None else {}
+    )
