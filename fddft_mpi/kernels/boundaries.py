@@ -1,0 +1,87 @@
+"""Ghost cells and boundary faces, filled from the lists that `solver.layout` makes."""
+
+import math
+
+import numpy as np
+
+from fddft_mpi.kernels.batch import Batch, cell_range, is_inside, outflow
+from fddft_mpi.kernels.jit import inline, routine
+from fddft_mpi.kernels.maths import lane_minimum
+from fddft_mpi.kernels.simd import Pointer, Vector, bit_set, load, maximum, minimum, splat, store, view, where
+
+
+@inline
+def copy_links(b: Batch, values: Pointer, links: Pointer) -> None:
+    k = 0
+    while links[k] >= 0:  # a counted loop would be unrolled, which slows these short ones
+        target, source, k = links[k], links[k + 1], k + 2
+        if b.lanes == 1:
+            values[target] = values[source]
+        else:
+            store(values, target, load(values, source))
+
+
+@inline
+def set_slots(b: Batch, field: Pointer, slots: Pointer, values: Pointer, value: float) -> None:
+    """To `value`, or if that is NaN to one of `values` each."""
+    k = 0
+    while slots[k] >= 0:
+        one = values[k] if math.isnan(value) else value
+        if b.lanes == 1:
+            field[slots[k]] = one
+        else:
+            store(field, slots[k], splat(one))
+        k += 1
+
+
+@inline
+def fill_ghosts(b: Batch, field: Pointer, held: Pointer) -> None:
+    """Periodic images, mirror images at walls, and the values `held` in reservoirs."""
+    copy_links(b, field, b.ghost_links)
+    set_slots(b, field, b.held_slots, held, np.nan)
+
+
+@inline
+def close_faces(b: Batch, faces: Pointer) -> None:
+    """Nothing crosses a wall, and the two ends of a periodic axis are one face."""
+    set_slots(b, faces, b.wall_faces, faces, 0.0)
+    copy_links(b, faces, b.face_links)
+
+
+@routine
+def move(b: Batch, density: Pointer, transfers: Pointer, moved: Pointer) -> None:
+    """`moved` is `density` after the transfers."""
+    for i in cell_range(b):
+        store(moved, i, where(is_inside(b, i), load(density, i) - outflow(b, transfers, i), 0.0))
+    fill_ghosts(b, moved, b.held_density)
+
+
+@inline
+def largest_bits(largest: Vector, values: Vector) -> Vector:
+    """A running maximum of |value|. As integers, NaN and infinity come out on top."""
+    return maximum(largest, view(abs(values), np.int64))
+
+
+@inline
+def verdict(b: Batch, lowest: Vector, largest: Vector) -> Vector:
+    """For each trajectory its lowest density, or NaN if a cell is overpacked or not finite."""
+    broken = ~(view(largest, np.float64) < b.ceiling)
+    if b.lanes == 1:
+        return splat(np.nan) if bit_set(broken) else lane_minimum(lowest)
+    return where(broken, np.nan, lowest)
+
+
+@inline
+def move_and_check(b: Batch, density: Pointer, transfers: Pointer, moved: Pointer) -> Vector:
+    """Like `move`, and gives the `verdict`."""
+    lowest, largest = splat(np.inf), splat(0)
+    for i in cell_range(b):
+        new = load(density, i) - outflow(b, transfers, i)
+        checked = new
+        if b.lanes == 1 or b.axes > 1:
+            inside = is_inside(b, i)
+            new, checked = where(inside, new, 0.0), where(inside, new, np.inf)
+        store(moved, i, new)
+        lowest, largest = minimum(lowest, checked), largest_bits(largest, new)
+    fill_ghosts(b, moved, b.held_density)
+    return verdict(b, lowest, largest)

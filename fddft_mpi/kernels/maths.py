@@ -1,0 +1,98 @@
+"""Elementary functions on vectors. The C library's do not vectorise, and differ between machines."""
+
+import math
+
+import numpy as np
+
+from fddft_mpi.kernels.jit import inline
+from fddft_mpi.kernels.simd import WIDTH, Vector, cast, fma, lane, maximum, minimum, splat, view, where
+
+_LN2_HIGH = 0.693147180369123816490  # 32 bits, so that its multiples are exact
+_LN2_LOW = 1.90821492927058770002e-10
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_SMALLEST_NORMAL = 2.0**-1022
+_EXPM1_SERIES = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
+_ATANH_SERIES = tuple(2 / n for n in range(21, 0, -2))
+
+
+@inline
+def polynomial(x: Vector, coefficients: tuple[float, ...]) -> Vector:
+    """Horner's rule, highest power first."""
+    value = fma(x, coefficients[0], coefficients[1])
+    for coefficient in coefficients[2:]:
+        value = fma(value, x, coefficient)
+    return value
+
+
+@inline
+def positive_log(x: Vector) -> Vector:
+    """ln x for a normal, finite, positive x."""
+    bits = view(x, np.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = view(bits - (exponent << 52), np.float64)
+    power = cast(cast(exponent, np.int32), np.float64)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return fma(power, _LN2_HIGH, fma(s, polynomial(s * s, _ATANH_SERIES), power * _LN2_LOW))
+
+
+@inline
+def log(x: Vector) -> Vector:
+    """ln x for any x. Subnormal numbers count as zero."""
+    value = where(x < _SMALLEST_NORMAL, where(x < 0.0, np.nan, -np.inf), positive_log(x))
+    return where(x < np.inf, value, x)
+
+
+@inline
+def _split_exponential(x: Vector) -> tuple[Vector, Vector]:
+    """(2ⁿ, p) with eˣ = 2ⁿ(1 + p), for |x| ≤ 708."""
+    rounded = fma(x, 1 / math.log(2.0), _ROUNDER)
+    n = rounded - _ROUNDER
+    r = fma(n, -_LN2_LOW, fma(n, -_LN2_HIGH, x))
+    return view((view(rounded, np.int64) + 1023) << 52, np.float64), r * polynomial(r, _EXPM1_SERIES)
+
+
+@inline
+def exp(x: Vector) -> Vector:
+    scale, p = _split_exponential(x)
+    return where(x < -708.0, 0.0, where(x > 709.0, np.inf, fma(scale, p, scale)))
+
+
+@inline
+def bernoulli_pair(d: Vector) -> tuple[Vector, Vector]:
+    """B(d) and B(−d), where B(d) = d/(eᵈ − 1). NaN stays NaN."""
+    size = abs(d)
+    x = minimum(maximum(size, 1e-100), 600.0)
+    scale, p = _split_exponential(x)
+    uphill = x / fma(scale, p, scale - 1.0)
+    downhill = uphill + size
+    return where(d > 0.0, uphill, downhill), where(d < 0.0, uphill, downhill)
+
+
+@inline
+def clipped_sqrt(x: Vector) -> Vector:
+    """√max(x, 0) to rounding, by Newton's method: several of these outrun the divider unit."""
+    x = maximum(x, 0.0)
+    inverse = view(0x5FE6EB50C7B537A9 - (view(x, np.int64) >> 1), np.float64)
+    root, half_inverse = x * inverse, 0.5 * inverse
+    for _ in range(3):
+        shortfall = fma(-root, half_inverse, 0.5)
+        root, half_inverse = fma(root, shortfall, root), fma(half_inverse, shortfall, half_inverse)
+    return fma(fma(-root, root, x), half_inverse, root)
+
+
+@inline
+def lane_sum(values: Vector) -> float:
+    total = 0.0
+    for index in range(WIDTH):
+        total += lane(values, index)
+    return total
+
+
+@inline
+def lane_minimum(values: Vector) -> Vector:
+    """The least of the lanes, in every lane."""
+    least = lane(values, 0)
+    for index in range(1, WIDTH):
+        least = min(least, lane(values, index))
+    return splat(least)

@@ -1,0 +1,114 @@
+"""Taking one step in one lane, whatever it needs: Brownian bridges, and limiting."""
+
+import math
+
+import numpy as np
+
+from fddft_mpi.kernels.batch import Batch, Count, Positivity, cell_range, is_inside, outflow
+from fddft_mpi.kernels.boundaries import fill_ghosts, move_and_check
+from fddft_mpi.kernels.jit import routine
+from fddft_mpi.kernels.random import ROOT_NODE, Purpose, draw, draw_auxiliaries
+from fddft_mpi.kernels.simd import WIDTH, Pointer, bit_set, lane, load, maximum, shifted, splat, store, where
+
+_HOPEFUL_ROUNDS = 4
+_SHORT_OF_EMPTY = 1.0 - 1e-14  # so that rounding cannot take an emptied cell below zero
+
+
+@routine
+def split_increment(b: Batch, later: Pointer, step: int, node: int) -> None:
+    """The Brownian bridge. `draws` becomes the first half and `later` the second, each of unit variance."""
+    draw(b, later, step, Purpose.BRIDGE.value, node)
+    for i in range(0, b.axes * b.size, WIDTH):
+        whole, wander = load(b.draws, i), load(later, i)
+        store(b.draws, i, (whole + wander) * math.sqrt(0.5))
+        store(later, i, (whole - wander) * math.sqrt(0.5))
+
+
+@routine
+def limit_transfers(b: Batch, density: Pointer) -> None:
+    """Scale down what leaves each cell that would go negative.
+
+    That starves the neighbours, so it repeats. The first rounds count on what flows in; the later ones do
+    not, which settles a cell for good.
+    """
+    kept = b.other_scratch
+    for turn in range(_HOPEFUL_ROUNDS + b.cells):
+        unsettled = 0
+        for i in cell_range(b):
+            leaving = splat(0.0)
+            for axis in range(b.axes):
+                face = axis * b.size + i
+                leaving += maximum(load(b.transfers, face), 0.0)
+                leaving += maximum(-load(b.transfers, face - b.stride[axis]), 0.0)
+            left = load(density, i) - outflow(b, b.transfers, i)
+            negative = is_inside(b, i) & (left < 0.0)
+            unsettled |= bit_set(negative)
+            available = leaving + left if turn < _HOPEFUL_ROUNDS else load(density, i)
+            share = where(available > 1e-290, _SHORT_OF_EMPTY * available / leaving, 0.0)
+            store(kept, i, where(negative, share, 1.0))
+        if not unsettled:
+            return
+        fill_ghosts(b, kept, b.held_ones)
+        for axis in range(b.axes):
+            up = b.stride[axis]
+            for i in range(b.first - up, b.stop, WIDTH):
+                transfer = load(b.transfers, axis * b.size + i)
+                store(
+                    b.transfers,
+                    axis * b.size + i,
+                    transfer * where(transfer > 0.0, load(kept, i), load(kept, i + up)),
+                )
+
+
+@routine
+def attempt(b: Batch, density: Pointer, node: int, h: float, t: float, last_resort: bool) -> float:
+    """Try a step on `draws`. Gives the new lowest density, or NaN, and then `density` is unchanged."""
+    draw_auxiliaries(b, b.step[0], node)
+    explicit_instead = b.integrate(b, density, b.transfers, h, t) != 0
+    if explicit_instead and not (last_resort and h <= b.explicit_limit):
+        return np.nan
+    lowest = lane(move_and_check(b, density, b.transfers, b.trial), 0)
+    limited = lowest < 0.0 and b.positivity != Positivity.SIGNED.value
+    if limited:
+        if b.positivity == Positivity.BRIDGE.value and not last_resort:
+            return np.nan
+        limit_transfers(b, density)
+        lowest = lane(move_and_check(b, density, b.transfers, b.trial), 0)
+    if not math.isnan(lowest):
+        b.counts[Count.FALLBACKS.value] += limited or explicit_instead
+        for i in range(0, b.size, WIDTH):
+            store(density, i, load(b.trial, i))
+    return lowest
+
+
+def bridge(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
+    """Take a step that has failed in halves, on the same Brownian path, in place. Gives 1 for a blow-up.
+
+    The halves of node n are the nodes 2n and 2n + 1, so each has random numbers of its own.
+    """
+    field, step = b.axes * b.size, b.step[0]
+    node, depth, lowest = ROOT_NODE, 0, np.inf
+    if b.has_noise:
+        draw(b, b.draws, step, Purpose.INCREMENT.value, ROOT_NODE)
+    while True:
+        length, reached = h / (1 << depth), np.nan
+        if depth > 0 or b.deepest == 0 or b.positivity == Positivity.LIMIT.value:
+            start = t + (node - (1 << depth)) * length
+            reached = attempt(b, density, node, length, start, depth == b.deepest)
+        if math.isnan(reached):
+            if depth == b.deepest:
+                return 1
+            if b.has_noise:
+                split_increment(b, shifted(b.later_halves, depth * field), step, node)
+            b.counts[Count.HALVINGS.value] += 1
+            node, depth = 2 * node, depth + 1
+            continue
+        lowest = min(lowest, reached)
+        while node & 1 and depth > 0:
+            node, depth = node >> 1, depth - 1
+        if depth == 0:
+            out[0] = lowest
+            return 0
+        node += 1
+        for i in range(0, field, WIDTH):
+            store(b.draws, i, load(b.later_halves, (depth - 1) * field + i))

@@ -1,0 +1,1 @@
+"""Lays a model out in memory and advances trajectories with the kernels."""

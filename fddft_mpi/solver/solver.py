@@ -1,0 +1,129 @@
+"""Advances trajectories. A trajectory depends on the case, the seed and its index alone."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddft_mpi.case.schema import Settings
+from fddft_mpi.errors import RunError
+from fddft_mpi.kernels import stepping
+from fddft_mpi.kernels.batch import Count
+from fddft_mpi.kernels.simd import WIDTH
+from fddft_mpi.physics.model import Model
+from fddft_mpi.physics.plan import Plan
+from fddft_mpi.solver.energy_setup import MATRIX_CELLS
+from fddft_mpi.solver.scheme_setup import build_batch
+from fddft_mpi.statistics.health import Health
+
+_STEPS_BETWEEN_REGROUPING = 256
+
+
+class BlowUp(RunError):
+    def __init__(self, trajectory: int, t: float) -> None:
+        super().__init__(trajectory, t)
+
+    def __str__(self) -> str:
+        return (
+            f"Trajectory {self.args[0]} blew up at t = {self.args[1]:g}: even after halving the step, its density "
+            "was not finite or passed close packing, or Newton's method did not converge. Shorten time.step, "
+            "or raise scheme.bridge_depth."
+        )
+
+
+@dataclass
+class Samples:
+    density: np.ndarray  # [trajectory][sample][cell]
+    totals: np.ndarray  # [trajectory][sample][particles, free energy]
+
+
+def lane_count(model: Model, settings: Settings) -> int:
+    """Small grids fill a vector with trajectories, others with cells. The number of ranks plays no part."""
+    alone = (
+        settings.scheme.theta > 0 or settings.scheme.noise == "none" or model.potential.function is not None
+    )
+    return 1 if alone or model.grid.cells > MATRIX_CELLS else WIDTH
+
+
+class Solver:
+    def __init__(self, plan: Plan) -> None:
+        model, settings, schedule = plan.model, plan.settings, plan.schedule
+        explicit_limit = (
+            plan.stiffness.limit(model.densest_start, theta=0.0) if settings.scheme.theta else 0.0
+        )
+        self._model, self._settings, self._schedule = model, settings, schedule
+        self._faults: list[BaseException] = []
+        self.single = build_batch(model, settings, 1, explicit_limit, self._faults)
+        lanes = lane_count(model, settings)
+        self.batch = (
+            self.single if lanes == 1 else build_batch(model, settings, lanes, explicit_limit, self._faults)
+        )
+        self._clock = stepping.Clock(schedule.step, schedule.regular_steps, schedule.last_step)
+
+    def warm_up(self) -> None:
+        """Compile, or load from the cache, the loop over steps. The passes are ready already."""
+        self.advance(0, np.empty((0, self._model.grid.cells)), np.empty(0), 0, 1)
+
+    def start(self, trajectories: range) -> np.ndarray:
+        """Initial densities, [trajectory][cell]."""
+        density, sample = self._model.initial.ravel(), self._settings.initial.sample
+        densities = np.tile(density, (len(trajectories), 1))
+        particles = density * self._model.grid.cell_volume
+        if sample != "none" and particles.any():
+            for row, index in zip(densities, trajectories, strict=True):
+                random = np.random.Generator(np.random.Philox(key=[self._settings.ensemble.seed, index]))
+                if sample == "poisson":
+                    row[:] = random.poisson(particles)
+                else:
+                    row[:] = random.multinomial(round(particles.sum()), particles / particles.sum())
+            densities /= self._model.grid.cell_volume
+        return densities
+
+    def advance(
+        self, first: int, densities: np.ndarray, arrivals: np.ndarray, start: int, stop: int
+    ) -> tuple[Samples, Health]:
+        """Take trajectories `first`, `first` + 1, ... from step `start` to step `stop`, in place."""
+        wanted = self._schedule.samples_between(start, stop)
+        steps, count = self._schedule.sample_steps[wanted.start : wanted.stop], len(densities)
+        samples = Samples(np.empty((count, len(steps), densities.shape[1])), np.empty((count, len(steps), 2)))
+        counts, taken = self.single.counts, 0
+        counts[:] = 0
+        lowest = float(densities.min()) if start == 0 and count else math.inf
+        chosen, began = np.arange(count), time.perf_counter()
+        while start < stop or taken < len(steps):
+            until = stop
+            if self.batch.stop_at_passage:
+                # Those still running share vectors, and those that have stopped cost no steps.
+                stopped = ~np.isnan(arrivals)
+                chosen = np.argsort(stopped, kind="stable")
+                until = stop if stopped.all() else min(stop, start + _STEPS_BETWEEN_REGROUPING)
+            due = int(np.searchsorted(steps, until, "right"))
+            if due == taken and self.batch.stop_at_passage:
+                chosen = chosen[: count - stopped.sum()]
+            reached, row, t = stepping.advance(
+                *(self.batch, self.single, self._clock, first, chosen, densities, arrivals),
+                *(start, until, steps[:due], taken, samples.density, samples.totals),
+            )
+            if self._faults:
+                raise self._faults[0]
+            if row >= 0:
+                raise BlowUp(first + row, t)
+            start, taken, lowest = until, due, min(lowest, reached)
+        for row, sample in np.argwhere(~(np.abs(samples.totals) < 1e75).all(axis=2))[:1]:
+            raise BlowUp(first + row, self._schedule.times[wanted[sample]])
+        return samples, Health(
+            halvings=int(counts[Count.HALVINGS]),
+            fallbacks=int(counts[Count.FALLBACKS]),
+            minimum_density=lowest,
+            densest=self._densest(samples.density),
+            solver_seconds=time.perf_counter() - began,
+        )
+
+    def _densest(self, samples: np.ndarray) -> float:
+        """Over pairs of cells: one cell's spike is no stiffer than its mean with a neighbour."""
+        if not (self._model.interacts and samples.size):
+            return 0.0
+        return float(
+            (samples[..., 1:] + samples[..., :-1]).max() / 2 if samples.shape[-1] > 1 else samples.max()
+        )
