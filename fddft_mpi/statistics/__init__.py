@@ -1,0 +1,1 @@
+"""Accumulators that merge up a fixed tree, and the estimates made from them."""

@@ -1,0 +1,113 @@
+"""Statistics across trajectories at each sample time."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from fddft_mpi.kernels.moments import MODES, MOMENTS, SPREAD
+from fddft_mpi.physics.grid import Grid, multiplicity
+from fddft_mpi.statistics.tree import COVARIANCE, Arrays, Node, accumulate, accumulate_covariance
+
+OBSERVED = "observed_"  # prefix of the users' own observables
+
+
+def transform(grid: Grid, density: np.ndarray, shape: Sequence[int] | None = None) -> np.ndarray:
+    """`rfftn` of flat densities, flat again."""
+    fields = density.reshape(*density.shape[:-1], *grid.shape)
+    modes = np.fft.rfftn(fields, shape or grid.shape, range(-grid.axes, 0))
+    return modes.reshape(*density.shape[:-1], np.prod(modes.shape[-grid.axes :]))
+
+
+def power(modes: np.ndarray) -> np.ndarray:
+    return modes.real**2 + modes.imag**2
+
+
+def pair_differences(rows: np.ndarray) -> np.ndarray:
+    """Within each pair of trajectories. Half its square estimates a variance without knowing the mean."""
+    return rows[1::2] - rows[:-1:2]
+
+
+def variance(accumulator: np.ndarray, count: int) -> np.ndarray:
+    """NaN for fewer than two values."""
+    return accumulator[1] / (count - 1) if count > 1 else np.full(accumulator.shape[1:], np.nan)
+
+
+def _variance_error(second: np.ndarray, fourth: np.ndarray, pseudo: np.ndarray, count: int) -> np.ndarray:
+    """From Σ|d|², Σ|d|⁴ and |Σd²|. It assumes nothing about the distribution."""
+    n = np.float64(count)
+    spread = (n * fourth - second**2) / n + (second**2 + pseudo**2) / (n * (n - 1))
+    return np.sqrt(np.maximum(spread, 0)) / (n - 1)
+
+
+def _mean_and_variance(name: str, accumulator: np.ndarray, count: int) -> Arrays:
+    spread = variance(accumulator, count)
+    return {
+        f"{name}_mean": accumulator[0],
+        f"{name}_mean_error": np.sqrt(spread / count),
+        f"{name}_variance": spread,
+        f"{name}_variance_error": _variance_error(accumulator[1], accumulator[3], accumulator[1], count),
+    }
+
+
+class Shells:
+    """Modes grouped by |k|, in shells as thick as the coarsest spacing of k. The mode k = 0 is left out."""
+
+    def __init__(self, grid: Grid) -> None:
+        size = functools.reduce(np.hypot, np.meshgrid(*grid.wavenumbers(), indexing="ij")).ravel()
+        lengths = [cells * dx for cells, dx in zip(grid.shape, grid.spacing, strict=True) if cells > 1]
+        shell = np.floor(size * min(lengths, default=1) / (2 * np.pi) + 0.5 + 1e-9)
+        self._order = 1 + np.argsort(shell[1:], kind="stable")
+        self._starts = np.unique(shell[self._order], return_index=True)[1]
+        self._weights = multiplicity(grid.shape).ravel()[self._order]
+        self.wavenumbers = self.average(size)
+
+    def average(self, values: np.ndarray) -> np.ndarray:
+        sums = np.add.reduceat(values.take(self._order, axis=-1) * self._weights, self._starts, axis=-1)
+        return sums / np.add.reduceat(self._weights, self._starts)
+
+
+class Sampled:
+    """A record holds `density` and `totals` (particles, free energy), and any users' observables."""
+
+    def __init__(self, grid: Grid, with_covariance: bool) -> None:
+        self._grid, self._with_covariance = grid, with_covariance
+        self.shells = Shells(grid) if grid.axes > 1 and grid.cells > 1 else None
+
+    def summarise(self, records: Arrays) -> Arrays:
+        arrays = {name: accumulate(rows, MOMENTS) for name, rows in records.items()}
+        modes = transform(self._grid, records["density"])
+        arrays["modes"] = accumulate(modes, MODES)
+        if self.shells:
+            arrays["pair_shells"] = accumulate(
+                self.shells.average(power(pair_differences(modes))) / 2, SPREAD
+            )
+        if self._with_covariance:
+            arrays[COVARIANCE] = accumulate_covariance(records["density"])
+        return arrays
+
+    @np.errstate(all="ignore")
+    def estimates(self, node: Node) -> Arrays:
+        """By the names of the results file, each [sample][flat feature]."""
+        count, arrays = node.count, node.arrays
+        density, modes, scale = arrays["density"], arrays["modes"], self._grid.cell_volume / self._grid.cells
+        second = np.where(density[1] > 0, density[1] / count, np.nan)
+        results = _mean_and_variance("density", density, count) | {
+            "density_skewness": density[2] / count / second**1.5,
+            "density_kurtosis": density[3] / count / second**2 - 3,
+            "structure_factor": scale * variance(modes[1:], count),
+            "structure_factor_error": scale
+            * _variance_error(modes[2], modes[7], np.hypot(*modes[3:5]), count),
+        }
+        for column, name in enumerate(("particles", "free_energy")):
+            results |= _mean_and_variance(name, arrays["totals"][..., column], count)
+        if self.shells:
+            results["structure_factor_radial"] = self.shells.average(results["structure_factor"])
+            spread = variance(arrays["pair_shells"], node.pairs)
+            results["structure_factor_radial_error"] = scale * np.sqrt(spread / (count - 1))
+        if self._with_covariance:
+            results["density_covariance"] = arrays[COVARIANCE][1:].swapaxes(0, 1) / np.float64(count - 1)
+        for name in arrays:
+            if name.startswith(OBSERVED):
+                results |= _mean_and_variance(name.removeprefix(OBSERVED), arrays[name], count)
+        return results

@@ -1,0 +1,1 @@
+"""The results file: its layout, safe writing, locking and reading."""

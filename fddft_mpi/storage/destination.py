@@ -1,0 +1,81 @@
+"""Whether a run may write a file, and what it finds there."""
+
+import os
+from pathlib import Path
+
+from fddft_mpi.case.case import differences
+from fddft_mpi.case.loading import stored_settings
+from fddft_mpi.case.schema import Settings
+from fddft_mpi.errors import InputError
+from fddft_mpi.storage.lock import Lock
+from fddft_mpi.storage.results import Results
+
+_REMEDY = "Choose another file with -o, or replace it with --overwrite."
+
+
+def resolve(path: str | os.PathLike[str]) -> Path:
+    """Through symbolic links, so that the rename lands on the file and leaves the link."""
+    path = Path(path).expanduser()
+    path = Path(os.path.realpath(path)) if os.path.islink(path) else path  # noqa: PTH114
+    if os.path.exists(path) and not path.is_file():  # noqa: PTH110
+        raise InputError(
+            f"The output {path} is a folder or a device. Name a file, such as {path / 'results.h5'}."
+        )
+    return path
+
+
+def take(path: Path) -> Lock:
+    try:
+        return Lock(path)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path.name} in the folder {path.parent}: {error.strerror}. "
+            "Create the folder or make room in it, or choose another with -o."
+        ) from None
+
+
+def existing(path: Path) -> Results | None:
+    """The results that are there, if any."""
+    try:
+        return Results(path) if os.path.exists(path) else None  # noqa: PTH110
+    except InputError as error:
+        raise InputError(f"{error} It was left as it is. {_REMEDY}") from None
+
+
+def settings_of(results: Results) -> Settings:
+    return stored_settings(str(results.attrs["case"]), results.path)
+
+
+def remembered(path: Path) -> Settings | None:
+    """The settings of whatever run is there. They stand in for field files that are gone."""
+    try:
+        with Results(path) as results:
+            return settings_of(results)
+    except InputError:
+        return None
+
+
+def observables_of(results: Results) -> dict[str, tuple[int, ...]]:
+    with results.hdf5() as file:
+        return {
+            name: tuple(shape[:].tolist()) for name, shape in file["restart"].get("observables", {}).items()
+        }
+
+
+def require_same_case(results: Results, settings: Settings, observables: dict[str, tuple[int, ...]]) -> None:
+    """The file must hold the first trajectories of this very run."""
+    stored = settings_of(results)
+    found, ours, theirs = differences(stored, settings), settings.ensemble, stored.ensemble
+    if theirs.first != ours.first:
+        found.append(f"ensemble.first: {theirs.first}, not {ours.first}")
+    if theirs.trajectories > ours.trajectories:
+        found.append(f"ensemble.trajectories: {theirs.trajectories}, more than {ours.trajectories}")
+    if (observed := observables_of(results)) != observables:
+        found.append(f"observables: {observed}, not {observables}")
+    with results.hdf5() as file:
+        if len(file["restart/earlier"]) > 1:
+            found.append("ensemble.first: it was merged from parts with gaps between them")
+    if found:
+        raise InputError(
+            f"{results.path} holds another case. It has\n  " + "\n  ".join(found) + f"\n{_REMEDY}"
+        )

@@ -1,0 +1,124 @@
+"""Joins finished runs of one case over disjoint trajectories."""
+
+import itertools
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fddft_mpi.case.case import change, differences
+from fddft_mpi.case.schema import FieldData, Settings
+from fddft_mpi.errors import InputError, RunError
+from fddft_mpi.physics.plan import make_plan
+from fddft_mpi.statistics.recorder import Recorder
+from fddft_mpi.storage import destination, restart
+from fddft_mpi.storage.lock import Lock
+from fddft_mpi.storage.results import Results
+from fddft_mpi.storage.writing import write_results
+
+
+class _Part(NamedTuple):
+    path: Path
+    settings: Settings
+    observables: dict[str, tuple[int, ...]]
+    indices: list[range]
+    ranks: int
+
+
+def _survey(path: Path) -> _Part:
+    with Results(path) as results:
+        if results.attrs["status"] != "complete":
+            raise InputError(f"{path} is unfinished. Run its command again to finish it, then merge.")
+        with results.hdf5() as file:
+            indices = restart.stored_indices(file)
+        settings, observables = destination.settings_of(results), destination.observables_of(results)
+        return _Part(path, settings, observables, indices, results.attrs["ranks"])
+
+
+def _require_one_case(parts: list[_Part]) -> None:
+    first = parts[0]
+    for part in parts[1:]:
+        found = differences(part.settings, first.settings)
+        if part.observables != first.observables:
+            found.append(f"observables: {part.observables}, not {first.observables}")
+        if found:
+            raise InputError(
+                f"{part.path} holds another case than {first.path}. It has\n  " + "\n  ".join(found)
+            )
+    if isinstance(potential := first.settings.fluid.potential, FieldData) and potential.function:
+        raise InputError(
+            f"{first.path} has a Python function as its potential, so it cannot be merged. Extend it."
+        )
+
+
+def _require_disjoint(parts: list[_Part]) -> None:
+    for one, other in itertools.pairwise(parts):
+        if other.indices[0].start >= one.indices[-1].stop:
+            continue
+        for ours, theirs in itertools.product(one.indices, other.indices):
+            if shared := range(max(ours.start, theirs.start), min(ours.stop, theirs.stop)):
+                raise InputError(
+                    f"{one.path} and {other.path} overlap: both hold trajectories {shared[0]} to {shared[-1]}. "
+                    "Leave one out, or run the parts with different ensemble.first."
+                )
+        raise InputError(f"{other.path} falls in a gap of {one.path}. Merge it with the parts of {one.path}.")
+
+
+def _holds_these(path: Path, parts: list[_Part]) -> bool:
+    """So that typing the command again is safe."""
+    if destination.existing(path) is None:
+        return False
+    there, wanted = _survey(path), [span for part in parts for span in part.indices]
+    same = np.array_equal(
+        *(np.concatenate([np.r_[s.start : s.stop] for s in spans]) for spans in (there.indices, wanted))
+    )
+    if (
+        not same
+        or differences(there.settings, parts[0].settings)
+        or there.observables != parts[0].observables
+    ):
+        raise InputError(
+            f"{path} holds other results. Choose another file with -o, or replace it with --overwrite."
+        )
+    return True
+
+
+def _write(path: Path, parts: list[_Part], lock: Lock) -> None:
+    count = sum(len(span) for part in parts for span in part.indices)
+    plan = make_plan(change(parts[0].settings, "ensemble", trajectories=count))
+    recorder = Recorder(plan, parts[0].observables)
+    ledger = recorder.new_ledger(path.parent)
+    for part in parts:
+        theirs = recorder.new_ledger(path.parent)
+        with Results(part.path) as results, results.hdf5() as file:
+            restart.read_ledger(file, theirs, path.parent)
+            restart.copy_records(file, ledger, ledger.finished, plan.kept)
+        ledger.samples.absorb(theirs.samples)
+        if ledger.stationary and theirs.stationary:
+            ledger.stationary.absorb(theirs.stationary)
+        ledger.earlier, ledger.origin = ledger.earlier + theirs.earlier, theirs.origin
+        ledger.health += theirs.health
+    write_results(path, recorder, ledger, sum(part.ranks for part in parts), lock.confirm)
+
+
+def merge(
+    parts: Iterable[str | os.PathLike[str]], path: str | os.PathLike[str], *, overwrite: bool = False
+) -> Results:
+    """Join the results files `parts` into `path`. Call it on one process."""
+    path = destination.resolve(path)
+    surveyed = sorted((_survey(Path(part)) for part in parts), key=lambda part: part.indices[0].start)
+    if not surveyed:
+        raise InputError("There are no files to merge.")
+    _require_one_case(surveyed)
+    _require_disjoint(surveyed)
+    lock = destination.take(path)
+    try:
+        if overwrite or not _holds_these(path, surveyed):
+            _write(path, surveyed, lock)
+    except OSError as error:
+        raise RunError(f"Cannot write {path}: {error.strerror}. Make room, and merge again.") from error
+    finally:
+        lock.release()
+    return Results(path)

@@ -1,0 +1,124 @@
+"""Reads a results file. Needs neither MPI nor numba."""
+
+import contextlib
+import os
+import weakref
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, Self
+
+import h5py
+import numpy as np
+
+from fddft_mpi.errors import InputError, suggestion
+from fddft_mpi.storage.variables import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import xarray
+
+    from fddft_mpi.case.case import Case
+
+_REQUIRED = {"format_version", "status", "trajectories", "case"}
+
+
+def _open_bytes(path: Path) -> BinaryIO:
+    try:
+        return path.open("rb", buffering=0)
+    except FileNotFoundError:
+        raise InputError(f"There is no file {path}.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+class Results(Mapping[str, np.ndarray]):
+    """The variables of a results file by name, each read when it is asked for. `attrs` has the attributes.
+
+    It takes no lock, and keeps showing the file as it was when opened, even if a run replaces it.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._bytes = path, _open_bytes(path)
+        self.close = weakref.finalize(self, self._bytes.close)
+        if self._bytes.read(4) != b"\x89HDF":
+            raise InputError(f"{path} is not a results file of fddft_mpi.")
+        with self.hdf5() as file:
+            plain = {
+                name: value.item() if isinstance(value, np.generic) else value
+                for name, value in file.attrs.items()
+            }
+            self._names = [name for name, item in file.items() if isinstance(item, h5py.Dataset)]
+        self.attrs: dict[str, Any] = plain
+        version = plain.get("format_version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, which needs a newer fddft_mpi. Upgrade it."
+            )
+        if not plain.keys() >= _REQUIRED or not isinstance(version, int):
+            raise InputError(f"{path} is not a results file of fddft_mpi.")
+
+    @contextlib.contextmanager
+    def hdf5(self) -> Iterator[h5py.File]:
+        """The file itself, to read a part of a large variable."""
+        try:
+            with h5py.File(self._bytes, "r") as file:
+                yield file
+        except (OSError, RuntimeError, KeyError) as error:
+            if getattr(error, "errno", None):
+                raise
+            raise InputError(f"{self.path} is truncated or damaged.") from error
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._names:
+            raise KeyError(f"{self.path} has no variable {name}. {suggestion(str(name), self._names)}")
+        with self.hdf5() as file:
+            return np.asarray(file[name][()])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Results {self.path}: {self.attrs['status']}, {self.attrs['trajectories']} trajectories>"
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the run found doubtful in its own physics."""
+        return str(self.attrs.get("warnings", "")).splitlines()
+
+    @property
+    def case(self) -> "Case":
+        """The case that made the file, ready to run again."""
+        from fddft_mpi.case.loading import load_case, parse_toml
+
+        return load_case(parse_toml(self.attrs["case"], self.path))
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Every variable, in memory, with named coordinates."""
+        try:
+            import xarray
+        except ImportError:
+            raise ImportError("to_xarray needs xarray. Install it with: pip install xarray") from None
+        variables = {}
+        with self.hdf5() as file:
+            for name in self._names:
+                item = file[name]
+                axes = [name] if item.is_scale else [axis[0].name.lstrip("/") for axis in item.dims]
+                labels = {key: item.attrs[key] for key in ("long_name", "definition") if key in item.attrs}
+                variables[name] = (axes, item[()], labels)
+        return xarray.Dataset(variables, attrs=self.attrs)
+
+
+def open_results(path: str | os.PathLike[str]) -> Results:
+    """Open a results file, finished or not."""
+    return Results(Path(path))
