@@ -1,0 +1,55 @@
+"""Fluctuating dynamical density functional theory by finite volumes, across MPI ranks.
+
+    import fddft_mpi as fd
+    case = fd.load_case("double-well").replace({"ensemble.trajectories": 10_000})
+    results = fd.run(case, "well.h5")
+    results["density_mean"]
+
+The names in `__all__` are the public interface. Each is imported when it is first used.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fddft_mpi.errors import FddftError, InputError, RunError, Stopped
+from fddft_mpi.version import __version__
+
+if TYPE_CHECKING:
+    from fddft_mpi.api import run
+    from fddft_mpi.case.case import Case
+    from fddft_mpi.case.loading import load_case
+    from fddft_mpi.storage.merging import merge
+    from fddft_mpi.storage.results import Results, open_results
+
+__all__ = [
+    "Case",
+    "FddftError",
+    "InputError",
+    "Results",
+    "RunError",
+    "Stopped",
+    "__version__",
+    "load_case",
+    "merge",
+    "open_results",
+    "run",
+]
+
+_HOMES = {
+    "Case": "case.case",
+    "load_case": "case.loading",
+    "run": "api",
+    "merge": "storage.merging",
+    "Results": "storage.results",
+    "open_results": "storage.results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

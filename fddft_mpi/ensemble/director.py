@@ -1,0 +1,180 @@
+"""Rank 0's part in a run: it owns the file and the ledger, and decides what all ranks do next."""
+
+import contextlib
+import errno
+import math
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from fddft_mpi.ensemble.budget import Budget
+from fddft_mpi.ensemble.progress import Progress, terminal_is_watching
+from fddft_mpi.ensemble.worker import Report, Wave
+from fddft_mpi.errors import RunError, Stopped
+from fddft_mpi.statistics.guards import warnings_for
+from fddft_mpi.statistics.ledger import Parked
+from fddft_mpi.statistics.recorder import Recorder
+from fddft_mpi.storage import restart
+from fddft_mpi.storage.lock import Lock
+from fddft_mpi.storage.results import Results
+from fddft_mpi.storage.writing import steps_taken, write_results
+
+_SPAN_SECONDS = 1.0  # between chances to stop
+_UNEVEN_SPAN_SECONDS = 0.25  # and to share out again the trajectories that still run
+_FIRST_SPAN_CELL_STEPS = 2**21
+_FIRST_CHECKPOINT_SECONDS = 5.0  # so that there is soon a file to look at
+_SLOW_DISK_BYTES_A_SECOND = 50e6
+
+
+class Director:
+    def __init__(
+        self,
+        recorder: Recorder,
+        budget: Budget,
+        path: Path,
+        lock: Lock,
+        ranks: int,
+        deadline: float,
+        progress: Progress,
+    ) -> None:
+        self._recorder, self._plan, self._budget = recorder, recorder.plan, budget
+        self._path, self._lock, self._ranks, self._progress = path, lock, ranks, progress
+        with self._writing():
+            self._ledger = recorder.new_ledger(path.parent)
+        self._wave, self._step = Wave(range(0), 0, 0, 0), 0
+        self._signal: str | None = None
+        self.resumed: Parked | None = None
+
+        settings, now = self._plan.settings, time.monotonic()
+        self._interval = settings.output.checkpoint_every
+        self._next_checkpoint = now + min(self._interval, _FIRST_CHECKPOINT_SECONDS)
+        allowed = max(deadline - now, 0)
+        self._save_seconds = min(0.2 + budget.checkpoint_bytes / _SLOW_DISK_BYTES_A_SECOND, allowed / 8)
+        self._deadline = deadline - min(30.0, 0.05 * allowed)
+        uneven = settings.statistics.first_passage and settings.statistics.first_passage.stop
+        self._span_seconds = min(_UNEVEN_SPAN_SECONDS if uneven else _SPAN_SECONDS, max(self._interval, 0.01))
+        self._first_span = _FIRST_SPAN_CELL_STEPS * ranks / self._plan.model.grid.cells
+        self._span_work, self._span_began, self._stop = self._first_span, now, 0
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            kept = "The last checkpoint is whole" if self._path.exists() else "Nothing was saved"
+            cause = (
+                "the disk is full"
+                if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+                else "writing failed"
+            )
+            raise RunError(
+                f"Cannot write {self._path}: {cause} ({error.strerror or error}). {kept}. "
+                "Make room, and run the same command again."
+            ) from error
+
+    def begin(self, earlier: Results | None) -> None:
+        if earlier:
+            with self._writing(), earlier.hdf5() as file:
+                restart.read_ledger(file, self._ledger, self._path.parent)
+                restart.copy_records(file, self._ledger, 0, self._plan.kept)
+            earlier.close()
+            self._progress.say(f"Resuming {self._path} from {self._done():.1%}.")
+            self._next_checkpoint = time.monotonic() + self._interval
+        self._lock.progress = self._done()
+        self._progress.start(self._done(), terminal_is_watching())
+
+    def _steps_taken(self) -> int:
+        return steps_taken(self._recorder, self._ledger) + len(self._wave.positions) * self._step
+
+    def _done(self) -> float:
+        return self._steps_taken() / (self._plan.settings.ensemble.trajectories * self._plan.schedule.steps)
+
+    def next_wave(self) -> Wave | None:
+        """Trajectories that were under way come first, in as many waves as these ranks need."""
+        ledger, size = self._ledger, self._budget.per_rank * self._ranks
+        first, base = int(ledger.samples.counts[-1]), ledger.samples.base_count
+        stop, self.resumed = self._plan.settings.ensemble.trajectories - base, None
+        if ledger.parked:
+            self.resumed = parked = ledger.parked.pop(0)
+            stop = parked.positions.stop
+            if rest := parked.positions[size:]:
+                ledger.parked.insert(0, Parked(rest, parked.step, parked.state, parked.offset + size))
+        self._step = self.resumed.step if self.resumed else 0
+        self._wave = Wave(
+            range(first, min(first + size, stop)), self._step, ledger.origin, self._plan.kept - base
+        )
+        if self._plan.settings.statistics.first_passage:
+            self._span_work = self._first_span  # the end of the last wave was no guide
+        return self._wave if self._wave.positions else None
+
+    def next_stop(self) -> int:
+        """The step at which the ranks report again."""
+        schedule = self._plan.schedule
+        next_sample = schedule.samples_between(self._step, schedule.steps).start
+        last_sample = min(next_sample + self._budget.samples_at_once, len(schedule.times)) - 1
+        steps = max(1, int(self._span_work / len(self._wave.positions)))
+        self._stop = min(self._step + steps, max(int(schedule.sample_steps[last_sample]), 1))
+        self._span_began = time.monotonic()
+        return self._stop
+
+    def _enter(self, report: Report) -> None:
+        ledger, schedule = self._ledger, self._plan.schedule
+        samples, base = schedule.samples_between(self._step, self._stop), ledger.samples.base_count
+        for node in report.samples:
+            ledger.samples.add(node, samples)
+        for node in report.stationary:
+            assert ledger.stationary
+            ledger.stationary.add(node, range(1))
+        for first, densities in report.kept:
+            for trajectory, rows in enumerate(densities, base + first):
+                ledger.kept.write(trajectory * len(schedule.times) + samples.start, rows)
+        for first, arrivals in report.arrivals:
+            assert ledger.arrivals
+            ledger.arrivals.write(base + first, arrivals)
+        ledger.health += report.health
+
+    def record(self, report: Report) -> bool:
+        """Take in a span. Gives whether to save now."""
+        if report.failure:
+            raise report.failure
+        densest = self._ledger.health.densest
+        with self._writing():
+            self._enter(report)
+        now, work = time.monotonic(), len(self._wave.positions) * (self._stop - self._step)
+        self._step = self._stop
+        if self._step == self._plan.schedule.steps:
+            self._wave, self._step = Wave(range(0), 0, 0, 0), 0
+        spare = self._deadline - now - 2 * self._save_seconds
+        seconds = min(self._span_seconds, max(spare / 2, 0.01))
+        self._span_work = min(work * seconds / max(now - self._span_began, 1e-6), 16 * self._span_work)
+
+        self._lock.progress = self._done()
+        self._progress.update(self._lock.progress)
+        if self._ledger.health.densest > densest:
+            self._progress.warn(warnings_for(self._plan, self._ledger.health, math.inf))
+        self._signal = report.signal or ("the time limit" if spare <= 0.02 else None)
+        unfinished = self._ledger.finished < self._plan.settings.ensemble.trajectories
+        return unfinished and bool(self._signal or now >= self._next_checkpoint)
+
+    def save(self, wave: Parked | OSError | None) -> None:
+        """Write a checkpoint with the wave that is under way. Raises `Stopped` if that was the reason."""
+        began, waiting = time.monotonic(), self._ledger.parked
+        with self._writing():
+            if isinstance(wave, OSError):
+                raise wave
+            self._ledger.parked = [wave, *waiting] if wave else waiting
+            write_results(self._path, self._recorder, self._ledger, self._ranks, self._lock.confirm)
+        self._ledger.parked = waiting
+        now = time.monotonic()
+        # Later checkpoints hold more samples, and may take longer.
+        self._save_seconds = max(now - began, self._save_seconds * (1 - self._done()))
+        self._next_checkpoint = now + self._interval
+        if self._signal:
+            raise Stopped(
+                f"Stopped by {self._signal} at {self._done():.1%}, and saved in {self._path}. "
+                "Run the same command again to carry on."
+            )
+
+    def finish(self) -> None:
+        self._signal = None
+        self.save(None)

@@ -1,0 +1,59 @@
+"""The loop that all ranks run: a wave of trajectories at a time, a span of steps at a time."""
+
+from pathlib import Path
+from typing import Any
+
+from fddft_mpi.ensemble import sharing
+from fddft_mpi.ensemble.budget import Budget
+from fddft_mpi.ensemble.observables import Observables
+from fddft_mpi.ensemble.stopping import Signals
+from fddft_mpi.ensemble.team import Team, portable
+from fddft_mpi.ensemble.worker import Report, Worker
+from fddft_mpi.kernels.jit import start_numba
+from fddft_mpi.statistics.recorder import Recorder
+
+
+def make_worker(
+    team: Team, place_on_node: int, recorder: Recorder, budget: Budget, observables: Observables
+) -> Worker:
+    """Rank 0 compiles; then one rank on each node, whose CPU or cache may be its own; the rest only load."""
+    made: list[Worker] = []
+
+    def make(is_my_turn: bool) -> None:
+        if is_my_turn and not made:
+            made.append(Worker(recorder, budget, observables))
+            made[0].warm_up()
+
+    start_numba()
+    for is_my_turn in (team.rank == 0, place_on_node == 0, True):
+        team.everywhere(make, is_my_turn)
+    return made[0]
+
+
+def _span(team: Team, worker: Worker, director: Any, signals: Signals) -> bool:
+    """Gives whether to save now."""
+    passage = worker.plan.settings.statistics.first_passage
+    if passage and passage.stop and team.size > 1:
+        sharing.rebalance(team, worker)
+    stop = team.decide(lambda: director.next_stop())
+    try:
+        report = worker.advance(stop)
+    except Exception as error:
+        report = Report(failure=portable(error, team.rank))
+    report.signal = signals.received
+    report = team.reduce(report, worker.combine)
+    return bool(team.decide(lambda: director.record(report)))
+
+
+def run_waves(team: Team, worker: Worker, director: Any, signals: Signals, folder: Path) -> None:
+    """`director` is rank 0's `Director`, and None on the others."""
+    steps = worker.plan.schedule.steps
+    while wave := team.decide(lambda: director.next_wave()):
+        sharing.deal(team, worker, wave, director and director.resumed)
+        while worker.step < steps:
+            if _span(team, worker, director, signals):
+                under_way = worker.step < steps
+                team.decide(
+                    director and director.save, sharing.collect(team, worker, folder) if under_way else None
+                )
+    team.decide(lambda: director.finish())

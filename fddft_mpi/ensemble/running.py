@@ -1,0 +1,139 @@
+"""A run from start to end. Every rank goes through the same steps.
+
+Imports are local, so that bad input is refused before numba loads, and only rank 0 loads HDF5.
+"""
+
+import contextlib
+import math
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fddft_mpi.case.case import Case
+from fddft_mpi.case.schema import Settings
+from fddft_mpi.ensemble.budget import Budget, require_grid_fits
+from fddft_mpi.ensemble.observables import Observables, probe
+from fddft_mpi.ensemble.progress import Progress
+from fddft_mpi.ensemble.stopping import Signals, parse_duration, slurm_seconds_left
+from fddft_mpi.ensemble.team import Team
+from fddft_mpi.physics.plan import Plan, make_plan
+from fddft_mpi.statistics.guards import warnings_for
+from fddft_mpi.statistics.health import Health
+
+if TYPE_CHECKING:
+    from fddft_mpi.ensemble.director import Director
+    from fddft_mpi.storage.lock import Lock
+    from fddft_mpi.storage.results import Results
+
+
+@dataclass
+class Request:
+    """`read_case` is called on rank 0 alone, with the settings that the file already holds, if any."""
+
+    read_case: Callable[[Settings | None], Case]
+    path: str | os.PathLike[str]
+    overwrite: bool = False
+    walltime: str | float | None = None
+    quiet: bool = False
+    observables: Observables = field(default_factory=dict)
+    potential_function: Callable[..., Any] | None = None
+    began: float = field(default_factory=time.monotonic)
+
+
+@dataclass
+class _Orders:
+    plan: Plan
+    budget: Budget
+    observables: dict[str, tuple[int, ...]]
+
+
+class _Run:
+    """The attributes that are None at first are set on rank 0 alone."""
+
+    def __init__(self, team: Team, request: Request, signals: Signals, cleanup: contextlib.ExitStack) -> None:
+        self.team, self.request, self.signals, self.cleanup = team, request, signals, cleanup
+        self.progress, self.path, self.deadline = Progress(request.quiet), Path(request.path), math.inf
+        self.place_on_node, self.ranks_on_node = team.place_on_node()
+        self.lock: Lock | None = None
+        self.earlier: Results | None = None
+        self.director: Director | None = None
+        cleanup.callback(self.progress.close)
+
+    def prepare(self) -> _Orders | None:
+        """Everything that can refuse the run. None if the file holds it already."""
+        from fddft_mpi.storage import destination
+
+        request = self.request
+        if request.walltime is not None:
+            self.deadline = request.began + parse_duration(request.walltime)
+        self.path = destination.resolve(request.path)
+        case = request.read_case(destination.remembered(self.path))
+        require_grid_fits(case.settings)
+        plan = make_plan(case.settings, case.potential_function)
+        observables = probe(request.observables, plan.model.initial)
+        # First without the lock, so that a finished run in a read-only folder is recognised.
+        for locked in (False, True):
+            if locked:
+                self.lock = destination.take(self.path)
+                self.cleanup.callback(self.lock.release)
+            if not request.overwrite and (earlier := destination.existing(self.path)):
+                self.earlier = self.cleanup.enter_context(earlier)
+                destination.require_same_case(earlier, plan.settings, observables)
+                if earlier.attrs["trajectories"] == plan.settings.ensemble.trajectories:
+                    self.progress.say(
+                        f"{self.path} already holds this case, finished. There is nothing to do."
+                    )
+                    return None
+        budget = Budget.of(plan, self.team.size, sum(map(math.prod, observables.values())))
+        budget.require_room(self.path.parent, self.ranks_on_node)
+        if request.walltime is None:
+            self.deadline = time.monotonic() + slurm_seconds_left()
+        self.progress.say(
+            f"{plan.settings.ensemble.trajectories} trajectories of {plan.model.grid.cells} cells and "
+            f"{plan.schedule.steps} steps, on {self.team.size} rank(s), into {self.path}"
+        )
+        self.progress.warn(warnings_for(plan, Health(), 1))
+        return _Orders(plan, budget, observables)
+
+    def execute(self, orders: _Orders) -> None:
+        from fddft_mpi.ensemble.lockstep import make_worker, run_waves
+        from fddft_mpi.statistics.recorder import Recorder
+
+        orders.plan.model.potential.function = self.request.potential_function
+        recorder = Recorder(orders.plan, orders.observables)
+        worker = make_worker(self.team, self.place_on_node, recorder, orders.budget, self.request.observables)
+
+        def begin() -> None:
+            from fddft_mpi.ensemble.director import Director
+
+            assert self.lock
+            ranks = self.team.size
+            self.director = Director(
+                recorder, orders.budget, self.path, self.lock, ranks, self.deadline, self.progress
+            )
+            self.director.begin(self.earlier)
+
+        self.team.decide(begin)
+        run_waves(self.team, worker, self.director, self.signals, self.path.parent)
+
+    def conclude(self) -> None:
+        from fddft_mpi.storage.results import Results
+        from fddft_mpi.storage.summary import describe, summarise
+
+        self.cleanup.close()
+        with Results(self.path) as results:
+            self.progress.warn(results.warnings)
+            if not self.request.quiet:
+                self.progress.say(describe(summarise(results)))
+
+
+def run_on(team: Team, request: Request, signals: Signals) -> None:
+    """Raises `InputError`, `RunError` or `Stopped` on every rank alike."""
+    with team.together(), contextlib.ExitStack() as cleanup:
+        run = _Run(team, request, signals, cleanup)
+        if orders := team.decide(run.prepare):
+            run.execute(orders)
+        team.decide(run.conclude)
