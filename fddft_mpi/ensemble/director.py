@@ -92,7 +92,7 @@ class Director:
     def next_wave(self) -> Wave | None:
         """Trajectories that were under way come first, in as many waves as these ranks need."""
         ledger, size = self._ledger, self._budget.per_rank * self._ranks
-        first, base = int(ledger.samples.counts[-1]), ledger.samples.base_count
+        first, base = int(ledger.samples.counts[-1]), ledger.samples.before
         stop, self.resumed = self._plan.settings.ensemble.trajectories - base, None
         if ledger.parked:
             self.resumed = parked = ledger.parked.pop(0)
@@ -119,7 +119,7 @@ class Director:
 
     def _enter(self, report: Report) -> None:
         ledger, schedule = self._ledger, self._plan.schedule
-        samples, base = schedule.samples_between(self._step, self._stop), ledger.samples.base_count
+        samples, base = schedule.samples_between(self._step, self._stop), ledger.samples.before
         for node in report.samples:
             ledger.samples.add(node, samples)
         for node in report.stationary:

@@ -1,5 +1,6 @@
 """A case's physics on its grid, in NumPy: what the solver is built from and checked against."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -76,6 +77,7 @@ class Model:
         """Stands in for smaller densities under a logarithm."""
         return _FLOOR_SHARE * (self.densest_start or 1 / self.grid.cell_volume)
 
+    @functools.cached_property
     def reservoir_fields(self) -> tuple[np.ndarray, np.ndarray]:
         """What the reservoirs add to K∗ρ and to K∗(g′ρ), with their g′ at its bulk value."""
         if self.kernel is None:
@@ -88,7 +90,7 @@ class Model:
         """The part of μ that comes from K."""
         if self.kernel is None:
             return np.zeros(self.grid.shape)
-        field, coupling = self.reservoir_fields()
+        field, coupling = self.reservoir_fields
         smoothed = self.kernel.convolve(density) + field
         spread = self.kernel.convolve(self.bulk.coupling(1, smoothed) * density) + coupling
         return 0.5 * (self.bulk.coupling(0, smoothed) + spread)
@@ -102,7 +104,7 @@ class Model:
                 rho=density if self.fluid.sphere_volume else density.clip(self.floor)
             )
         if self.kernel:
-            field, coupling = self.reservoir_fields()
+            field, coupling = self.reservoir_fields
             energy += (
                 0.5 * density * (self.bulk.coupling(0, self.kernel.convolve(density) + field) + coupling)
             )

@@ -86,7 +86,7 @@ def _describe_kernel(batch: Batch, kernel: PairKernel, layout: Layout, faults: l
     else:
         (_use_matrix if method == "matrix" else _use_stencil)(batch, kernel, layout)
     batch.has_kernel = True
-    batch.reservoir_field, batch.reservoir_coupling = map(layout.table, layout.model.reservoir_fields())
+    batch.reservoir_field, batch.reservoir_coupling = map(layout.table, layout.model.reservoir_fields)
 
 
 def _describe_potential(batch: Batch, model: Model, layout: Layout, faults: list[BaseException]) -> None:

@@ -55,14 +55,15 @@ def _has_sources(settings: Settings) -> bool:
     return settings.scheme.noise != "none" and settings.scheme.integrator in ("milstein", "rk2")
 
 
-def _ghost_width(settings: Settings) -> int:
+def layout_for(model: Model, settings: Settings, lanes: int) -> Layout:
+    """With as many ghosts as the widest stencil needs."""
     scheme = settings.scheme
     width = {"hybrid": scheme.window + 1, "upwind": 2}.get(scheme.flux or "", 1)
     if scheme.noise != "none":
         stencil = NOISES[scheme.noise]
         reach = max(1 - stencil.first_tap, len(stencil.draws) + stencil.first_tap - 1)
         width = max(width, reach + _has_sources(settings) * (1 - stencil.first_tap))
-    return width
+    return Layout(model, width, lanes)
 
 
 def _fixed_rates(batch: Batch, layout: Layout, potential: np.ndarray) -> np.ndarray:
@@ -133,7 +134,7 @@ def build_batch(
     model: Model, settings: Settings, lanes: int, explicit_limit: float, faults: list[BaseException]
 ) -> Batch:
     scheme, batch = settings.scheme, Batch()
-    layout = Layout(model, _ghost_width(settings), lanes)
+    layout = layout_for(model, settings, lanes)
     noisy = scheme.noise != "none"
     layout.describe(batch, deep=_has_sources(settings) or (noisy and NOISES[scheme.noise].mixes_draws))
     # Untouched pages cost nothing, so every scheme gets every array.

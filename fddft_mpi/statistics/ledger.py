@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,20 +12,33 @@ from fddft_mpi.statistics.health import Health
 from fddft_mpi.statistics.shelf import Shelf, blocks
 from fddft_mpi.statistics.tree import Arrays, Node, Summarise, join
 
-BASE = -1  # the level of the node that holds earlier, finished runs
+# Two levels beside the tree's own. Trajectories 2n and 2n + 1 always form a pair, however a run is split.
+BASE = -1  # holds earlier, finished runs
+HEAD = -2  # holds a first trajectory of odd index, whose partner may come with a merge
 
 
 class Totals:
     """For each sample, the forest over the trajectories that have reached it.
 
-    It is a binary counter: level n holds a node where bit n of the sample's count is set.
+    It is a binary counter: level n holds a node where bit n of the sample's count is set. A head has
+    the position −1, so with one the counts start there.
     """
 
-    def __init__(self, samples: int, summarise: Summarise, folder: Path) -> None:
-        self.summarise, self._folder = summarise, folder
-        self.counts = np.zeros(samples, np.int64)
+    def __init__(self, samples: int, summarise: Summarise, folder: Path, has_head: bool) -> None:
+        self.summarise, self._folder, self.has_head = summarise, folder, has_head
+        self.counts = np.full(samples, -int(has_head), np.int64)
         self.base_count = self.base_pairs = 0
         self._shelves: dict[int, dict[str, Shelf]] = {}
+
+    @property
+    def before(self) -> int:
+        """How many trajectories come before position 0."""
+        return self.base_count + self.has_head
+
+    @property
+    def reached(self) -> np.ndarray:
+        """How many trajectories each sample holds."""
+        return self.before + self.counts
 
     def put(self, level: int, first_sample: int, arrays: Arrays) -> None:
         shelves = self._shelves.setdefault(level, {})
@@ -39,21 +52,25 @@ class Totals:
         arrays = {name: shelf.read(samples).swapaxes(0, 1) for name, shelf in self._shelves[level].items()}
         if level == BASE:
             return Node(0, self.base_count, self.base_pairs, arrays)
-        return Node(0, 1 << level, 1 << level >> 1, arrays, is_leaf=level == 0)
+        count = 1 << max(level, 0)
+        return Node(0, count, count // 2, arrays, is_leaf=count == 1)
 
     def add(self, node: Node, samples: range) -> None:
         """The node that comes next for these samples."""
         held, level = node.first, node.count.bit_length() - 1
         assert (self.counts[samples.start : samples.stop] == held).all()
         self.counts[samples.start : samples.stop] += node.count
-        while held >> level & 1:
+        if held < 0:
+            level = HEAD
+        while held > 0 and held >> level & 1:
             node, level = join(self.get(level, samples), node, self.summarise), level + 1
         self.put(level, samples.start, node.arrays)
 
     def levels(self, sample: int) -> list[int]:
         """Those that hold a node, from the earliest trajectories to the latest."""
         count = int(self.counts[sample])
-        return [BASE] * bool(self.base_count) + [n for n in range(count.bit_length())[::-1] if count >> n & 1]
+        own = [level for level in reversed(range(count.bit_length())) if count >> level & 1]
+        return [HEAD] * self.has_head + [BASE] * bool(self.base_count) + own if count >= 0 else []
 
     def stretches(self) -> Iterator[range]:
         """Runs of samples with the same forest, short enough for memory. Samples with none are left out."""
@@ -65,19 +82,27 @@ class Totals:
             if self.levels(start):
                 yield from blocks(range(start, stop), row_bytes)
 
-    def total(self, samples: range) -> Node:
-        """All trajectories, for one of the `stretches`."""
-        nodes = (self.get(level, samples).summarised(self.summarise) for level in self.levels(samples.start))
-        return functools.reduce(lambda a, b: join(a, b, self.summarise), nodes)
+    def fold(self, nodes: Iterable[Node]) -> Node:
+        summarised = (node.summarised(self.summarise) for node in nodes)
+        return functools.reduce(lambda a, b: join(a, b, self.summarise), summarised)
 
-    def absorb(self, other: "Totals") -> None:
-        """Add another finished run to the base."""
-        count, pairs = self.base_count + other.base_count, self.base_pairs + other.base_pairs
+    def absorb(self, other: "Totals", adjacent: bool) -> None:
+        """Add the finished run that comes next. Both hold at most a head, a base and a last leaf."""
+        totals, is_first = (self.base_count, self.base_pairs), not self.reached.any()
         for samples in other.stretches():
-            node = other.total(samples)
-            node = join(self.get(BASE, samples), node, self.summarise) if self.base_count else node
-            self.put(BASE, samples.start, node.arrays)
-        self.base_count, self.base_pairs = count, pairs
+            ours = {level: self.get(level, samples) for level in self.levels(samples.start) if level != HEAD}
+            theirs = {level: other.get(level, samples) for level in other.levels(samples.start)}
+            if HEAD in theirs and is_first:
+                self.put(HEAD, samples.start, theirs.pop(HEAD).arrays)
+            elif HEAD in theirs and adjacent:
+                ours[0] = join(ours[0], theirs.pop(HEAD), self.summarise)
+            if 0 in theirs:
+                self.put(0, samples.start, theirs.pop(0).arrays)
+            if ours or theirs:
+                base = self.fold([*ours.values(), *theirs.values()])
+                self.put(BASE, samples.start, base.arrays)
+                totals = base.count, base.pairs
+        self.counts[:], (self.base_count, self.base_pairs) = other.counts, totals
 
 
 @dataclass
@@ -96,27 +121,40 @@ class Parked:
 
 @dataclass
 class Ledger:
-    """A trajectory's *position* counts from the first one that the base does not hold."""
+    """A trajectory's *position* counts from `origin`, an even index."""
 
     samples: Totals
     stationary: Totals | None
     kept: Shelf  # rows [trajectory][sample]
     arrivals: Shelf | None
-    earlier: list[range]  # the indices of the trajectories in the base
-    origin: int  # the index of position 0
+    earlier: list[range]  # the indices of the head and of the base
+    origin: int
     parked: list[Parked]
     health: Health
 
     @property
     def finished(self) -> int:
-        return self.samples.base_count + int(self.samples.counts[-1])
+        return int(self.samples.reached[-1])
 
     def finished_indices(self) -> list[range]:
-        """As few ranges as can hold them."""
-        merged: list[range] = []
-        for span in (*self.earlier, range(self.origin, self.origin + int(self.samples.counts[-1]))):
-            if merged and merged[-1].stop == span.start:
-                merged[-1] = range(merged[-1].start, span.stop)
-            elif span:
-                merged.append(span)
-        return merged
+        return joined([*self.earlier, range(self.origin, self.origin + int(self.samples.counts[-1]))])
+
+    def absorb(self, other: "Ledger") -> None:
+        """Add the totals of the finished run that comes next."""
+        theirs = other.finished_indices()
+        ours = self.finished_indices() if self.finished else []
+        for totals, their_totals in ((self.samples, other.samples), (self.stationary, other.stationary)):
+            if totals and their_totals:
+                totals.absorb(their_totals, adjacent=bool(ours) and ours[-1].stop == theirs[0].start)
+        self.earlier, self.origin = joined(ours + other.earlier), other.origin
+        self.health += other.health
+
+
+def joined(spans: Iterable[range]) -> list[range]:
+    """As few ranges as can hold these, which are in order."""
+    merged: list[range] = []
+    for span in filter(None, spans):
+        if merged and merged[-1].stop == span.start:
+            span = range(merged.pop().start, span.stop)
+        merged.append(span)
+    return merged

@@ -41,13 +41,17 @@ class Recorder:
     def new_ledger(self, scratch_folder: Path) -> Ledger:
         plan, samples = self.plan, len(self.plan.schedule.times)
         ensemble, watches = plan.settings.ensemble, plan.settings.statistics.first_passage
+        has_head = ensemble.first % 2 == 1
+        origin = ensemble.first + has_head
         return Ledger(
-            samples=Totals(samples, self.sampled.summarise, scratch_folder),
-            stationary=Totals(1, self.stationary.summarise, scratch_folder) if self.stationary else None,
+            samples=Totals(samples, self.sampled.summarise, scratch_folder, has_head),
+            stationary=Totals(1, self.stationary.summarise, scratch_folder, has_head)
+            if self.stationary
+            else None,
             kept=Shelf(plan.kept * samples, (plan.model.grid.cells,), scratch_folder),
             arrivals=Shelf(ensemble.trajectories, (), scratch_folder) if watches else None,
-            earlier=[],
-            origin=ensemble.first,
+            earlier=[range(ensemble.first, origin)] * has_head,
+            origin=origin,
             parked=[],
             health=Health(),
         )

@@ -73,7 +73,8 @@ def require_same_case(results: Results, settings: Settings, observables: dict[st
     if (observed := observables_of(results)) != observables:
         found.append(f"observables: {observed}, not {observables}")
     with results.hdf5() as file:
-        if len(file["restart/earlier"]) > 1:
+        earlier, origin = file["restart/earlier"][:], file["restart"].attrs["origin"]
+        if len(earlier) > 1 or (len(earlier) and earlier[0, 1] != origin):
             found.append("ensemble.first: it was merged from parts with gaps between them")
     if found:
         raise InputError(

@@ -32,7 +32,7 @@ def _survey(path: Path) -> _Part:
         if results.attrs["status"] != "complete":
             raise InputError(f"{path} is unfinished. Run its command again to finish it, then merge.")
         with results.hdf5() as file:
-            indices = restart.stored_indices(file)
+            indices = restart.finished_indices(file)
         settings, observables = destination.settings_of(results), destination.observables_of(results)
         return _Part(path, settings, observables, indices, results.attrs["ranks"])
 
@@ -95,11 +95,7 @@ def _write(path: Path, parts: list[_Part], lock: Lock) -> None:
         with Results(part.path) as results, results.hdf5() as file:
             restart.read_ledger(file, theirs, path.parent)
             restart.copy_records(file, ledger, ledger.finished, plan.kept)
-        ledger.samples.absorb(theirs.samples)
-        if ledger.stationary and theirs.stationary:
-            ledger.stationary.absorb(theirs.stationary)
-        ledger.earlier, ledger.origin = ledger.earlier + theirs.earlier, theirs.origin
-        ledger.health += theirs.health
+        ledger.absorb(theirs)
     write_results(path, recorder, ledger, sum(part.ranks for part in parts), lock.confirm)
 
 

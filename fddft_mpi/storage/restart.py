@@ -8,41 +8,47 @@ import h5py
 import numpy as np
 
 from fddft_mpi.statistics.health import Health
-from fddft_mpi.statistics.ledger import BASE, Ledger, Parked, Totals
+from fddft_mpi.statistics.ledger import BASE, HEAD, Ledger, Parked, Totals, joined
 from fddft_mpi.statistics.shelf import Shelf, blocks
 from fddft_mpi.statistics.tree import Node
 
 
-def _write_node(group: h5py.Group, samples: range, level: int, node: Node) -> None:
+def _write_node(group: h5py.Group, samples: range, level: int, node: Node) -> Node:
     stored = group.create_group(f"{samples.start}_{level}")
     stored.attrs.update(first_sample=samples.start, level=level)
     for name, array in node.arrays.items():
         stored[name] = array
+    return node
+
+
+def _write_forest(group: h5py.Group, totals: Totals, samples: range, complete: bool) -> Iterator[Node]:
+    levels = totals.levels(samples.start)
+    folded = [level for level in levels if complete and level not in (HEAD, 0)]
+    if folded:
+        base = totals.fold(totals.get(level, samples) for level in folded)
+        group.attrs.update(base_count=base.count, base_pairs=base.pairs)
+        yield _write_node(group, samples, BASE, base)
+    for level in levels:
+        if level not in folded:
+            yield _write_node(group, samples, level, totals.get(level, samples))
 
 
 def write_totals(
     restart: h5py.Group, name: str, totals: Totals, complete: bool
 ) -> Iterator[tuple[range, Node]]:
-    """Yields the total of each stretch of samples on the way. A complete run keeps only those totals."""
+    """Yields the total of each stretch of samples on the way. A complete run folds its pairs into the base."""
     group = restart.create_group(name)
-    group["counts"] = totals.counts * (not complete)
+    group["counts"] = totals.counts % 2 if complete else totals.counts
     group.attrs.update(base_count=totals.base_count, base_pairs=totals.base_pairs)
     for samples in totals.stretches():
-        for level in [] if complete else totals.levels(samples.start):
-            _write_node(group, samples, level, totals.get(level, samples))
-        total = totals.total(samples)
-        if complete:
-            _write_node(group, samples, BASE, total)
-            group.attrs.update(base_count=total.count, base_pairs=total.pairs)
-        yield samples, total
+        yield samples, totals.fold(_write_forest(group, totals, samples, complete))
 
 
 def write_progress(restart: h5py.Group, ledger: Ledger, complete: bool) -> None:
-    earlier = ledger.finished_indices() if complete else ledger.earlier
+    origin = ledger.origin + (int(ledger.samples.counts[-1]) // 2 * 2 if complete else 0)
+    earlier = joined([*ledger.earlier, range(ledger.origin, origin)])
     restart["earlier"] = np.array([(span.start, span.stop) for span in earlier], np.int64).reshape(-1, 2)
-    restart.attrs.update(
-        origin=earlier[-1].stop if complete else ledger.origin, densest=ledger.health.densest
-    )
+    restart.attrs.update(origin=origin, densest=ledger.health.densest)
     all_parked = restart.create_group("parked")
     for parked in ledger.parked:
         group = all_parked.create_group(str(parked.positions.start))
@@ -85,9 +91,13 @@ def copy_records(file: h5py.File, ledger: Ledger, before: int, most_kept: int) -
         ledger.arrivals.write(before, file["first_passage_time"][:])
 
 
-def stored_indices(file: h5py.File) -> list[range]:
-    """Of the trajectories in the base."""
+def _earlier(file: h5py.File) -> list[range]:
     return [range(start, stop) for start, stop in file["restart/earlier"][:].tolist()]
+
+
+def finished_indices(file: h5py.File) -> list[range]:
+    origin = int(file["restart"].attrs["origin"])
+    return joined([*_earlier(file), range(origin, origin + int(file["restart/samples/counts"][-1]))])
 
 
 def read_ledger(file: h5py.File, ledger: Ledger, folder: Path) -> None:
@@ -96,7 +106,7 @@ def read_ledger(file: h5py.File, ledger: Ledger, folder: Path) -> None:
     _read_totals(restart["samples"], ledger.samples)
     if ledger.stationary:
         _read_totals(restart["stationary"], ledger.stationary)
-    ledger.earlier, ledger.origin = stored_indices(file), int(restart.attrs["origin"])
+    ledger.earlier, ledger.origin = _earlier(file), int(restart.attrs["origin"])
     parked = [_read_parked(group, folder) for group in restart["parked"].values()]
     ledger.parked = sorted(parked, key=lambda one: one.positions.start)
     attributes = {**file.attrs, **restart.attrs}

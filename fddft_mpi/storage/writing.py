@@ -47,7 +47,7 @@ class _Variables:
                 sum(self._groups.values(), []),
                 [*grid.centres, *grid.wavenumbers(), *separations],
                 strict=True,
-            )  # noqa: RUF017
+            )
         )
         self.coordinates |= {"time": plan.schedule.times} | dict.fromkeys(
             ("cell", "other_cell"), np.arange(grid.cells)
@@ -107,7 +107,7 @@ def _write_estimates(
     file: h5py.File, variables: _Variables, recorder: Recorder, ledger: Ledger, complete: bool
 ) -> None:
     model, times = recorder.plan.model, recorder.plan.schedule.times
-    variables.write("sample_count", ledger.samples.base_count + ledger.samples.counts)
+    variables.write("sample_count", ledger.samples.reached)
     for samples, total in restart.write_totals(file["restart"], "samples", ledger.samples, complete):
         estimates = recorder.sampled.estimates(total)
         means = estimates["density_mean"].reshape(-1, *model.grid.shape)
@@ -123,7 +123,7 @@ def _write_estimates(
 
 
 def _write_kept(variables: _Variables, recorder: Recorder, ledger: Ledger) -> None:
-    kept, reached = recorder.plan.kept, ledger.samples.base_count + ledger.samples.counts
+    kept, reached = recorder.plan.kept, ledger.samples.reached
     spans = [*ledger.earlier, range(ledger.origin, ledger.origin + kept)]
     variables.coordinates["trajectory"] = _indices([span[:kept] for span in spans])[:kept]
     for trajectory in range(kept):

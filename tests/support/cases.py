@@ -1,0 +1,46 @@
+import msgspec
+import numpy as np
+
+import fddft_mpi as fd
+from fddft_mpi.case.schema import Settings
+from fddft_mpi.physics.plan import make_plan
+
+_SECTIONS = {
+    name: field.name for field in msgspec.structs.fields(Settings) for name in field.type.__struct_fields__
+}
+
+
+def make_case(**keys):
+    """A case from keys without their sections. Cells are one unit wide unless `length` is given."""
+    keys = {"cells": 8, "density": 1000.0, "end": 1.0, "trajectories": 16} | keys
+    keys.setdefault("length", np.asarray(keys["cells"], float).tolist())
+    sections = {}
+    for name, value in keys.items():
+        sections.setdefault(_SECTIONS[name], {})[name] = value
+    return fd.load_case(sections)
+
+
+def plan_of(case):
+    return make_plan(case.settings, case.potential_function)
+
+
+def mean_field(run, **keys):
+    return run(make_case(noise="none", trajectories=1, **keys))
+
+
+# A small case that asks for every statistic, and whose steps often need the bridge.
+EVERYTHING = {
+    "cells": 10,
+    "density": "4 + sin(x)",
+    "potential": "cos(2*pi*x/10)",
+    "end": 4.3,
+    "step": 0.05,
+    "sample_every": 0.5,
+    "equilibrate": 1.0,
+    "lags": 4,
+    "covariance": True,
+    "keep_trajectories": 3,
+    "first_passage": {"observable": "max_density", "threshold": 14.0},
+    "trajectories": 45,
+    "seed": 7,
+}
