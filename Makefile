@@ -50,7 +50,7 @@ test-slurm: $(READY)
 	$(PY) -m pytest -q tests/slurm
 
 validate: $(READY)
-	$(PY) -m pytest -q -n 2 tests/validation
+	$(PY) -m pytest -q -s tests/validation
 
 lint: $(READY)
 	$(PY) -m ruff check .

@@ -11,7 +11,8 @@ from fddft_mpi.errors import InputError
 from fddft_mpi.physics.grid import Grid
 from fddft_mpi.physics.plan import Plan
 
-_INTERPRETER_BYTES = 80 * 2**20  # Python, NumPy, numba and MPI, without the pages that ranks share
+_INTERPRETER_BYTES = 70 * 2**20  # Python, NumPy, numba and MPI, without the pages that ranks share
+_LOADED_BYTES = 45 * 2**20  # of those, what a rank holds already when the case is checked
 _STATE_BYTES = 128 * 2**20  # of the trajectories that one rank has under way
 _MOST_PER_RANK = 4096
 _WAVE_CELL_STEPS = 2**28  # for each rank: about a second
@@ -110,7 +111,7 @@ class Budget:
         return _power_of_two(self.block_numbers / max(numbers_each, 1))
 
     def require_room(self, folder: Path, ranks_on_node: int) -> None:
-        _require_memory(self.rank_bytes * ranks_on_node)
+        _require_memory((self.rank_bytes - _LOADED_BYTES) * ranks_on_node)
         # The last checkpoint, the next one, and the scratch files of a large run.
         needed = self.file_bytes if self.checkpoint_bytes < 2**26 else 2.5 * self.checkpoint_bytes
         if needed > (free := shutil.disk_usage(folder).free):

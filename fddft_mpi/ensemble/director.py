@@ -74,7 +74,7 @@ class Director:
 
     def begin(self, earlier: Results | None) -> None:
         if earlier:
-            with self._writing(), earlier.hdf5() as file:
+            with self._writing(), earlier.intact() as file:
                 restart.read_ledger(file, self._ledger, self._path.parent)
                 restart.copy_records(file, self._ledger, 0, self._plan.kept)
             earlier.close()

@@ -9,12 +9,11 @@ from fddft_mpi.ensemble.observables import Observables
 from fddft_mpi.ensemble.stopping import Signals
 from fddft_mpi.ensemble.team import Team, portable
 from fddft_mpi.ensemble.worker import Report, Worker
-from fddft_mpi.kernels.jit import start_numba
 from fddft_mpi.statistics.recorder import Recorder
 
 
 def make_worker(
-    team: Team, place_on_node: int, recorder: Recorder, budget: Budget, observables: Observables
+    team: Team, leads_node: bool, recorder: Recorder, budget: Budget, observables: Observables
 ) -> Worker:
     """Rank 0 compiles; then one rank on each node, whose CPU or cache may be its own; the rest only load."""
     made: list[Worker] = []
@@ -24,8 +23,7 @@ def make_worker(
             made.append(Worker(recorder, budget, observables))
             made[0].warm_up()
 
-    start_numba()
-    for is_my_turn in (team.rank == 0, place_on_node == 0, True):
+    for is_my_turn in (team.rank == 0, leads_node, True):
         team.everywhere(make, is_my_turn)
     return made[0]
 

@@ -56,7 +56,7 @@ class _Run:
     def __init__(self, team: Team, request: Request, signals: Signals, cleanup: contextlib.ExitStack) -> None:
         self.team, self.request, self.signals, self.cleanup = team, request, signals, cleanup
         self.progress, self.path, self.deadline = Progress(request.quiet), Path(request.path), math.inf
-        self.place_on_node, self.ranks_on_node = team.place_on_node()
+        self.leads_node, self.ranks_on_node = team.place_on_node()
         self.lock: Lock | None = None
         self.earlier: Results | None = None
         self.director: Director | None = None
@@ -104,7 +104,7 @@ class _Run:
 
         orders.plan.model.potential.function = self.request.potential_function
         recorder = Recorder(orders.plan, orders.observables)
-        worker = make_worker(self.team, self.place_on_node, recorder, orders.budget, self.request.observables)
+        worker = make_worker(self.team, self.leads_node, recorder, orders.budget, self.request.observables)
 
         def begin() -> None:
             from fddft_mpi.ensemble.director import Director

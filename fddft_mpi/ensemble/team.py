@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+import socket
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ from fddft_mpi.ensemble import launcher
 from fddft_mpi.errors import FddftError, InputError, RunError
 
 T = TypeVar("T")
+_Nodes = dict[str, tuple[int, int]]  # by host: its first rank, and its number of ranks
 
 _HEAD_BYTES = 1024
 _PIECE_BYTES = 2**30  # MPI counts in 32 bits
@@ -59,7 +61,8 @@ def portable(error: BaseException, rank: int) -> FddftError:
 
 class Team:
     def __init__(self, communicator: Any = None) -> None:
-        self.rank, self.size = (communicator.rank, communicator.size) if communicator is not None else (0, 1)
+        self.rank: int = 0 if communicator is None else communicator.rank
+        self.size: int = 1 if communicator is None else communicator.size
         self._agreed: BaseException | None = None
         self._comm: Any = None
         if self.size > 1:  # a copy keeps our messages apart from the caller's
@@ -151,16 +154,18 @@ class Team:
 
         self.decide(verdict)
 
-    def place_on_node(self) -> tuple[int, int]:
-        """This rank's number among those on its node, and how many they are."""
-        if self.size == 1:
-            return 0, 1
-        from mpi4py import MPI
+    def place_on_node(self) -> tuple[bool, int]:
+        """Whether this is the first rank on its node, and how many are there. MPI's own split would spin."""
+        host = socket.gethostname()
 
-        node = self._comm.Split_type(MPI.COMM_TYPE_SHARED)
-        place = node.rank, node.size
-        node.Free()
-        return place
+        def add(ours: _Nodes, theirs: _Nodes) -> _Nodes:
+            for name, (first, count) in theirs.items():
+                earliest, before = ours.get(name, (first, 0))
+                ours[name] = earliest, before + count
+            return ours
+
+        first, count = self.broadcast(self.reduce({host: (self.rank, 1)}, add))[host]
+        return first == self.rank, count
 
     def running_total(self, count: int) -> tuple[int, int]:
         """The sum of `count` over the ranks before this one, and over all."""

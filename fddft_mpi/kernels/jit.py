@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -11,6 +12,9 @@ from typing import Any
 
 import llvmlite.binding
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
+from numba.core.runtime import rtsys
 
 # No fastmath: a trajectory must have the same bits on every CPU.
 _OPTIONS = {"error_model": "numpy"}
@@ -52,26 +56,33 @@ def cache_folder() -> Path:
     return Path(tempfile.mkdtemp(prefix="fddft_mpi-"))
 
 
-@contextlib.contextmanager
-def _our_cache() -> Iterator[None]:
-    """Redirect numba's cache for one decoration, so that the user's own functions are left alone."""
-    numba.config.reload_config()
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-    try:
-        yield
-    finally:
-        numba.config.CACHE_DIR = theirs
+class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        """Redirects numba's cache for this function only, so that the user's own are left alone."""
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+        try:
+            super().__init__(function)
+        finally:
+            numba.config.CACHE_DIR = theirs
 
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first load its whole compiler and SciPy's BLAS, on every rank. Machine code needs neither."""
+        rtsys.initialize(context)
+        try:
+            return self._load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):  # a damaged entry is compiled again
+            return None
 
-def start_numba() -> None:
-    """Numba's own slow start, which ranks can do while they wait for one of them to compile."""
-    numba.core.registry.cpu_target.target_context.refresh()
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):  # a full home must not end a run
+            super().save_overload(signature, compiled)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """An entry point from Python, cached on disk."""
-    with _our_cache():
-        return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher._cache = _Cache(function)
+    return dispatcher
 
 
 def routine(function: Callable[..., Any]) -> Any:
@@ -87,5 +98,7 @@ def inline(function: Callable[..., Any]) -> Any:
 @functools.cache
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile `function`, or load it from the cache, to be called through its address."""
-    with _our_cache():
-        return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
+    compiled = CFunc(function, (signature.args, signature.return_type), locals={}, options=_OPTIONS)
+    compiled._cache = _Cache(function)
+    compiled.compile()
+    return compiled

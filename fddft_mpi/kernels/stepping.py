@@ -114,9 +114,9 @@ def advance(
 ) -> tuple[float, int, float]:
     """Take the rows `chosen` of `densities` from step `start` to step `stop`.
 
-    After each of `sample_steps[first_sample:]`, a row's density goes to `samples`, and its particle number and free energy
-    to `totals`. A first passage goes to `arrivals`; a row that stops there is held as it is from then on.
-    Gives the lowest density met, and the row and time of a blow-up, or −1.
+    After each of `sample_steps[first_sample:]`, a row's density goes to `samples`, and its particle number
+    and free energy to `totals`. A first passage goes to `arrivals`; a row that stops there is held as it is
+    from then on. Gives the lowest density met, and the row and time of a blow-up, or −1.
     """
     lowest = splat(np.inf)
     acceptable = -np.inf if b.positivity == Positivity.SIGNED.value else 0.0

@@ -27,9 +27,9 @@ def _python_pass(
     array = ctypes.c_double * size
 
     def run(_batch: int, source: int, target: int, _h: float, t: float) -> int:
-        out = np.frombuffer(array.from_address(target))
+        out = np.ctypeslib.as_array(array.from_address(target))
         try:
-            work(np.frombuffer(array.from_address(source)), out, t)
+            work(np.ctypeslib.as_array(array.from_address(source)), out, t)
         except BaseException as fault:
             faults.append(fault)
             out[:] = np.nan

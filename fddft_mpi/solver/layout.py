@@ -80,7 +80,7 @@ class Layout:
         slots = np.flatnonzero(~np.isnan(density))
         return slots, density[slots]
 
-    def fill_ghosts(self, table: np.ndarray, held: np.ndarray) -> np.ndarray:
+    def fill_ghosts(self, table: np.ndarray, held: np.ndarray | float) -> np.ndarray:
         table[self.index] = table[self._images(mirrored=True)]
         table[self._held()[0]] = held
         return table
@@ -142,4 +142,4 @@ class Layout:
         batch.face_links = ended(for_all_axes(list(faces)), for_all_axes(list(sources)))
         batch.draw_links = batch.face_links if deep else [-1]
         batch.first_draw = np.full(len(axes), self.index.flat[0] * lanes) if deep else batch.first_face
-        batch.draw_stop = (self.index.flat[-1] + 1) * lanes if deep else batch.stop
+        batch.draw_stop = int(self.index.flat[-1] + 1) * lanes if deep else batch.stop

@@ -20,7 +20,7 @@ class Stencil:
 
     @property
     def mixes_draws(self) -> bool:
-        return np.count_nonzero(self.draws) > 1
+        return sum(weight != 0 for weight in self.draws) > 1
 
 
 _OUTER, _INNER = (1 - 3**0.5) / 4, (1 + 3**0.5) / 4

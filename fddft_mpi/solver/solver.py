@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +59,7 @@ class Solver:
         self.batch = (
             self.single if lanes == 1 else build_batch(model, settings, lanes, explicit_limit, self._faults)
         )
+        self._all_alike = settings.scheme.noise == settings.initial.sample == "none"
         self._clock = stepping.Clock(schedule.step, schedule.regular_steps, schedule.last_step)
 
     def warm_up(self) -> None:
@@ -84,6 +85,8 @@ class Solver:
         self, first: int, densities: np.ndarray, arrivals: np.ndarray, start: int, stop: int
     ) -> tuple[Samples, Health]:
         """Take trajectories `first`, `first` + 1, ... from step `start` to step `stop`, in place."""
+        if self._all_alike and len(densities) > 1:
+            return self._advance_one_for_all(first, densities, arrivals, start, stop)
         wanted = self._schedule.samples_between(start, stop)
         steps, count = self._schedule.sample_steps[wanted.start : wanted.stop], len(densities)
         samples = Samples(np.empty((count, len(steps), densities.shape[1])), np.empty((count, len(steps), 2)))
@@ -119,6 +122,14 @@ class Solver:
             densest=self._densest(samples.density),
             solver_seconds=time.perf_counter() - began,
         )
+
+    def _advance_one_for_all(
+        self, first: int, densities: np.ndarray, arrivals: np.ndarray, start: int, stop: int
+    ) -> tuple[Samples, Health]:
+        one, health = self.advance(first, densities[:1], arrivals[:1], start, stop)
+        count, densities[1:], arrivals[1:] = len(densities), densities[0], arrivals[0]
+        health = replace(health, halvings=health.halvings * count, fallbacks=health.fallbacks * count)
+        return Samples(one.density.repeat(count, axis=0), one.totals.repeat(count, axis=0)), health
 
     def _densest(self, samples: np.ndarray) -> float:
         """Over pairs of cells: one cell's spike is no stiffer than its mean with a neighbour."""

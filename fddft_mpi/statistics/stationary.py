@@ -87,7 +87,8 @@ class Stationary:
         pairs = np.ones(())
         for cells, periodic in zip(grid.shape, grid.periodic, strict=True):
             pairs = np.multiply.outer(pairs, cells - np.arange(cells) * (not periodic))
-        return (sums[(..., *map(slice, grid.shape))] / pairs).reshape(*lead, grid.cells)
+        within_grid = tuple(map(slice, (*lead, *grid.shape)))
+        return (sums[within_grid] / pairs).reshape(*lead, grid.cells)
 
     def _over_modes(self, spectrum: np.ndarray) -> np.ndarray:
         return (spectrum * multiplicity(self._grid.shape).ravel()).sum(axis=-1)

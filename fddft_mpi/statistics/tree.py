@@ -65,7 +65,7 @@ def _join_arrays(name: str, a: np.ndarray, b: np.ndarray, count_a: int, count_b:
             covariance.join(joined, b[:, sample].copy(), float(count_a), float(count_b))
             out[:, sample] = joined
     else:
-        a, b = (np.require(one, requirements="CW").reshape(len(a), -1) for one in (a, b))
+        a, b = (np.require(one, requirements=["C", "W"]).reshape(len(a), -1) for one in (a, b))
         moments.join(a, b, float(count_a), float(count_b), out.reshape(len(a), -1))
     return out
 

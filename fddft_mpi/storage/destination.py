@@ -56,7 +56,7 @@ def remembered(path: Path) -> Settings | None:
 
 
 def observables_of(results: Results) -> dict[str, tuple[int, ...]]:
-    with results.hdf5() as file:
+    with results.intact() as file:
         return {
             name: tuple(shape[:].tolist()) for name, shape in file["restart"].get("observables", {}).items()
         }
@@ -72,7 +72,7 @@ def require_same_case(results: Results, settings: Settings, observables: dict[st
         found.append(f"ensemble.trajectories: {theirs.trajectories}, more than {ours.trajectories}")
     if (observed := observables_of(results)) != observables:
         found.append(f"observables: {observed}, not {observables}")
-    with results.hdf5() as file:
+    with results.intact() as file:
         earlier, origin = file["restart/earlier"][:], file["restart"].attrs["origin"]
         if len(earlier) > 1 or (len(earlier) and earlier[0, 1] != origin):
             found.append("ensemble.first: it was merged from parts with gaps between them")

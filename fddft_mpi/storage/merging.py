@@ -6,12 +6,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from fddft_mpi.case.case import change, differences
 from fddft_mpi.case.schema import FieldData, Settings
 from fddft_mpi.errors import InputError, RunError
 from fddft_mpi.physics.plan import make_plan
+from fddft_mpi.statistics.ledger import joined
 from fddft_mpi.statistics.recorder import Recorder
 from fddft_mpi.storage import destination, restart
 from fddft_mpi.storage.lock import Lock
@@ -31,7 +30,7 @@ def _survey(path: Path) -> _Part:
     with Results(path) as results:
         if results.attrs["status"] != "complete":
             raise InputError(f"{path} is unfinished. Run its command again to finish it, then merge.")
-        with results.hdf5() as file:
+        with results.intact() as file:
             indices = restart.finished_indices(file)
         settings, observables = destination.settings_of(results), destination.observables_of(results)
         return _Part(path, settings, observables, indices, results.attrs["ranks"])
@@ -70,12 +69,9 @@ def _holds_these(path: Path, parts: list[_Part]) -> bool:
     """So that typing the command again is safe."""
     if destination.existing(path) is None:
         return False
-    there, wanted = _survey(path), [span for part in parts for span in part.indices]
-    same = np.array_equal(
-        *(np.concatenate([np.r_[s.start : s.stop] for s in spans]) for spans in (there.indices, wanted))
-    )
+    there, wanted = _survey(path), joined(span for part in parts for span in part.indices)
     if (
-        not same
+        there.indices != wanted
         or differences(there.settings, parts[0].settings)
         or there.observables != parts[0].observables
     ):
@@ -92,7 +88,7 @@ def _write(path: Path, parts: list[_Part], lock: Lock) -> None:
     ledger = recorder.new_ledger(path.parent)
     for part in parts:
         theirs = recorder.new_ledger(path.parent)
-        with Results(part.path) as results, results.hdf5() as file:
+        with Results(part.path) as results, results.intact() as file:
             restart.read_ledger(file, theirs, path.parent)
             restart.copy_records(file, ledger, ledger.finished, plan.kept)
         ledger.absorb(theirs)

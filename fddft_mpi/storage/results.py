@@ -41,7 +41,7 @@ class Results(Mapping[str, np.ndarray]):
         self.close = weakref.finalize(self, self._bytes.close)
         if self._bytes.read(4) != b"\x89HDF":
             raise InputError(f"{path} is not a results file of fddft_mpi.")
-        with self.hdf5() as file:
+        with self.intact() as file:
             plain = {
                 name: value.item() if isinstance(value, np.generic) else value
                 for name, value in file.attrs.items()
@@ -56,11 +56,15 @@ class Results(Mapping[str, np.ndarray]):
         if not plain.keys() >= _REQUIRED or not isinstance(version, int):
             raise InputError(f"{path} is not a results file of fddft_mpi.")
 
+    def hdf5(self) -> h5py.File:
+        """The file itself, for a `with` block, to read a part of a large variable."""
+        return h5py.File(self._bytes, "r")
+
     @contextlib.contextmanager
-    def hdf5(self) -> Iterator[h5py.File]:
-        """The file itself, to read a part of a large variable."""
+    def intact(self) -> Iterator[h5py.File]:
+        """For the package's own reading: whatever is missing or unreadable is reported as damage."""
         try:
-            with h5py.File(self._bytes, "r") as file:
+            with self.hdf5() as file:
                 yield file
         except (OSError, RuntimeError, KeyError) as error:
             if getattr(error, "errno", None):
@@ -70,7 +74,7 @@ class Results(Mapping[str, np.ndarray]):
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._names:
             raise KeyError(f"{self.path} has no variable {name}. {suggestion(str(name), self._names)}")
-        with self.hdf5() as file:
+        with self.intact() as file:
             return np.asarray(file[name][()])
 
     def __contains__(self, name: object) -> bool:
@@ -110,7 +114,7 @@ class Results(Mapping[str, np.ndarray]):
         except ImportError:
             raise ImportError("to_xarray needs xarray. Install it with: pip install xarray") from None
         variables = {}
-        with self.hdf5() as file:
+        with self.intact() as file:
             for name in self._names:
                 item = file[name]
                 axes = [name] if item.is_scale else [axis[0].name.lstrip("/") for axis in item.dims]

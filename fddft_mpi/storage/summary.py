@@ -17,7 +17,7 @@ def _figures(results: Results) -> dict[str, dict[str, float]]:
         known = {label: results.attrs[key] for label, key in theory.items() if key in results.attrs}
         figures[name] = {"value": float(value), "error": float(error), **known}
 
-    with results.hdf5() as file:
+    with results.intact() as file:
         reached = int(np.count_nonzero(file["sample_count"][:]))
         if reached:
             last = reached - 1

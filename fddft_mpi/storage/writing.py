@@ -1,6 +1,7 @@
 """Writes a ledger as a results file."""
 
 import datetime
+import itertools
 import platform
 import sys
 from collections.abc import Callable
@@ -42,13 +43,8 @@ class _Variables:
             "separations": [f"separation_{name}" for name in names],
         }
         separations = [dx * np.arange(cells) for dx, cells in zip(grid.spacing, grid.shape, strict=True)]
-        self.coordinates = dict(
-            zip(
-                sum(self._groups.values(), []),
-                [*grid.centres, *grid.wavenumbers(), *separations],
-                strict=True,
-            )
-        )
+        along = [*grid.centres, *grid.wavenumbers(), *separations]
+        self.coordinates = dict(zip(itertools.chain(*self._groups.values()), along, strict=True))
         self.coordinates |= {"time": plan.schedule.times} | dict.fromkeys(
             ("cell", "other_cell"), np.arange(grid.cells)
         )

@@ -143,7 +143,7 @@ def test_a_terminal_gets_a_bar_and_a_log_gets_lines(tmp_path):
     arguments = command(2, *ENDLESS, "-o", tmp_path / "out.h5")
     screen, terminal = pty.openpty()
     streams = {"stdin": subprocess.DEVNULL, "stdout": terminal, "stderr": terminal}
-    with subprocess.Popen(arguments, cwd=ROOT, **streams) as job, open(screen, "rb", 0) as shown:
+    with subprocess.Popen(arguments, cwd=ROOT, **streams) as job, os.fdopen(screen, "rb", 0) as shown:
         os.close(terminal)
         seen = bytearray()
         try:

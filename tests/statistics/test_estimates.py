@@ -1,5 +1,7 @@
 """The online reduction against two-pass NumPy, and the errors against the scatter between seeds."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -184,7 +186,7 @@ def test_the_tree_gives_the_same_bits_however_it_is_cut(count, cuts, largest):
 
     def forest(edges, largest):
         whole = []
-        for start, stop in zip(edges, edges[1:], strict=False):
+        for start, stop in itertools.pairwise(edges):
             part, blocks = [], aligned_blocks(range(start, stop), largest)
             grow(
                 part, (node_of(b.start, {"x": rows[b.start : b.stop]}, summarise) for b in blocks), summarise

@@ -46,7 +46,8 @@ def test_the_manual_names_every_variable_and_attribute(run):
 
 
 def test_reading_results_needs_neither_numba_nor_mpi(run):
-    code = "import sys, fddft_mpi as fd; fd.open_results(sys.argv[1])['x']; print({'numba', 'mpi4py'} & set(sys.modules))"
+    code = "import sys, fddft_mpi as fd; fd.open_results(sys.argv[1])['x']\n"
+    code += "print({'numba', 'mpi4py'} & set(sys.modules))"
     command = [sys.executable, "-c", code, run(make_case()).path]
     assert subprocess.run(command, capture_output=True, text=True, check=True, cwd=ROOT).stdout == "set()\n"
 

@@ -1,0 +1,98 @@
+"""The cost of a step, on one pinned core."""
+
+import functools
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import fddft_mpi as fd
+from benchmarks import baselines
+from benchmarks.timing import one_core, rounds, spread, timed_run
+from fddft_mpi.physics.plan import make_plan
+from fddft_mpi.solver.solver import Solver
+
+
+def _baseline(function: Callable[..., None], trajectories: int = 256) -> tuple[float, float, float]:
+    rho, random = np.full((trajectories, 40), 0.5), np.random.Generator(np.random.SFC64(0))
+    began = time.perf_counter()
+    function(rho, 50.0, 250.0, 2000, random)
+    cost = (time.perf_counter() - began) / (rho.size * 2000) * 1e9
+    return cost, cost, rho.var(axis=0, ddof=1).mean()
+
+
+@one_core()
+def against_baselines() -> None:
+    """ideal gas, 40 cells, 2,000 Euler steps; ns for each cell and step"""
+    changes = {"scheme.integrator": "euler", "time.step": 250, "time.equilibrate": None}
+    case = fd.load_case("ideal-gas").replace(changes | {"ensemble.trajectories": 8192})
+    contenders: dict[str, Callable[[], Any]] = {
+        "fddft_mpi": lambda: np.multiply(timed_run(case), [1e9 / (8192 * 40 * 2000)] * 2 + [1]),
+        "numba loop": functools.partial(_baseline, baselines.numba_loop),
+        "NumPy": functools.partial(_baseline, baselines.vectorised_numpy),
+    }
+    table = rounds(contenders, 7)
+    whole, stepping, variance = table.pop("fddft_mpi").T
+    print(f"  fddft_mpi   stepping {spread(stepping)}; whole run with 101 samples {spread(whole)}")
+    for name, (cost, _, theirs) in ((name, rows.T) for name, rows in table.items()):
+        if abs(theirs[0] / variance[0] - 1) > 4 * math.sqrt(2 / (256 * 39)):
+            raise SystemExit(f"{name} gets the variance {theirs[0]}, and fddft_mpi {variance[0]}")
+        print(
+            f"  {name:<12}{spread(cost)}: {spread(cost / stepping)} times stepping, "
+            f"{spread(cost / whole)} times the run"
+        )
+
+
+def _stepping(cells: list[int], cell_steps: float, **scheme: Any) -> Callable[[], float]:
+    """Measures ns for each face and step, with enough particles that no step fails."""
+    count = math.prod(cells)
+    trajectories = 32 if count < 1000 else 1
+    steps = max(20, round(cell_steps / (count * trajectories)))
+    sections = {"grid": {"cells": cells, "length": cells}, "initial": {"density": 1000.0}, "scheme": scheme}
+    times = {"step": 0.05, "end": 0.05 * steps, "sample_every": 0.05 * steps}
+    solver = Solver(make_plan(fd.load_case(sections | {"time": times}).settings))
+
+    def measure() -> float:
+        _, health = solver.advance(
+            0, solver.start(range(trajectories)), np.full(trajectories, np.nan), 0, steps
+        )
+        return health.solver_seconds / (trajectories * steps * count * len(cells)) * 1e9
+
+    return measure
+
+
+@one_core()
+def integrators() -> None:
+    """1D ideal gas; ns for each cell and step"""
+    sizes = (100, 1000, 10_000)
+    schemes = [("euler", 0), ("heun", 0), ("rk2", 0), ("milstein", 0), ("euler", 0.5), ("milstein", 0.5)]
+    contenders = {
+        (name, theta, cells): _stepping([cells], 3e5 if theta else 5e6, integrator=name, theta=theta)
+        for name, theta in schemes
+        for cells in sizes
+    }
+    table = rounds(contenders, 7)
+    euler = np.array([table["euler", 0, cells] for cells in sizes])
+    print(f"  {'cells':<16}{''.join(f'{cells:>8}' for cells in sizes)}   most/least   times Euler, at most")
+    for name, theta in schemes:
+        costs = np.array([table[name, theta, cells] for cells in sizes])
+        typical = np.median(costs, axis=1)
+        label, over_euler = name + f" θ={theta}" * bool(theta), np.median(costs / euler, axis=1).max()
+        print(
+            f"  {label:<16}{''.join(f'{c:8.3g}' for c in typical)}"
+            f"{typical.max() / typical.min():13.2f}{over_euler:14.1f}"
+        )
+
+
+@one_core()
+def dimensions() -> None:
+    """ideal gas; ns for each face and step"""
+    for integrator in ("euler", "heun"):
+        grids = {"40": [40], "256²": [256] * 2, "64³": [64] * 3}
+        table = rounds(
+            {name: _stepping(cells, 1.5e7, integrator=integrator) for name, cells in grids.items()}, 7
+        )
+        for name, cost in table.items():
+            print(f"  {integrator:<7}{name:<6}{spread(cost)}: {spread(cost / table['40'])} times 1D")
