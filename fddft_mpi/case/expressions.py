@@ -2,6 +2,8 @@
 
 import ast
 import math
+import re
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -48,7 +50,7 @@ _CONSTANTS = {"pi": math.pi, "e": math.e}
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Expression:
     """An operation on operands, a variable (no operands), or a "number". Truth is 1 or 0."""
 
@@ -63,7 +65,7 @@ class Expression:
         while pending:
             missing = [operand for operand in pending[-1].operands if operand not in ordered]
             if missing:
-                pending.extend(missing)
+                pending.extend(reversed(missing))
             else:
                 ordered[pending.pop()] = None
         return list(ordered)
@@ -73,15 +75,34 @@ class Expression:
 
     def __call__(self, **variables: Any) -> np.ndarray:
         values: dict[Expression, Any] = {}
+        nodes = self.nodes()
+        last_use = {operand: node for node in nodes for operand in node.operands}
         with np.errstate(all="ignore"):
-            for node in self.nodes():
+            for node in nodes:
                 if node.operands:
                     function = _OPERATORS.get(node.operation) or FUNCTIONS[node.operation][1]
                     values[node] = function(*(values[operand] for operand in node.operands))
+                    for operand in node.operands:  # or a long sum would hold a whole grid for each term
+                        if last_use[operand] is node:
+                            values.pop(operand, None)
                 else:
                     values[node] = variables.get(node.operation, node.value)
         shape = np.broadcast_shapes(*map(np.shape, variables.values()))
         return np.array(np.broadcast_to(values[self], shape), float)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As a flat list, since pickle would recurse through a long sum or a derivative."""
+        index = {node: position for position, node in enumerate(self.nodes())}
+        return _rebuild, (
+            [(node.operation, [index[one] for one in node.operands], node.value) for node in index],
+        )
+
+
+def _rebuild(steps: list[tuple[str, list[int], float]]) -> Expression:
+    nodes: list[Expression] = []
+    for operation, operands, value in steps:
+        nodes.append(Expression(operation, tuple(nodes[position] for position in operands), value))
+    return nodes[-1]
 
 
 def number(value: float) -> Expression:
@@ -112,7 +133,7 @@ class _Parser:
 
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-                return number(value if abs(value) < 1e308 else math.inf)
+                return number(value if value <= sys.float_info.max else math.inf)
             case ast.Name(id=name):
                 return self.name(name)
             case ast.UnaryOp(op=ast.UAdd()):
@@ -125,20 +146,39 @@ class _Parser:
                 left, right = inner(node.left), inner(node.right)
                 return apply("-", left, apply("*", right, apply("floor", apply("/", left, right))))
             case ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
+                if not (_is_test(node.left) and _is_test(node.right)):  # x > 1 & x < 2 means x > (1 & x) < 2
+                    raise self.refuse("& and | need a bracketed test on each side, as in (x > 1) & (x < 2).")
                 return _connect(isinstance(node.op, ast.BitAnd), [inner(node.left), inner(node.right)])
             case ast.BinOp() if type(node.op) in _ARITHMETIC:
-                return apply(_ARITHMETIC[type(node.op)], inner(node.left), inner(node.right))
+                return self.chain(node, depth)
             case ast.BoolOp():
                 return _connect(isinstance(node.op, ast.And), [inner(value) for value in node.values])
             case ast.Compare():
                 terms = [inner(term) for term in (node.left, *node.comparators)]
                 return _connect(True, list(map(self.compare, node.ops, terms, terms[1:])))
+            case ast.Tuple():
+                raise self.refuse("a comma is not allowed here. Write numbers with a decimal point.")
+            case ast.Call(
+                func=ast.Attribute(value=ast.Name(id="np" | "numpy" | "math" as module), attr=name)
+            ):
+                raise self.refuse(f"{module}.{name} is not allowed. Leave out the prefix {module}.")
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self.call(_ALIASES.get(name, name), [inner(argument) for argument in node.args])
         raise self.refuse(
             "this is not allowed in an expression. Use numbers, + - * / ^ %, comparisons, "
             f"the variables {', '.join(self.variables)} and the functions {', '.join(FUNCTIONS)}."
         )
+
+    def chain(self, node: ast.expr, depth: int) -> Expression:
+        """Python nests a + b + c to the left, but to its writer that is one level."""
+        steps = []
+        while isinstance(node, ast.BinOp) and type(node.op) in _ARITHMETIC:
+            steps.append((_ARITHMETIC[type(node.op)], node.right))
+            node = node.left
+        result = self.convert(node, depth + 1)
+        for operation, operand in reversed(steps):
+            result = apply(operation, result, self.convert(operand, depth + 1))
+        return result
 
     def too_deep(self) -> InputError:
         return self.refuse(
@@ -159,7 +199,9 @@ class _Parser:
         if name not in FUNCTIONS:
             raise self.refuse(f"the function {name} is not allowed. {suggestion(name, FUNCTIONS)}")
         if len(arguments) != FUNCTIONS[name][0]:
-            raise self.refuse(f"{name} takes {FUNCTIONS[name][0]} argument(s), not {len(arguments)}.")
+            raise self.refuse(
+                f"{name} takes {FUNCTIONS[name][0]} argument(s), not {len(arguments)}. Check its commas."
+            )
         return apply(name, *arguments)
 
     def compare(self, test: ast.cmpop, left: Expression, right: Expression) -> Expression:
@@ -173,6 +215,11 @@ class _Parser:
             case ast.NotEq():
                 return apply("-", 1.0, apply("==", left, right))
         raise self.refuse("this comparison is not allowed. Use <, <=, >, >=, == or !=.")
+
+
+def _is_test(node: ast.expr) -> bool:
+    joins = isinstance(getattr(node, "op", None), ast.BitAnd | ast.BitOr | ast.Not)
+    return joins or isinstance(node, ast.Compare | ast.BoolOp)
 
 
 def _connect(needs_all: bool, tests: list[Expression]) -> Expression:
@@ -195,9 +242,11 @@ def parse(text: str | float, key: str, variables: Sequence[str], **constants: fl
             f"the expression is too long: the limit is {limits.MAX_EXPRESSION_LENGTH} characters. "
             "Give the values in a file."
         )
+    if re.search(r"\.(csv|tsv|txt|dat|npy|h5|hdf5)$", text, re.IGNORECASE):
+        raise parser.refuse(f'a file name is not an expression. Write {{ file = "{text[:80]}" }}.')
     if "#" in text:
         raise parser.refuse("# is not allowed in an expression. Put the comment outside the quotes.")
-    source = " ".join(text.replace("^", "**").replace("−", "-").split())
+    source = " ".join(re.sub("[−–]", "-", text).replace("^", "**").split())
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, mode="eval")
