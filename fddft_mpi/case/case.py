@@ -11,36 +11,47 @@ import tomli_w
 
 from fddft_mpi.case import fields
 from fddft_mpi.case.schema import AXES, FieldData, Settings
-from fddft_mpi.case.validation import axis_count, per_axis, show, unused_keys, validate
+from fddft_mpi.case.validation import axis_count, per_axis, require_known, show, unused_keys, validate
 from fddft_mpi.errors import InputError
 
 _FIELD_KEYS = (("fluid", "potential"), ("initial", "density"))
+_DEEPEST = 8  # a section, a key and a three-dimensional list, with room to spare
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, keys: tuple[str, ...] = (), depth: int = 0) -> Any:
     """A copy with NumPy's numbers and paths as Python's own."""
+    if depth > _DEEPEST:
+        raise InputError(f"{'.'.join(keys[:2])} is nested too deeply. Check its brackets and dots.")
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items() if item is not None}
+        given = {str(key): item for key, item in value.items() if item is not None}
+        return {key: _plain(item, (*keys, key), depth + 1) for key, item in given.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.ndarray):
-        return value.tolist() if value.size <= len(AXES) else value.copy()
-    return value.item() if isinstance(value, np.generic) else str(value) if isinstance(value, Path) else value
+        return [_plain(item, keys, depth + 1) for item in value]
+    if hasattr(value, "__array__") and not callable(value):
+        array = np.array(value, subok=True)
+        return array.tolist() if array.size <= len(AXES) else array
+    return str(value) if isinstance(value, Path) else value
 
 
 def with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of `data` with values set by dotted keys. None removes a key; a section's table is merged."""
+    if not isinstance(changes, Mapping):
+        raise InputError('Changes go in a dictionary, as in {"time.end": 100}.')
     changed = _plain(data)
     for key, value in changes.items():
         *tables, name = str(key).split(".")
         if not tables and isinstance(value, Mapping):
             changed = with_changes(changed, {f"{name}.{inner}": item for inner, item in value.items()})
             continue
+        if value is None:  # a misspelt key would vanish unnoticed
+            require_known(str(key))
         table = changed
         for step in tables:
             if not isinstance(table.get(step), dict):
                 table[step] = {}
             table = table[step]
+        if name in ("file", "dataset") and not (isinstance(value, str) and table.get(name) == value):
+            table.pop("values", None)  # packed from the file that is being replaced
         table[name] = value
     return _plain(changed)
 
@@ -49,6 +60,11 @@ def cell_centres(settings: Settings) -> list[np.ndarray]:
     grid, axes = settings.grid, axis_count(settings)
     along = zip(*(per_axis(value, axes) for value in (grid.cells, grid.length, grid.origin)), strict=True)
     return [origin + (np.arange(cells) + 0.5) * (length / cells) for cells, length, origin in along]
+
+
+def _same_cells(one: Settings, other: Settings) -> bool:
+    ours, theirs = cell_centres(one), cell_centres(other)
+    return len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))
 
 
 def change(settings: Settings, section: str, **values: Any) -> Settings:
@@ -83,10 +99,10 @@ def identity(settings: Settings) -> dict[str, Any]:
     for axis in AXES[:axes]:
         for end, side in zip(("low", "high"), settings.boundary.sides(axis), strict=True):
             keys[f"boundary.{axis}_{end}"] = _plain(msgspec.to_builtins(side))
-    for key in map(".".join, _FIELD_KEYS):
-        if isinstance(keys[key], str):
+    for key in (*map(".".join, _FIELD_KEYS), "fluid.excess", "fluid.kernel", "fluid.g"):
+        if isinstance(keys.get(key), str):
             keys[key] = "".join(keys[key].split()).replace("**", "^")
-        elif isinstance(keys[key], dict) and "values" in keys[key]:
+        elif isinstance(keys.get(key), dict) and "values" in keys[key]:
             digest = hashlib.sha256(fields.unpack(keys[key]["values"], key).tobytes()).hexdigest()
             keys[key] = f"values with checksum {digest[:12]}"
     return keys
@@ -120,6 +136,8 @@ class Case:
         }
         settings = validate(with_changes(self._data, {".".join(key): 0.0 for key in from_python}))
         centres = cell_centres(settings)
+        if remembered and not _same_cells(remembered, settings):
+            remembered = None  # its fields were taken at other places
         for section, name in _FIELD_KEYS:
             key, field = f"{section}.{name}", getattr(getattr(settings, section), name)
             if (section, name) in from_python:
@@ -146,4 +164,5 @@ class Case:
         return to_toml(self.settings)
 
     def __repr__(self) -> str:
-        return f"<Case: {self.fluid.model}, {show(self.grid.cells)} cells, {self.ensemble.trajectories} trajectories>"
+        cells, trajectories = show(self.grid.cells), self.ensemble.trajectories
+        return f"<Case: {self.fluid.model}, {cells} cells, {trajectories} trajectories>"

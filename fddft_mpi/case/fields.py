@@ -6,6 +6,7 @@ Files, arrays and functions of space are packed into the case itself, so that it
 import base64
 import hashlib
 import inspect
+import os
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -13,21 +14,28 @@ from typing import Any
 
 import numpy as np
 
+from fddft_mpi.case.arrays import Centres, as_field, size
 from fddft_mpi.case.expressions import parse
-from fddft_mpi.case.field_files import Centres, as_field, read_field
+from fddft_mpi.case.field_files import read_field
 from fddft_mpi.case.schema import AXES, Field, FieldData
+from fddft_mpi.case.text import is_file
+from fddft_mpi.case.validation import LARGEST
 from fddft_mpi.errors import InputError
 
 FieldFunction = Callable[..., Any]
 
 
 def pack(values: np.ndarray) -> str:
-    return base64.b64encode(zlib.compress(np.ascontiguousarray(values, "<f8").tobytes())).decode()
+    """The shape goes first, as in "4x6:", so that the values cannot land on a 6 × 4 grid."""
+    data = base64.b64encode(zlib.compress(np.ascontiguousarray(values, "<f8").tobytes()))
+    return f"{'x'.join(map(str, values.shape))}:{data.decode()}"
 
 
 def unpack(packed: str, key: str) -> np.ndarray:
     try:
-        return np.frombuffer(zlib.decompress(base64.b64decode(packed)), "<f8").astype(float)
+        shape, data = packed.split(":")
+        values = np.frombuffer(zlib.decompress(base64.b64decode(data)), "<f8")
+        return values.astype(float).reshape([int(cells) for cells in shape.split("x")])
     except (ValueError, zlib.error):
         raise InputError(f"{key}.values is damaged. Remove it, and give the field as a file.") from None
 
@@ -47,16 +55,19 @@ def call(function: FieldFunction, centres: Centres, key: str, **time: float) -> 
     """The user's function of x[, y[, z]] on the whole grid."""
     mesh = list(coordinates(centres).values())
     try:
-        values = function(*mesh, **time)
+        with np.errstate(all="ignore"):  # what is not finite is refused later, with its place
+            values = function(*mesh, **time)
     except Exception as error:
         raise InputError(
             f"{key}: the function raised {error!r}. It is called with {len(mesh)} array(s) of coordinates."
         ) from error
-    return as_field(np.full(mesh[0].shape, values) if np.isscalar(values) else values, centres, key)
+    uniform = np.isscalar(values) or getattr(values, "shape", None) == ()
+    return as_field(np.full(mesh[0].shape, values) if uniform else values, centres, key)
 
 
 def require_finite(values: np.ndarray, centres: Centres, key: str, when: str = "") -> None:
     refuse_cells(~np.isfinite(values), values, centres, key, f"{when}. It must be finite in every cell.")
+    refuse_cells(np.abs(values) > LARGEST, values, centres, key, f"{when}. Keep its size below {LARGEST:g}.")
 
 
 def refuse_cells(faulty: np.ndarray, values: np.ndarray, centres: Centres, key: str, rest: str) -> None:
@@ -72,7 +83,9 @@ def from_python(given: Any, centres: Centres, key: str, end: float) -> FieldData
         if key != "fluid.potential":
             raise InputError(f"{key} cannot depend on time. Remove the argument t.")
         moments = [call(given, centres, key, t=end * share) for share in (0, 0.137, 0.618, 1)]
-        return FieldData(function=hashlib.sha256(np.float32(moments).tobytes()).hexdigest()[:16])
+        with np.errstate(all="ignore"):
+            rounded = np.array(moments, np.float32)
+        return FieldData(function=hashlib.sha256(rounded.tobytes()).hexdigest()[:16])
     return FieldData(
         values=pack(call(given, centres, key) if callable(given) else as_field(given, centres, key))
     )
@@ -84,12 +97,10 @@ def from_file(
     """`remembered` stands in for a file that is gone, if it came from a file of that name."""
     if field.file is None:
         raise InputError(f'{key} needs a file, as in {{ file = "values.csv" }}.')
-    path = folder / Path(field.file).expanduser()
-    if not path.exists():
-        if isinstance(remembered, FieldData) and (remembered.file, remembered.dataset) == (
-            field.file,
-            field.dataset,
-        ):
+    path = folder / os.path.expanduser(field.file)  # noqa: PTH111 (Path.expanduser raises for ~name)
+    if not is_file(path):
+        named = (field.file, field.dataset)
+        if isinstance(remembered, FieldData) and (remembered.file, remembered.dataset) == named:
             return remembered
         raise InputError(f"{key}: there is no file {path}. File names are relative to the case file.")
     try:
@@ -102,12 +113,12 @@ def from_file(
 def evaluate(field: Field, centres: Centres, key: str) -> np.ndarray:
     """A field that does not depend on time."""
     if isinstance(field, FieldData):
-        flat, shape = unpack(field.values or "", key), tuple(map(len, centres))
-        if flat.size != np.prod(shape):
+        values, shape = unpack(field.values or "", key), tuple(map(len, centres))
+        if values.shape != shape:
             raise InputError(
-                f"{key} holds {flat.size} values, which do not fit grid.cells. Give the field again."
+                f"{key} holds {size(values.shape)} values, but grid.cells is {size(shape)}. "
+                "Give the field again."
             )
-        values = flat.reshape(shape)
     else:
         values = parse(field, key, AXES[: len(centres)])(**coordinates(centres))
     require_finite(values, centres, key)

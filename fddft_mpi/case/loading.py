@@ -10,11 +10,21 @@ from typing import Any
 from fddft_mpi.case.case import Case, with_changes
 from fddft_mpi.case.presets import preset_names, preset_text
 from fddft_mpi.case.schema import Settings
-from fddft_mpi.case.text import read_text
+from fddft_mpi.case.text import is_file, read_text
 from fddft_mpi.case.validation import validate
 from fddft_mpi.errors import InputError, suggestion
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def _remedy(fault: str, line: str) -> str:
+    if fault.startswith("Cannot"):
+        return "Give each key and each section once."
+    if "\\" in line:
+        return "Write paths with /."
+    if not line:
+        return "Check that every key has a value, and that quotes and brackets are closed."
+    return "Write [section] or key = value, with text in straight quotes and numbers such as 0.5."
 
 
 def parse_toml(text: str, source: object) -> dict[str, Any]:
@@ -23,10 +33,12 @@ def parse_toml(text: str, source: object) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{source} is nested too deeply to be a case.") from None
     except ValueError as error:
-        place = re.search(r"line (\d+)", str(error))
+        place = re.search(r"at line (\d+), column \d+\)$", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-        hint = "Text goes in straight quotes, and numbers take a decimal point."
-        raise InputError(f"{source} is not valid TOML: {error}. The line is {line[:80]!r}. {hint}") from None
+        quoted = f" The line is {line[:80]!r}." if line else ""
+        raise InputError(
+            f"{source} is not valid TOML: {error}.{quoted} {_remedy(str(error), line)}"
+        ) from None
 
 
 def stored_settings(text: str, source: object) -> Settings:
@@ -42,6 +54,11 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
+        if text.startswith(("[", "{")):
+            raise InputError(
+                f"--set {key}: {text[:80]} is not a TOML list or table. Close its brackets, and keep the "
+                """shell from taking its quotes, as in --set 'initial.density={file="a.csv"}'."""
+            ) from None
         value = float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text) else text or None
     return key, value
 
@@ -63,7 +80,9 @@ def read_case(source: CaseSource, changes: Mapping[str, Any], remembered: Settin
     folder = Path.cwd()
     if isinstance(source, Mapping):
         data = with_changes({}, source)
-    elif (path := Path(source)).exists() and not path.is_dir():
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"A case is a preset's name, a path or a dictionary, not {type(source).__name__}.")
+    elif is_file(path := Path(source)):
         data, folder = parse_toml(_text_of(path), path), path.absolute().parent
     elif str(source) in preset_names():
         data = parse_toml(preset_text(str(source)), source)

@@ -1,110 +1,117 @@
 """Reads a table of numbers from text, whatever its separator and decimal mark."""
 
-import csv
-import math
+import itertools
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from fddft_mpi.case import numerals
+from fddft_mpi.case.rows import Rows, counts_from, cut, find_separator, names_x, without_comments
 from fddft_mpi.case.text import read_text
 from fddft_mpi.errors import InputError
-
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([+-]?\d+)|(?<=\d)([+-]\d{3}))?", re.ASCII)
-_GROUPED = {".": re.compile(r"[+-]?\d{1,3}(,\d{3})+\.\d*"), ",": re.compile(r"[+-]?\d{1,3}(\.\d{3})+,\d*")}
-_MISSING = re.compile(r"[+-]?(nan|inf|infinity|n/?a|null|none)|#[\w/]+[!?]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Table:
     numbers: np.ndarray  # [row][column]
     lines: list[int]  # of each row, in the file
-    header: list[str]  # one name for each column, or none
+    header: list[str]  # one name for each column, in lower case and without units, or none
 
 
-def _value(cell: str, mark: str) -> float | None:
-    cell = cell.replace("−", "-").removeprefix("'")
-    other = "," if mark == "." else "."
-    if _GROUPED[mark].fullmatch(cell):
-        cell = cell.replace(other, "")
-    found = None if other in cell else _NUMBER.fullmatch(cell.replace(mark, "."))
-    return float(f"{found[1]}e{found[2] or found[3] or 0}") if found else None
+def _decimal_mark(path: Path, rows: Rows, separator: str) -> str:
+    commas = numerals.with_decimal_comma(itertools.chain.from_iterable(rows.cells))
+    if commas and separator != ";" and all(map(numerals.may_be_thousands, commas)):
+        line, cell = next(
+            (line, cell)
+            for line, row in zip(rows.lines, rows.cells, strict=True)
+            for cell in row
+            if numerals.may_be_thousands(cell)
+        )
+        raise InputError(
+            f"{path}, line {line}: {cell!r} is ambiguous; the comma may mark decimals or thousands. "
+            "Use decimal points, and no thousands separators."
+        )
+    return "," if commas else "."
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return [cell.strip('"') for cell in line.split()]
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
-
-
-def _is_data(cells: list[str]) -> bool:
-    """A title or a header holds words; a row of data, even a faulty one, starts with a number."""
-    filled = [cell for cell in cells if cell]
-    numeric = [any(_value(cell, mark) is not None for mark in ".,") for cell in filled]
-    return bool(filled) and (
-        (numeric[0] and 2 * sum(numeric) >= len(filled)) or bool(_MISSING.fullmatch(filled[0]))
-    )
-
-
-def _parse(path: Path, lines: list[tuple[int, str]], separator: str, mark: str) -> Table:
-    rows = [(place, cells) for place, line in lines if any(cells := _split(line, separator))]
-    start = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), None)
-    if start is None:
-        raise InputError(f"{path} holds no numbers. Give one value a line, or coordinates and values.")
-    header, rows = rows[start - 1][1] if start else [], rows[start:]
-    columns = sorted({column for _, cells in rows for column, cell in enumerate(cells) if cell})
-    if header and not header[0] and len(columns) > 1 and len(header) > columns[-1]:
-        columns = [column for column in columns if header[column]]  # the row labels that pandas and R write
-    widths = [len(cells) for _, cells in rows]
-    usual = max(set(widths), key=lambda width: (widths.count(width), width == widths[0]))
-    for place, cells in rows:
-        if any(cells[usual:]):
+def _columns(path: Path, rows: Rows) -> dict[int, list[str]]:
+    """The columns that hold numbers, by position."""
+    width = Counter(map(len, rows.cells)).most_common(1)[0][0]
+    for line, row in zip(rows.lines, rows.cells, strict=True):
+        if len(row) > width and any(map(numerals.is_number, row[width:])):
             raise InputError(
-                f"{path}, line {place}: {len(cells)} columns, where the other lines have {usual}."
+                f"{path}, line {line}: {len(row)} columns, where other lines have {width}. "
+                "Give every line as many, with one separator, and start any title with #."
             )
-    numbers = np.empty((len(rows), len(columns)))
-    for index, (place, cells) in enumerate(rows):
-        for position, column in enumerate(columns):
-            cell = cells[column] if column < len(cells) else ""
-            value = _value(cell, mark)
-            if value is None or not math.isfinite(value):
-                fault = f"{cell[:40]!r} is not a finite number" if cell else "a value is missing"
-                remedy = (
-                    "Use one decimal mark throughout"
-                    if _value(cell, ".") or _value(cell, ",")
-                    else "Fill it in"
-                )
-                raise InputError(f"{path}, line {place}, column {column + 1}: {fault}. {remedy}.")
-            numbers[index, position] = value
-    names = [header[column].lower() for column in columns] if len(header) > columns[-1] else []
-    return Table(numbers, [place for place, _ in rows], names)
+    columns = {at: [row[at] if at < len(row) else "" for row in rows.cells] for at in range(width)}
+    unnamed_first = len(rows.header) == width > 1 and not rows.header[0]
+    if unnamed_first and (counts_from(columns[0], 0) or counts_from(columns[0], 1)):
+        del columns[0]  # the row labels that pandas and R write
+    # Without names, leaving out a column of "2 kT" would turn the coordinates into values.
+    spoilt = None if names_x(rows.header) else re.compile(r"[-+(]?\.?\d")
+    return {
+        at: column
+        for at, column in columns.items()
+        if any(map(numerals.is_number, column)) or (spoilt and any(map(spoilt.match, column)))
+    }
+
+
+def _cell_fault(cell: str) -> str:
+    if not cell:
+        return "a value is missing. Fill it in."
+    if any(np.isfinite(numerals.read_number(cell, mark) or np.nan) for mark in ".,"):
+        return f"{cell[:40]!r} has a point, but other numbers have a decimal comma. Use one mark throughout."
+    return f"{cell[:40]!r} is not a finite number. Write one such as -1.25e3, or start a line of text with #."
+
+
+def _table(path: Path, rows: Rows | None, separator: str) -> Table:
+    if rows is None or not (columns := _columns(path, rows)):
+        raise InputError(f"{path} holds no numbers. Give one value a line, or coordinates and values.")
+    mark = _decimal_mark(path, rows, separator)
+    values = {cell: numerals.read_number(cell, mark) for cell in set().union(*columns.values())}
+    numbers = np.array([[values[cell] for cell in column] for column in columns.values()], float).T
+    for row, position in np.argwhere(~np.isfinite(numbers))[:1]:
+        at = list(columns)[position]
+        raise InputError(f"{path}, line {rows.lines[row]}, column {at + 1}: {_cell_fault(columns[at][row])}")
+    header = rows.header
+    if separator == " ":  # "x (nm)" is one name
+        header = [name for name in header if not name.startswith(("(", "["))]
+    fits = max(columns) < len(header) <= max(map(len, rows.cells)) or (separator != " " and len(header) > 1)
+    header = header + [""] * (max(columns) + 1 - len(header))
+    names = [re.split(r"[(\[/]", header[at])[0].strip().lower() for at in columns]
+    return Table(numbers, rows.lines, names if fits else [])
+
+
+def _starts_with_column_numbers(rows: Rows) -> bool:
+    """As pandas writes an array of floats with index=False."""
+    first, rest = rows.cells[0], rows.cells[1:]
+    if rows.header or len(first) < 2 or not rest or not counts_from(first, 0):
+        return False
+    return not any(cell.lstrip("-").isdigit() for row in rest for cell in row)
+
+
+def _one_column_or_two(path: Path, one: Rows | None, two: Rows) -> list[Table]:
+    if any(len(row) != 2 for row in two.cells):
+        return [_table(path, one, " ")]
+    try:
+        return [_table(path, two, ","), _table(path, one, " ")]
+    except InputError as error:
+        raise InputError(f"{error} For coordinates and values, add the header x,value.") from None
 
 
 def read_tables(path: Path) -> list[Table]:
-    """The ways to read the file. There are two if "1,5" could be one number or two."""
-    numbered = enumerate(read_text(path).split("\n"), 1)
-    lines = [(place, line if _MISSING.match(line) else line.split("#")[0]) for place, line in numbered]
-    lines = [(place, line) for place, line in lines if line.strip() and not re.match(r"\s*(#[^A-Z]|%)", line)]
-    data = [line.strip() for _, line in lines if re.fullmatch(r"[-−+.,;|\"'\s\deEdD]*\d[\s,;|\"]*", line)]
-    text = "\n".join(data)
-    bare = re.sub(r'"[^"\n]*"', "0", text)
-    separator = next((sign for sign in ";|\t" if sign in bare), None)
-    if separator is None:
-        spaced = re.search(r"[^,\s] +[^,\s]", bare)
-        separator = "," if "," in bare and not spaced else " "
-    cells = [cell for line in data for cell in _split(line, separator)]
-    mark = "," if any(re.search(r",[^.]*$", cell) for cell in cells) else "."
-    if separator == "," and all(re.fullmatch(r"[-−+]?\d+(,\d+)?([eEdD][-+]?\d+)?", line) for line in data):
-        return _both_readings(path, lines)
-    return [_parse(path, lines, separator, mark)]
-
-
-def _both_readings(path: Path, lines: list[tuple[int, str]]) -> list[Table]:
-    as_decimals = _parse(path, lines, ";", ",")
-    try:
-        as_columns = _parse(path, lines, ",", ".")
-    except InputError:
-        return [as_decimals]
-    return [as_columns] if as_columns.header[:1] == ["x"] else [as_columns, as_decimals]
+    """The ways to read the file: "1,5" may be one number or two, and a first line "0,1" may be a header."""
+    lines, comments = without_comments(read_text(path))
+    separator = find_separator(lines)
+    rows = cut(lines, comments, separator)
+    if rows and _starts_with_column_numbers(rows):
+        table = _table(path, rows, separator)
+        return [table, Table(table.numbers[1:], table.lines[1:], [])]
+    if rows and separator == "," and not names_x(rows.header):
+        text = dict(lines)
+        if all(re.fullmatch(r"[-−+]?\d+(,\d+)?([eEdD][-+]?\d+)?", text[line].strip()) for line in rows.lines):
+            return _one_column_or_two(path, cut(lines, comments, " "), rows)
+    return [_table(path, rows, separator)]

@@ -24,8 +24,16 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
+def is_file(path: Path) -> bool:
+    """A pipe counts. A name that the system refuses, being too long or out of reach, does not."""
+    try:
+        return path.exists() and not path.is_dir()
+    except OSError:
+        return False
+
+
 def read_text(path: Path) -> str:
-    """The text with \\n line ends. Numbers and keys are ASCII, so a legacy code page touches only comments."""
+    """The text with \\n line ends. Numbers and keys are ASCII, so a code page touches only comments."""
     try:
         data = path.read_bytes()
     except OSError as error:

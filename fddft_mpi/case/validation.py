@@ -1,5 +1,6 @@
 """Turns plain data into `Settings`, or into one message that names the key and the remedy."""
 
+import json
 import math
 import re
 from collections.abc import Iterator, Mapping
@@ -13,7 +14,10 @@ from fddft_mpi.case.schema import AXES, Reservoir, Settings
 from fddft_mpi.errors import InputError, suggestion
 
 _SCHEMA = inspect.type_info(Settings)
+# Products of a few such numbers stay finite, and SI units fit.
+SMALLEST, LARGEST = 1e-50, 1e50
 _MAY_BE_INFINITE = {"scheme.threshold", "output.checkpoint_every"}
+_MAY_BE_TINY = {"time.step", "time.sample_every"}  # the limits on steps and samples bound them
 
 
 def _options(kind: inspect.Type) -> tuple[inspect.Type, ...]:
@@ -43,7 +47,10 @@ def _describe(kind: inspect.Type) -> str:
 
 def show(value: Any) -> str:
     """A value as it would be typed, cut short if it is long."""
-    text = msgspec.json.encode(value, enc_hook=repr).decode() if not isinstance(value, float) else repr(value)
+    try:
+        text = json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=repr)
+    except ValueError:  # a whole number of thousands of digits
+        return "too long to show"
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 
@@ -52,12 +59,36 @@ def _refuse_unknown(key: str, name: str, siblings: Mapping[str, Any]) -> InputEr
         f"{section}.{one}" for section, field in _fields(_SCHEMA).items() for one in _fields(field.type)
     ]
     elsewhere = [full for full in everywhere if full.endswith(f".{name}")]
-    hint = suggestion(name, siblings).replace("mean ", f"mean {key.removesuffix(name)}")
+    hint = suggestion(name.lower(), siblings).replace("mean ", f"mean {key.removesuffix(name)}")
     return InputError(f"Unknown key {key}. " + (f"Did you mean {elsewhere[0]}?" if elsewhere else hint))
 
 
+def require_known(key: str) -> None:
+    kind, prefix = _SCHEMA, ""
+    for name in key.split("."):
+        if name not in (fields := _fields(kind)):
+            raise _refuse_unknown(prefix + name, name, fields or _fields(_SCHEMA))
+        kind, prefix = fields[name].type, f"{prefix}{name}."
+
+
+def _tidy_number(number: float, kind: inspect.Type, key: str) -> float:
+    """Accepts 1e4 where a whole number is wanted."""
+    options = _options(kind)
+    if key in _MAY_BE_INFINITE and number > LARGEST:
+        return math.inf
+    if isinstance(number, float) and not math.isfinite(number):
+        raise InputError(f"{key} is {number}. It must be a finite number.")
+    whole = any(isinstance(option, inspect.IntType) for option in options)
+    if abs(number) >= 2**63 if whole else abs(number) > LARGEST:
+        raise InputError(f"{key} is too large. Keep its size below {'2^63' if whole else LARGEST}.")
+    positive = any(isinstance(option, inspect.FloatType) and option.gt == 0 for option in options)
+    if positive and 0 < number < SMALLEST and key not in _MAY_BE_TINY:
+        raise InputError(f"{key} is too small. Keep it above {SMALLEST}, in other units if need be.")
+    return int(number) if whole and number == int(number) else number
+
+
 def _tidy(data: Any, kind: inspect.Type, key: str) -> Any:
-    """Refuse unknown, missing and non-finite values, and accept 1e4 where a whole number is wanted."""
+    """Refuse unknown, missing and non-finite values."""
     fields, prefix = _fields(kind), f"{key}." if key else ""
     if isinstance(data, Mapping) and fields:
         for name in data:
@@ -71,11 +102,12 @@ def _tidy(data: Any, kind: inspect.Type, key: str) -> Any:
         return tidy
     if isinstance(data, list | tuple):
         return [_tidy(item, kind, key) for item in data]
-    if isinstance(data, float):
-        if not math.isfinite(data) and not (data > 0 and key in _MAY_BE_INFINITE):
-            raise InputError(f"{key} is {data}. It must be a finite number.")
-        if data.is_integer() and any(isinstance(option, inspect.IntType) for option in _options(kind)):
-            return int(data)
+    if isinstance(data, int | float) and not isinstance(data, bool):
+        return _tidy_number(data, kind, key)
+    if isinstance(data, str) and re.search("[\ud800-\udfff]", data):
+        raise InputError(f"{key} holds bytes that are not text. Give it in UTF-8.")
+    if not isinstance(data, str | bool | Mapping | None):  # msgspec would take an array for a table
+        raise InputError(f"{key} is {show(data)}. It must be {_describe(kind)}.")
     return data
 
 
@@ -87,8 +119,10 @@ def _explain(error: msgspec.ValidationError, data: Any) -> InputError:
     for name in found[1].split("."):
         kind, data = _fields(kind)[name].type, data[name]
     words = [str(v) for one in _options(kind) if isinstance(one, inspect.LiteralType) for v in one.values]
-    hint = suggestion(data, words) if words and isinstance(data, str) else ""
+    hint = suggestion(data.lower(), words) if words and isinstance(data, str) else ""
     hint = f" {hint}" if hint.endswith("?") else ""
+    if isinstance(data, str) and re.fullmatch(r"[-+]?\d[-+.\de]*|true|false", data):
+        hint = " Leave out the quotes."
     return InputError(f"{found[1]} is {show(data)}. It must be {_describe(kind)}.{hint}")
 
 
@@ -114,7 +148,10 @@ def _grid_faults(settings: Settings) -> Iterator[str]:
     if axes == 3 and grid.cross_section != 1:
         yield "grid.cross_section has no meaning in three dimensions. Remove it."
     if math.prod(per_axis(grid.cells, axes)) > limits.MAX_CELLS:
-        yield f"grid.cells is {show(grid.cells)}: over {limits.MAX_CELLS:,} cells will not fit in memory."
+        yield f"grid.cells gives over {limits.MAX_CELLS:,} cells, which will not fit in memory. Use fewer."
+    along = zip(*(per_axis(value, axes) for value in (grid.cells, grid.length, grid.origin)), strict=True)
+    if any(abs(origin) > 1e12 * length / cells for cells, length, origin in along):
+        yield "grid.origin is so far out that rounding blurs the cells. Move it nearer to zero."
 
 
 def _boundary_faults(settings: Settings) -> Iterator[str]:
@@ -163,7 +200,7 @@ def _scheme_faults(settings: Settings) -> Iterator[str]:
         if getattr(getattr(settings, section), name) != _fields(_fields(_SCHEMA)[section].type)[name].default:
             yield f"{key} has no effect here: it belongs to {owner}. Remove it, or choose that."
     if scheme.flux == "exponential" and not settings.fluid.ideal:
-        yield 'scheme.flux = "exponential" is built on the ideal term, and fluid.ideal is false. Use "hybrid".'
+        yield 'scheme.flux = "exponential" needs the ideal term, and fluid.ideal is false. Use "hybrid".'
     if scheme.positivity == "signed" and scheme.flux != "exponential":
         yield (
             f'scheme.positivity = "signed" needs the exponential flux: the {scheme.flux} flux takes the '
@@ -187,8 +224,6 @@ def _run_faults(settings: Settings) -> Iterator[str]:
         )
     if ensemble.first + ensemble.trajectories > limits.MAX_TRAJECTORIES:
         yield f"ensemble.first + ensemble.trajectories must be at most {limits.MAX_TRAJECTORIES:,}."
-    if ensemble.seed >= 2**63:
-        yield "ensemble.seed must be below 2^63."
     cells = math.prod(per_axis(settings.grid.cells, axis_count(settings)))
     if statistics.covariance and cells > limits.MAX_COVARIANCE_CELLS:
         yield (
