@@ -89,6 +89,7 @@ def _cut_off(kernel: RadialFunction, cutoff: float, r: np.ndarray) -> np.ndarray
     return np.where(r <= cutoff, kernel(r), 0.0)
 
 
+@np.errstate(all="ignore")
 def _radial_survey(kernel: RadialFunction, grid: Grid) -> tuple[float | None, float, float]:
     """∫K over all space (None if it diverges), ∫|K| near the grid, and the radius that holds all of K."""
     edges = min(grid.spacing) * 2.0 ** np.arange(-60, 50, 0.25)

@@ -29,6 +29,7 @@ def _rule(
     return values * size.prod(axis=1)
 
 
+@np.errstate(all="ignore")
 def integrate_boxes(
     function: RadialFunction, low: np.ndarray, size: np.ndarray, tolerance: float
 ) -> np.ndarray:
@@ -36,9 +37,8 @@ def integrate_boxes(
     totals, owners = np.zeros(len(low)), np.arange(len(low))
     corners = np.array(list(itertools.product((0, 1), repeat=low.shape[1])))
     for level in range(_MOST_LEVELS):
-        with np.errstate(all="ignore"):
-            values = _rule(function, low, size, _GAUSS)
-            rough = ~(np.abs(values - _rule(function, low, size, _SIMPSON)) <= tolerance)
+        values = _rule(function, low, size, _GAUSS)
+        rough = ~(np.abs(values - _rule(function, low, size, _SIMPSON)) <= tolerance)
         # A kernel much narrower than a cell would slip between the points of both rules.
         rough |= (
             (size.max(axis=1) > 0.5 * np.linalg.norm(low, axis=1)) & (level < 20) & (low.min(axis=1) == 0)

@@ -16,7 +16,7 @@ def _pieces(length: float, longest: float) -> int:
     if not length / longest <= limits.MAX_STEPS:
         raise InputError(
             f"time.end needs more than {limits.MAX_STEPS:.1e} steps of {longest:.3g}. Shorten it, lengthen "
-            "time.step, or, if the step was chosen for you, coarsen the grid or soften the potential."
+            "time.step, or, if the step was chosen for you, check the units of the grid and of the fluid."
         )
     return max(1, math.ceil(length / longest * (1 - _ROUNDING)))
 

@@ -39,7 +39,7 @@ def write_totals(
     """Yields the total of each stretch of samples on the way. A complete run folds its pairs into the base."""
     group = restart.create_group(name)
     group["counts"] = totals.counts % 2 if complete else totals.counts
-    group.attrs.update(base_count=totals.base_count, base_pairs=totals.base_pairs)
+    group.attrs.update(base_count=totals.base_count, base_pairs=totals.base_pairs, has_head=int(totals.has_head))
     for samples in totals.stretches():
         yield samples, totals.fold(_write_forest(group, totals, samples, complete))
 
@@ -62,7 +62,7 @@ def write_progress(restart: h5py.Group, ledger: Ledger, complete: bool) -> None:
 
 
 def _read_totals(group: h5py.Group, totals: Totals) -> None:
-    totals.counts[:] = group["counts"][:]
+    totals.counts[:], totals.has_head = group["counts"][:], bool(group.attrs["has_head"])
     totals.base_count, totals.base_pairs = int(group.attrs["base_count"]), int(group.attrs["base_pairs"])
     for stored in group.values():
         if isinstance(stored, h5py.Group):
