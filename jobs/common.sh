@@ -1,0 +1,60 @@
+# shellcheck shell=bash
+# What the scripts in this folder share. Settings belong in site.sh.
+
+jobs=$(dirname -- "${BASH_SOURCE[0]}")
+# shellcheck source=jobs/site.sh
+source "$jobs/site.sh" || exit 1
+set -u # only now, since module systems read unset variables
+
+refuse() {
+    printf 'error: %s\n' "$1" >&2
+    exit 2
+}
+
+require_count() {
+    [[ $2 =~ ^[1-9][0-9]*$ ]] || refuse "$1 must be a positive whole number, not '$2'."
+}
+
+require_array() {
+    [[ ${SLURM_ARRAY_TASK_ID:-} ]] || refuse "This script runs as a job array. Submit it with $1."
+}
+
+# Takes the options at the front of a submit script's arguments.
+read_sbatch_options() {
+    sbatch_options=()
+    while [[ ${1:-} == -* ]]; do
+        sbatch_options+=("$1")
+        shift
+    done
+}
+
+# Prints the new job's number.
+submit() {
+    local answer
+    answer=$(FDDFT_JOBS=$(realpath -- "$jobs") sbatch --parsable ${sbatch_options[@]+"${sbatch_options[@]}"} "$@") &&
+        echo "${answer%%;*}"
+}
+
+fddft() {
+    "$fddft_python" -m fddft_mpi "$@"
+}
+
+# launch CASE OUTPUT [OPTION]...: runs on every task of the job, and returns the run's exit status.
+# Sets `terminated` if SLURM is ending the job.
+# shellcheck disable=SC2034
+launch() {
+    local pid status interrupted=yes
+    terminated=
+    # In the background, because bash runs no trap until a foreground command has ended.
+    "${fddft_launcher[@]}" "$fddft_python" -m fddft_mpi run "$1" --output="$2" "${@:3}" &
+    pid=$!
+    trap 'interrupted=yes; kill -USR1 "$pid" 2>/dev/null' USR1
+    # SLURM sends TERM to the ranks itself. The shell must outlive it, or they are killed as they save.
+    trap 'interrupted=yes terminated=yes' TERM
+    while [[ $interrupted ]]; do
+        interrupted=
+        wait "$pid"
+        status=$?
+    done
+    return "$status"
+}
