@@ -92,7 +92,7 @@ def dimensions() -> None:
     for integrator in ("euler", "heun"):
         grids = {"40": [40], "256²": [256] * 2, "64³": [64] * 3}
         table = rounds(
-            {name: _stepping(cells, 1.5e7, integrator=integrator) for name, cells in grids.items()}, 7
+            {name: _stepping(cells, 3e7, integrator=integrator) for name, cells in grids.items()}, 7
         )
         for name, cost in table.items():
             print(f"  {integrator:<7}{name:<6}{spread(cost)}: {spread(cost / table['40'])} times 1D")

@@ -52,6 +52,7 @@ class Batch(Struct):
     held_slots: Integers  # the ghosts of reservoirs, then −1
     held_density: Doubles
     held_potential: Doubles
+    held_zeros: Doubles
     held_ones: Doubles
 
     # The model

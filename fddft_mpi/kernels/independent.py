@@ -44,12 +44,11 @@ def euler_faces(
 
 
 @inline
-def correction(b: Batch, density: Pointer, predicted: Pointer, axis: int, i: int, up: int) -> Vector:
-    """The drift is linear, so Heun's corrector is half that of the predicted change: this times hT/Δx²."""
-    below, above = load(predicted, i) - load(density, i), load(predicted, i + up) - load(density, i + up)
+def correction(b: Batch, face: int, below: Vector, above: Vector) -> Vector:
+    """The drift is linear, so Heun's corrector is half that of the predicted changes: this times hT/Δx²."""
     if b.has_uniform_rates:
         return 0.5 * (below - above)
-    rising, falling = _hops(b, axis * b.size + i, below, above)
+    rising, falling = _hops(b, face, below, above)
     return rising - falling
 
 
@@ -69,8 +68,7 @@ def heun(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
     for axis in range(b.axes):
         up, faces, scale = b.stride[axis], axis * b.size, h * b.temperature * b.inverse_square[axis]
         for i in range(b.first_face[axis], b.stop, WIDTH):
-            store(
-                out, faces + i, fma(correction(b, density, b.stage, axis, i, up), scale, load(out, faces + i))
-            )
+            below, above = load(b.stage, i) - load(density, i), load(b.stage, i + up) - load(density, i + up)
+            store(out, faces + i, fma(correction(b, faces + i, below, above), scale, load(out, faces + i)))
     close_faces(b, out)
     return 0

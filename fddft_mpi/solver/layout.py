@@ -132,6 +132,7 @@ class Layout:
             np.ones(len(held)),
         )
         batch.held_potential = self.model.bulk.potential(density.clip(self.model.floor))
+        batch.held_zeros = np.zeros(len(held))
         batch.mobile = ~np.isin(np.arange(self.slots), held)
 
         def for_all_axes(slots: list[np.ndarray]) -> np.ndarray:

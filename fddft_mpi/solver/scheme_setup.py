@@ -71,6 +71,7 @@ def _fixed_rates(batch: Batch, layout: Layout, potential: np.ndarray) -> np.ndar
     rises = (rises - batch.push[:, None]) / batch.temperature
     tables = aligned_zeros(2 * rises.size)
     tables[:] = 0.5 * bernoulli(np.stack([rises, -rises])).ravel()
+    tables.reshape(2, -1)[:, batch.wall_faces[:-1] // layout.lanes] = 0.0
     return tables
 
 

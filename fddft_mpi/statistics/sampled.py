@@ -1,22 +1,40 @@
 """Statistics across trajectories at each sample time."""
 
 import functools
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
+from fddft_mpi.kernels import fourier
 from fddft_mpi.kernels.moments import MODES, MOMENTS, SPREAD
-from fddft_mpi.physics.grid import Grid, multiplicity
+from fddft_mpi.kernels.simd import WIDTH
+from fddft_mpi.physics.grid import Grid, mode_shape, multiplicity
 from fddft_mpi.statistics.tree import COVARIANCE, Arrays, Node, accumulate, accumulate_covariance
 
 OBSERVED = "observed_"  # prefix of the users' own observables
+_MATRIX_CELLS = 128
 
 
-def transform(grid: Grid, density: np.ndarray, shape: Sequence[int] | None = None) -> np.ndarray:
+@functools.cache
+def _fourier_matrix(shape: tuple[int, ...], padded: tuple[int, ...]) -> np.ndarray:
+    cells = math.prod(shape)
+    modes = np.fft.rfftn(np.eye(cells).reshape(cells, *shape), padded, range(-len(shape), 0))
+    floats = np.ascontiguousarray(modes).reshape(cells, -1).view(float)
+    return np.pad(floats, ((0, 0), (0, -floats.shape[1] % WIDTH)))
+
+
+def transform(grid: Grid, density: np.ndarray, padded: tuple[int, ...] | None = None) -> np.ndarray:
     """`rfftn` of flat densities, flat again."""
-    fields = density.reshape(*density.shape[:-1], *grid.shape)
-    modes = np.fft.rfftn(fields, shape or grid.shape, range(-grid.axes, 0))
-    return modes.reshape(*density.shape[:-1], np.prod(modes.shape[-grid.axes :]))
+    lead, padded = density.shape[:-1], padded or grid.shape
+    modes = math.prod(mode_shape(padded))
+    if grid.cells > _MATRIX_CELLS:
+        return np.fft.rfftn(density.reshape(*lead, *grid.shape), padded, range(-grid.axes, 0)).reshape(
+            *lead, modes
+        )
+    rows = np.ascontiguousarray(density).reshape(-1, grid.cells)
+    out = np.empty(len(rows) * 2 * modes + WIDTH)
+    fourier.multiply(rows, _fourier_matrix(grid.shape, padded), 2 * modes, out)
+    return out[:-WIDTH].view(complex).reshape(*lead, modes)
 
 
 def power(modes: np.ndarray) -> np.ndarray:

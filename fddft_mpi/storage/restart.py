@@ -39,7 +39,9 @@ def write_totals(
     """Yields the total of each stretch of samples on the way. A complete run folds its pairs into the base."""
     group = restart.create_group(name)
     group["counts"] = totals.counts % 2 if complete else totals.counts
-    group.attrs.update(base_count=totals.base_count, base_pairs=totals.base_pairs, has_head=int(totals.has_head))
+    group.attrs.update(
+        base_count=totals.base_count, base_pairs=totals.base_pairs, has_head=int(totals.has_head)
+    )
     for samples in totals.stretches():
         yield samples, totals.fold(_write_forest(group, totals, samples, complete))
 

@@ -1,0 +1,33 @@
+"""The Fourier transform of many short rows, as a matrix product. It is several times faster than an FFT."""
+
+import numpy as np
+
+from fddft_mpi.kernels.jit import kernel
+from fddft_mpi.kernels.simd import WIDTH, fma, load, pointer, splat, store
+
+
+@kernel
+def multiply(rows: np.ndarray, matrix: np.ndarray, length: int, out: np.ndarray) -> None:
+    """Flat `out` gets `length` columns of rows @ matrix. The matrix and `out` have a vector of room to spare.
+
+    Vectors run from the last column to the first, so that a row's overrun is overwritten by the next row.
+    """
+    (count, cells), values, target, weights = rows.shape, pointer(rows), pointer(out), pointer(matrix)
+    for first in range(0, count, 4):
+        a, b, c, d = first, min(first + 1, count - 1), min(first + 2, count - 1), min(first + 3, count - 1)
+        for column in range((length - 1) // WIDTH * WIDTH, -1, -WIDTH):
+            of_a = of_b = of_c = of_d = splat(0.0)
+            for cell in range(cells):
+                weight = load(weights, cell * matrix.shape[1] + column)
+                of_a, of_b = (
+                    fma(weight, values[a * cells + cell], of_a),
+                    fma(weight, values[b * cells + cell], of_b),
+                )
+                of_c, of_d = (
+                    fma(weight, values[c * cells + cell], of_c),
+                    fma(weight, values[d * cells + cell], of_d),
+                )
+            store(target, a * length + column, of_a)
+            store(target, b * length + column, of_b)
+            store(target, c * length + column, of_c)
+            store(target, d * length + column, of_d)
