@@ -1,7 +1,6 @@
 """Runs cases in processes of their own, and has them report on themselves."""
 
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -25,6 +24,11 @@ def report(process: subprocess.Popen[str]) -> dict[str, float]:
     if process.returncode:
         raise SystemExit(f"{process.args!r} failed")
     return dict(json.loads(out))
+
+
+def _peak_memory() -> float:
+    """getrusage would count the parent's peak too."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def _measure(case: fd.Case) -> None:
@@ -51,7 +55,7 @@ def _measure(case: fd.Case) -> None:
         saves.clear()
         began = time.perf_counter()
         fd.run(case, folder / "out.h5", quiet=True).close()
-        seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        seconds, peak = time.perf_counter() - began, _peak_memory()
         seconds, peak = team.reduce(seconds, max), team.reduce(peak, max)
     if team.rank == 0:
         print(

@@ -17,10 +17,10 @@ from fddft_mpi.physics.plan import make_plan
 from fddft_mpi.statistics.recorder import Recorder
 
 _EVEN = {"time.end": 5e6, "time.sample_every": 5e4, "ensemble.trajectories": 2048}
-# The waits are exponential, with a mean of about 16,000 steps.
+# The waits are exponential, so the longest is some ten times the mean.
 _UNEVEN = {
-    **{"time.end": 4e7, "time.sample_every": 4e6, "time.equilibrate": None, "ensemble.trajectories": 4096},
-    "statistics.first_passage": {"observable": "max_density", "threshold": 1.035, "stop": True},
+    **{"time.end": 4e7, "time.sample_every": 4e6, "time.equilibrate": None, "ensemble.trajectories": 8192},
+    "statistics.first_passage": {"observable": "max_density", "threshold": 1.0, "stop": True},
 }
 # Assumed for the projection: an ordinary cluster network.
 _LATENCY_SECONDS, _BYTES_A_SECOND = 1e-4, 1e9
@@ -87,7 +87,7 @@ def projection() -> None:
         worker.warm_up()
         trial = plan.schedule.steps // 20
         longest = int(plan.schedule.sample_steps[budget.samples_at_once - 1])
-        steps = min(longest, int(trial / _span(worker, 0, count, trial)[1]))  # a span lasts a second at most
+        steps = min(longest, int(2 * trial / _span(worker, 0, count, trial)[1]))  # a span lasts two seconds
         (ours, work), (theirs, _) = (_span(worker, rank, count, steps) for rank in (0, 1))
         began = time.perf_counter()
         message = pickle.dumps(theirs, pickle.HIGHEST_PROTOCOL)

@@ -15,7 +15,7 @@ _INTERPRETER_BYTES = 70 * 2**20  # Python, NumPy, numba and MPI, without the pag
 _LOADED_BYTES = 45 * 2**20  # of those, what a rank holds already when the case is checked
 _STATE_BYTES = 128 * 2**20  # of the trajectories that one rank has under way
 _MOST_PER_RANK = 4096
-_WAVE_CELL_STEPS = 2**28  # for each rank: about a second
+_WAVE_CELL_STEPS = 2**29  # for each rank: about a span
 _SPAN_FEATURES = 2**17
 _BLOCK_NUMBERS = 2**18
 

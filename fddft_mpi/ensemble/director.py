@@ -19,8 +19,8 @@ from fddft_mpi.storage.lock import Lock
 from fddft_mpi.storage.results import Results
 from fddft_mpi.storage.writing import steps_taken, write_results
 
-_SPAN_SECONDS = 1.0  # between chances to stop
-_UNEVEN_SPAN_SECONDS = 0.25  # and to share out again the trajectories that still run
+_SPAN_SECONDS = 2.0  # between chances to stop; longer spans even out the ranks' passing changes of speed
+_UNEVEN_SPAN_SECONDS = 0.5  # and to share out again the trajectories that still run
 _FIRST_SPAN_CELL_STEPS = 2**21
 _FIRST_CHECKPOINT_SECONDS = 5.0  # so that there is soon a file to look at
 _SLOW_DISK_BYTES_A_SECOND = 50e6
@@ -113,6 +113,8 @@ class Director:
         next_sample = schedule.samples_between(self._step, schedule.steps).start
         last_sample = min(next_sample + self._budget.samples_at_once, len(schedule.times)) - 1
         steps = max(1, int(self._span_work / len(self._wave.positions)))
+        if schedule.steps - self._step < 1.4 * steps:  # no stub of a span at the end
+            steps = schedule.steps
         self._stop = min(self._step + steps, max(int(schedule.sample_steps[last_sample]), 1))
         self._span_began = time.monotonic()
         return self._stop
