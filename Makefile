@@ -34,7 +34,7 @@ $(READY): pyproject.toml
 test: test-serial test-mpi
 
 test-serial: $(READY)
-	$(PY) -m pytest -q -n 2 tests --ignore tests/mpi --ignore tests/slurm --ignore tests/validation
+	$(PY) -m pytest -q -n 2 --dist worksteal tests --ignore tests/mpi --ignore tests/slurm --ignore tests/validation
 
 test-mpi: $(READY)
 	mpirun -n 3 $(PY) -m mpi4py -m pytest -q -x --with-mpi -p no:cacheprovider tests/mpi
