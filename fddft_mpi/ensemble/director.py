@@ -73,7 +73,7 @@ class Director:
             ) from error
 
     def begin(self, earlier: Results | None) -> None:
-        if earlier:
+        if earlier is not None:
             with self._writing(), earlier.intact() as file:
                 restart.read_ledger(file, self._ledger, self._path.parent)
                 restart.copy_records(file, self._ledger, 0, self._plan.kept)

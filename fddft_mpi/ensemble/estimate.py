@@ -7,8 +7,10 @@ from pathlib import Path
 from fddft_mpi.case.case import Case
 from fddft_mpi.ensemble.budget import Budget, in_words, require_grid_fits
 from fddft_mpi.ensemble.progress import as_clock
+from fddft_mpi.errors import RunError
 from fddft_mpi.physics.plan import Plan, make_plan
 from fddft_mpi.statistics.guards import warnings_for
+from fddft_mpi.statistics.health import Health
 
 _TRIAL_SECONDS = 0.5
 
@@ -39,7 +41,11 @@ def check(case: Case) -> str:
     plan = make_plan(case.settings)
     budget, grid, scheme = Budget.of(plan, 1), plan.model.grid, plan.settings.scheme
     budget.require_room(Path.cwd(), 1)
-    seconds, warnings = _trial(plan, budget)
+    try:
+        seconds, warnings = _trial(plan, budget)
+        duration = f"{as_clock(seconds)} ({seconds:.3g} s) on one core; divide by the ranks"
+    except RunError as error:
+        duration, warnings = "unknown", [*warnings_for(plan, Health(), 1), f"The trial failed. {error}"]
     limit = plan.stiffness.limit(plan.model.densest_start)
     rows = {
         "grid": f"{' × '.join(map(str, grid.shape))} cells of {' × '.join(f'{dx:.4g}' for dx in grid.spacing)}",
@@ -49,8 +55,7 @@ def check(case: Case) -> str:
         "stability limit": "none" if math.isinf(limit) else f"{limit:.6g}",
         "memory": f"about {in_words(budget.rank_bytes)} a rank",
         "file size": f"about {in_words(budget.file_bytes)}; {in_words(budget.checkpoint_bytes)} as a checkpoint",
-        "estimated time": f"{as_clock(seconds)} ({seconds:.3g} s) on one core for "
-        f"{plan.settings.ensemble.trajectories} trajectories; divide by the ranks",
+        "estimated time": duration,
     }
     return "\n".join(
         [*(f"{label:<17}{text}" for label, text in rows.items()), *(f"warning: {w}" for w in warnings)]

@@ -79,7 +79,7 @@ class _Run:
             if locked:
                 self.lock = destination.take(self.path)
                 self.cleanup.callback(self.lock.release)
-            if not request.overwrite and (earlier := destination.existing(self.path)):
+            if not request.overwrite and (earlier := destination.existing(self.path)) is not None:
                 self.earlier = self.cleanup.enter_context(earlier)
                 destination.require_same_case(earlier, plan.settings, observables)
                 if earlier.attrs["trajectories"] == plan.settings.ensemble.trajectories:

@@ -110,5 +110,5 @@ def bridge(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
             out[0] = lowest
             return 0
         node += 1
-        for i in range(0, field, WIDTH):
+        for i in range(0, field if b.has_noise else 0, WIDTH):
             store(b.draws, i, load(b.later_halves, (depth - 1) * field + i))

@@ -11,7 +11,7 @@ FREQUENT_FALLBACKS = 0.01  # for each step of a trajectory
 _COLOURS = {
     "linear": "multiplies S(k) by cos²(kΔx/2), which halves the variance of a cell in 1D",
     "upwind": "multiplies S(k) by about cos²(kΔx/2), which halves the variance of a cell in 1D",
-    "parabolic": "raises S(k) by up to 1.85 times at middling k, and takes it to zero at the shortest wave",
+    "parabolic": "raises S(k) by up to 1.5 times at middling k, and takes it to zero at the shortest wave",
 }
 
 

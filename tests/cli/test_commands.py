@@ -122,6 +122,12 @@ def test_check_writes_nothing(fddft, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_check_gives_the_limit_even_if_its_trial_blows_up(fddft):
+    status, out, _ = fddft("check", "--set", "time.step=5000", "--set", "scheme.positivity=signed")
+    assert status == 0
+    assert all(phrase in out for phrase in ("beyond the stability limit of 1250", "blew up"))
+
+
 def test_info_before_during_and_after(fddft, tmp_path):
     def info():
         return json.loads(fddft("info", "fddft.h5", "--json")[1], parse_constant=pytest.fail)

@@ -61,6 +61,12 @@ def test_cell_integrals_summed_across_are_those_of_the_slab(cells):
     )
 
 
+def test_the_critical_point_is_not_the_papers():
+    assert model_of(temperature=1.00616).bulk.spinodals == pytest.approx((0.24913, 0.24913), abs=0.002)
+    assert model_of(temperature=1.00618).bulk.spinodals is None
+    assert model_of(temperature=1.35).bulk.coexistence is None
+
+
 def test_a_kernel_much_narrower_than_a_cell_keeps_its_total():
     kernel = model_of(model="gaussian-core", cells=[4, 4], length=4000.0).kernel
     assert kernel.weights.max() == pytest.approx(np.pi**1.5, rel=1e-9)

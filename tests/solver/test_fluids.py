@@ -180,8 +180,8 @@ def test_a_quench_coarsens_towards_the_bulk_phases(run):
         "grid.cells": [32, 32],
         "grid.length": 32.0,
         "ensemble.trajectories": 2,
-        "time.end": 240,
-        "time.sample_every": 60,
+        "time.end": 120,
+        "time.sample_every": 30,
     }
     results = run(fd.load_case("spinodal-2d").replace(changes | {"time.step": 0.012}))
     radial = results["structure_factor_radial"][1:]

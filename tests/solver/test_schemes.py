@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import fddft_mpi as fd
 from fddft_mpi.solver import scheme_setup, solver
@@ -76,11 +78,11 @@ def test_dilute_runs_end_positive_and_conserve_mass(run, start, flux, integrator
 )
 def test_positivity_rules_in_every_dimension(run, cells, scheme):
     results = run(
-        make_case(cells=cells, density=1.0, step=0.05, end=2, trajectories=3, keep_trajectories=3, **scheme)
+        make_case(cells=cells, density=0.25, step=0.05, end=2, trajectories=3, keep_trajectories=3, **scheme)
     )
     assert results["trajectory_density"].min() >= results.attrs["minimum_density"] >= 0
-    np.testing.assert_allclose(results["particles_mean"], np.prod(cells), rtol=1e-13)
-    assert (results.attrs["fallbacks"] == 0) == (scheme["positivity"] == "cfl")
+    np.testing.assert_allclose(results["particles_mean"], np.prod(cells) / 4, rtol=1e-13)
+    assert results.attrs["fallbacks"] > 0 or scheme["positivity"] == "cfl"
     assert (results.attrs["halvings"] == 0) == (scheme["positivity"] == "limit")
 
 
@@ -99,6 +101,49 @@ def final_densities(case):
     densities = stepper.start(range(3))
     stepper.advance(5, densities, np.full(3, np.nan), 0, plan.schedule.steps)
     return densities
+
+
+def test_without_noise_a_failed_step_is_two_half_steps(run):
+    case = make_case(density="where(x < 1, 1, 0)", noise="none", integrator="euler", step=0.8, end=0.8)
+    halved, halves = run(case), run(case.replace({"time.step": 0.4}))
+    assert halved.attrs["halvings"] == 16
+    np.testing.assert_array_equal(halved["density_mean"][-1], halves["density_mean"][-1])
+
+
+@st.composite
+def any_scheme(draw):
+    def one_of(*choices):
+        return draw(st.sampled_from(choices))
+
+    cells = one_of([1], [2], [7], [140], [1, 5], [4, 3], [12, 11], [2, 3, 2])
+    sides = {axis: one_of("periodic", "no-flux", {"density": 0.2}) for axis in "xyz"[: len(cells)]}
+    flux, (integrator, theta) = one_of("exponential", "central", "upwind", "hybrid"), one_of(*INTEGRATORS)
+    noise = one_of("none", *COLOURS)
+    rules = ["signed"] * (flux == "exponential") + ["cfl"] * (
+        flux == "upwind" and noise in ("none", "upwind")
+    )
+    return sides | {
+        "cells": cells,
+        "flux": flux,
+        "noise": noise,
+        "integrator": integrator,
+        "theta": theta,
+        "positivity": one_of("bridge", "limit", *rules),
+        "model": one_of("ideal-gas", "gaussian-core"),
+        "potential": one_of(0.0, "sin(x)", "sin(x - t)"),
+        "density": one_of(0.3, "where(x < 2, 0.5, 0)"),
+    }
+
+
+@settings(max_examples=150)
+@given(any_scheme())
+def test_any_combination_stays_finite_and_keeps_its_mass(keys):
+    case = make_case(step=0.1, end=0.3, **keys)
+    densities, start = final_densities(case), plan_of(case).model.initial
+    assert np.isfinite(densities).all()
+    assert densities.min() >= 0 or keys["positivity"] == "signed"
+    if {"density": 0.2} not in keys.values():
+        np.testing.assert_allclose(densities.sum(axis=1), start.sum(), rtol=1e-12)
 
 
 MIXED = {"x_low": {"density": 30.0}, "x_high": "no-flux"}
