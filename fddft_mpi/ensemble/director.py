@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fddft_mpi.ensemble.budget import Budget
-from fddft_mpi.ensemble.progress import Progress, terminal_is_watching
+from fddft_mpi.ensemble.progress import Progress
 from fddft_mpi.ensemble.worker import Report, Wave
 from fddft_mpi.errors import RunError, Stopped
 from fddft_mpi.statistics.guards import warnings_for
@@ -81,7 +81,7 @@ class Director:
             self._progress.say(f"Resuming {self._path} from {self._done():.1%}.")
             self._next_checkpoint = time.monotonic() + self._interval
         self._lock.progress = self._done()
-        self._progress.start(self._done(), terminal_is_watching())
+        self._progress.start(self._done())
 
     def _steps_taken(self) -> int:
         return steps_taken(self._recorder, self._ledger) + len(self._wave.positions) * self._step

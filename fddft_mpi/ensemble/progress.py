@@ -5,7 +5,7 @@ import datetime
 import sys
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 _FIRST_LINE_SECONDS, _SLOWEST_LINE_SECONDS = 5.0, 300.0
 
@@ -14,22 +14,31 @@ def as_clock(seconds: float) -> str:
     return str(datetime.timedelta(seconds=round(min(seconds, 1e13))))
 
 
+def _launchers_output() -> Path | None:
+    """Where mpirun writes, if it is above this process. Open MPI would hold back a bar, as it has no newline."""
+    import psutil
+
+    with contextlib.suppress(psutil.Error, OSError):
+        for parent in psutil.Process().parents()[:4]:
+            if parent.name().startswith(("mpirun", "mpiexec", "prterun", "orterun")):
+                return Path(f"/proc/{parent.pid}/fd/2").readlink()
+    return None
+
+
 class Progress:
     """Warnings are shown even when it is quiet, each once."""
 
     def __init__(self, quiet: bool) -> None:
         self._quiet, self._warned = quiet, set[str]()
         self._bar: Any = None
+        self._opened = contextlib.ExitStack()
         self._began, self._first, self._next_line = time.monotonic(), 0.0, _FIRST_LINE_SECONDS
 
     def _write(self, text: str, stream: Any) -> None:
-        try:
+        with contextlib.suppress(OSError, UnicodeError):  # a closed pipe or a full log must not cost the run
             if self._bar is not None:
-                self._bar.write(text, file=stream)
-            else:
-                print(text, file=stream, flush=True)
-        except (OSError, UnicodeError):  # a closed pipe or a full log must not cost the run
-            pass
+                self._bar.clear()
+            print(text, file=stream, flush=True)
 
     def say(self, text: str) -> None:
         if not self._quiet:
@@ -44,13 +53,24 @@ class Progress:
                 self._warned.add(topic)
                 self._write(f"warning: {warning}", sys.stderr)
 
-    def start(self, done: float, on_terminal: bool) -> None:
+    def _terminal(self) -> TextIO | None:
+        device = _launchers_output()
+        if device is None:
+            return sys.stderr if sys.stderr.isatty() else None
+        if str(device).startswith(("/dev/pts/", "/dev/tty")):
+            with contextlib.suppress(OSError):
+                return self._opened.enter_context(device.open("w", encoding="utf-8"))
+        return None
+
+    def start(self, done: float) -> None:
         self._began, self._first = time.monotonic(), done
-        if on_terminal and not self._quiet:
+        if not self._quiet and (terminal := self._terminal()):
             from tqdm import tqdm
 
             layout = "{percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
-            self._bar = tqdm(total=1.0, initial=done, bar_format=layout, smoothing=0.1, leave=False)
+            self._bar = tqdm(
+                total=1.0, initial=done, bar_format=layout, file=terminal, smoothing=0.1, leave=False
+            )
 
     def update(self, done: float) -> None:
         elapsed = time.monotonic() - self._began
@@ -65,15 +85,5 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
             self._bar = None
-
-
-def terminal_is_watching() -> bool:
-    """mpirun hands its ranks pipes or terminals of its own, so it is mpirun's output that counts."""
-    import psutil
-
-    with contextlib.suppress(psutil.Error, OSError):
-        for parent in psutil.Process().parents()[:4]:
-            if parent.name().startswith(("mpirun", "mpiexec", "prterun", "orterun")):
-                outputs = [str(Path(f"/proc/{parent.pid}/fd/{stream}").readlink()) for stream in (1, 2)]
-                return all(output.startswith(("/dev/pts/", "/dev/tty")) for output in outputs)
-    return sys.stderr.isatty()
+        with contextlib.suppress(OSError):
+            self._opened.close()

@@ -5,6 +5,7 @@ import pickle
 import socket
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -33,7 +34,8 @@ def world() -> Any:
     if not launcher.may_have_company() and "mpi4py.MPI" not in sys.modules:
         return None
     try:
-        from mpi4py import MPI
+        with warnings.catch_warnings(action="ignore"):  # each rank would warn of the mismatch refused below
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"A launcher started this program, but no MPI library can be loaded ({str(error).splitlines()[0]}). "

@@ -40,7 +40,7 @@ def test_any_number_of_ranks_gives_the_same_bits(run, tmp_path, ranks, trajector
 
 def test_killed_ten_times_a_run_gives_the_same_bits(run, tmp_path):
     # With a checkpoint after every span, writing takes most of the time, and the run outlasts the kills.
-    keys = {"density": "40 + sin(x)", "end": 400.3, "sample_every": 20, "trajectories": 2500}
+    keys = {"density": "40 + sin(x)", "end": 2000.3, "sample_every": 100, "trajectories": 2500}
     case, path, moments = case_file(tmp_path, **keys), tmp_path / "out.h5", random.Random(0)
     whole, saved, during_a_write = run(case), 0.0, 0
     for kill in range(10):
@@ -142,12 +142,13 @@ def test_the_cache_falls_back_and_is_kept_apart_for_each_cpu(tmp_path):
 def test_a_terminal_gets_a_bar_and_a_log_gets_lines(tmp_path):
     arguments = command(2, *ENDLESS, "-o", tmp_path / "out.h5")
     screen, terminal = pty.openpty()
+    os.set_blocking(screen, False)
     streams = {"stdin": subprocess.DEVNULL, "stdout": terminal, "stderr": terminal}
     with subprocess.Popen(arguments, cwd=ROOT, **streams) as job, os.fdopen(screen, "rb", 0) as shown:
         os.close(terminal)
         seen = bytearray()
         try:
-            wait_until(lambda: seen.extend(shown.read(4096)) or b" left" in seen)
+            wait_until(lambda: seen.extend(shown.read(4096) or b"") or b" left" in seen)
         finally:
             kill_tree(job)
     assert b"%|" in seen

@@ -17,7 +17,7 @@ def test_the_main_job_runs_when_installed(tmp_path, monkeypatch, source):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("PYTHONPATH", raising=False)
     call(sys.executable, "-m", "venv", "env")
-    requirement = f"fddft_mpi[mpich] @ git+{ROOT.as_uri()}"
+    requirement = f"fddft_mpi[mpich] @ git+file://localhost{ROOT}"
     if source == "wheel":
         call("git", "clone", "--quiet", ROOT, "clone")
         call("env/bin/pip", "wheel", "--quiet", "--no-deps", "./clone")
