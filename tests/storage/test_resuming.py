@@ -18,6 +18,7 @@ from tests.support.interrupts import run_and_stop, small_pieces
 
 CASES = {
     "1d": EVERYTHING,
+    "3d": EVERYTHING | {"cells": [3, 2, 3], "y": "no-flux", "z": {"density": 4.0}},
     "odd-first": EVERYTHING | {"first": 5, "x": "no-flux", "sample": "poisson"},
     "2d": EVERYTHING
     | {"cells": [4, 3], "potential": "cos(x - t)", "model": "gaussian-core", "epsilon": 0.05},
