@@ -50,6 +50,6 @@ def run(
         observables=observables or {},
         potential_function=case.potential_function if isinstance(case, Case) else None,
     )
-    with Signals().listening() as signals:
-        run_on(Team(world() if comm is None else comm), request, signals)
+    with Signals().listening() as signals, Team(world() if comm is None else comm).together() as team:
+        run_on(team, request, signals)
     return open_results(os.path.expanduser(path))  # noqa: PTH111

@@ -20,6 +20,18 @@ class RunError(FddftError):
     """The run failed. Its last checkpoint, if any, is whole."""
 
 
+class BlowUp(RunError):
+    def __init__(self, trajectory: int, t: float) -> None:
+        super().__init__(trajectory, t)
+
+    def __str__(self) -> str:
+        return (
+            f"Trajectory {self.args[0]} blew up at t = {self.args[1]:g}: even after halving the step, its density "
+            "was not finite or passed close packing, or Newton's method did not converge. Shorten time.step, "
+            "or raise scheme.bridge_depth."
+        )
+
+
 class Stopped(FddftError):
     """A signal or the time limit stopped the run, and it was saved. Running it again carries on."""
 

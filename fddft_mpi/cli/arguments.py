@@ -1,9 +1,12 @@
-"""The commands and their options."""
+"""Reads the command line."""
 
 import argparse
+import importlib
+import pkgutil
 from collections.abc import Sequence
 from typing import NoReturn
 
+from fddft_mpi.cli import commands
 from fddft_mpi.errors import InputError
 from fddft_mpi.version import __version__
 
@@ -17,27 +20,6 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See {self.prog} --help.")
 
 
-def _add_case(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "case",
-        nargs="?",
-        default="ideal-gas",
-        metavar="CASE",
-        help="a TOML file, a preset or a results file (ideal-gas)",
-    )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="change a key, as in --set grid.cells=[64,64]",
-    )
-
-
-def _add_overwrite(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--overwrite", action="store_true", help="replace the file, whatever it holds")
-
-
 def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="fddft",
@@ -45,34 +27,17 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"fddft_mpi {__version__}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    choices = parser.add_subparsers(metavar="COMMAND")
 
-    def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        return commands.add_parser(
-            name, help=purpose, description=purpose, prog=f"fddft {name}", allow_abbrev=False
+    names = (module.name for module in pkgutil.iter_modules(commands.__path__))
+    for name in sorted(names, key=lambda name: name != "run"):
+        module, name = importlib.import_module(f"{commands.__name__}.{name}"), name.replace("_", "-")
+        command = choices.add_parser(
+            name, help=module.PURPOSE, description=module.PURPOSE, prog=f"fddft {name}", allow_abbrev=False
         )
+        module.add_options(command)
+        command.set_defaults(command=module)
+    parser.epilog = f"{choices.choices['run'].format_usage()}\n{_EPILOG}"
 
-    run = command("run", "run a case, or carry on with it (the default)")
-    _add_case(run)
-    run.add_argument("-o", "--output", default="fddft.h5", metavar="FILE", help="the results file (fddft.h5)")
-    _add_overwrite(run)
-    run.add_argument("--walltime", metavar="H:MM:SS", help="save and stop by then (the end of the SLURM job)")
-    run.add_argument("--quiet", action="store_true", help="print only warnings and errors")
-    parser.epilog = f"{run.format_usage()}\n{_EPILOG}"
-
-    command("presets", "list the presets, or print one as TOML").add_argument(
-        "name", nargs="?", metavar="NAME"
-    )
-    _add_case(command("check", "show what a case will need; writes nothing"))
-
-    info = command("info", "show the state and the headline figures of a results file")
-    info.add_argument("file", metavar="FILE")
-    info.add_argument("--json", action="store_true", help="print JSON")
-
-    merge = command("merge", "join runs of one case over disjoint trajectories")
-    merge.add_argument("files", nargs="+", metavar="FILE")
-    merge.add_argument("-o", "--output", required=True, metavar="FILE", help="the merged file")
-    _add_overwrite(merge)
-
-    named = bool(arguments) and arguments[0] in (*commands.choices, "-h", "--help", "--version")
+    named = bool(arguments) and arguments[0] in (*choices.choices, "-h", "--help", "--version")
     return parser.parse_args(arguments if named else ["run", *arguments])

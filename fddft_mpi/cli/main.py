@@ -7,7 +7,6 @@ import sys
 import time
 from collections.abc import Sequence
 
-from fddft_mpi.cli import commands
 from fddft_mpi.cli.arguments import parse_arguments
 from fddft_mpi.ensemble.launcher import launcher_rank
 from fddft_mpi.ensemble.stopping import Signals
@@ -19,13 +18,17 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 def _dispatch(arguments: Sequence[str], speaks: bool, began: float) -> None:
     with contextlib.nullcontext() if speaks else contextlib.redirect_stdout(io.StringIO()):
         options = parse_arguments(arguments)
-    if options.command == "run":
+    if hasattr(options.command, "execute_together"):
         # Before MPI starts: under MPICH a signal that comes earlier kills the job.
         signals = Signals()
         signals.install()
-        commands.run(options, signals, began)
+        from fddft_mpi.ensemble.team import Team, world
+
+        options.began, team = began, Team(world())
+        with team.together():
+            options.command.execute_together(options, team, signals)
     elif speaks:
-        getattr(commands, options.command)(options)
+        options.command.execute(options)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

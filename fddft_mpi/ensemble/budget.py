@@ -86,7 +86,7 @@ class Budget:
             stationary_node = 8 * (12 * cells + (10 + 4 * lags) * modes + 6 * padded)
 
         # Short waves keep checkpoints small. Trajectories that stop need long ones, to even out.
-        stops = bool(passage and passage.stop)
+        stops = plan.stops_at_passage
         wanted = _MOST_PER_RANK if stops else max(64, _WAVE_CELL_STEPS / (cells * plan.schedule.steps))
         per_rank = _power_of_two(min(wanted, _MOST_PER_RANK, _STATE_BYTES / state))
         under_way = min(per_rank * ranks, trajectories)

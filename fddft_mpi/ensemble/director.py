@@ -51,7 +51,7 @@ class Director:
         allowed = max(deadline - now, 0)
         self._save_seconds = min(0.2 + budget.checkpoint_bytes / _SLOW_DISK_BYTES_A_SECOND, allowed / 8)
         self._deadline = deadline - min(30.0, 0.05 * allowed)
-        uneven = settings.statistics.first_passage and settings.statistics.first_passage.stop
+        uneven = self._plan.stops_at_passage
         self._span_seconds = min(_UNEVEN_SPAN_SECONDS if uneven else _SPAN_SECONDS, max(self._interval, 0.01))
         self._first_span = _FIRST_SPAN_CELL_STEPS * ranks / self._plan.model.grid.cells
         self._span_work, self._span_began, self._stop = self._first_span, now, 0

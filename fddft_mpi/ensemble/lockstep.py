@@ -30,8 +30,7 @@ def make_worker(
 
 def _span(team: Team, worker: Worker, director: Any, signals: Signals) -> bool:
     """Gives whether to save now."""
-    passage = worker.plan.settings.statistics.first_passage
-    if passage and passage.stop and team.size > 1:
+    if worker.plan.stops_at_passage and team.size > 1:
         sharing.rebalance(team, worker)
     stop = team.decide(lambda: director.next_stop())
     try:

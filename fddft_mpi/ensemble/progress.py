@@ -28,8 +28,8 @@ def _launchers_output() -> Path | None:
 class Progress:
     """Warnings are shown even when it is quiet, each once."""
 
-    def __init__(self, quiet: bool) -> None:
-        self._quiet, self._warned = quiet, set[str]()
+    def __init__(self, quiet: bool, warns: bool = True) -> None:
+        self._quiet, self._warns, self._warned = quiet, warns, set[str]()
         self._bar: Any = None
         self._opened = contextlib.ExitStack()
         self._began, self._first, self._next_line = time.monotonic(), 0.0, _FIRST_LINE_SECONDS
@@ -45,7 +45,7 @@ class Progress:
             self._write(text, sys.stdout)
 
     def warn(self, warnings: list[str]) -> None:
-        for warning in warnings:
+        for warning in warnings if self._warns else ():
             topic = (
                 warning.split()[0] + warning.split()[1]
             )  # the figures in a warning move as the run goes on

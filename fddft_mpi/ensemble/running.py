@@ -19,7 +19,7 @@ from fddft_mpi.ensemble.observables import Observables, probe
 from fddft_mpi.ensemble.progress import Progress
 from fddft_mpi.ensemble.stopping import Signals, parse_duration, slurm_seconds_left
 from fddft_mpi.ensemble.team import Team
-from fddft_mpi.physics.plan import Plan, make_plan
+from fddft_mpi.physics.plan import FIELDS, Plan, make_plan
 from fddft_mpi.statistics.guards import warnings_for
 from fddft_mpi.statistics.health import Health
 
@@ -38,8 +38,10 @@ class Request:
     overwrite: bool = False
     walltime: str | float | None = None
     quiet: bool = False
+    warns: bool = True
     observables: Observables = field(default_factory=dict)
     potential_function: Callable[..., Any] | None = None
+    source: str = FIELDS
     began: float = field(default_factory=time.monotonic)
 
 
@@ -55,7 +57,11 @@ class _Run:
 
     def __init__(self, team: Team, request: Request, signals: Signals, cleanup: contextlib.ExitStack) -> None:
         self.team, self.request, self.signals, self.cleanup = team, request, signals, cleanup
-        self.progress, self.path, self.deadline = Progress(request.quiet), Path(request.path), math.inf
+        self.progress, self.path, self.deadline = (
+            Progress(request.quiet, request.warns),
+            Path(request.path),
+            math.inf,
+        )
         self.leads_node, self.ranks_on_node = team.place_on_node()
         self.lock: Lock | None = None
         self.earlier: Results | None = None
@@ -72,7 +78,7 @@ class _Run:
         self.path = destination.resolve(request.path)
         case = request.read_case(destination.remembered(self.path))
         require_grid_fits(case.settings)
-        plan = make_plan(case.settings, case.potential_function)
+        plan = make_plan(case.settings, case.potential_function, request.source)
         observables = probe(request.observables, plan.model.initial)
         # First without the lock, so that a finished run in a read-only folder is recognised.
         for locked in (False, True):
@@ -81,7 +87,7 @@ class _Run:
                 self.cleanup.callback(self.lock.release)
             if not request.overwrite and (earlier := destination.existing(self.path)) is not None:
                 self.earlier = self.cleanup.enter_context(earlier)
-                destination.require_same_case(earlier, plan.settings, observables)
+                destination.require_same_case(earlier, plan.settings, observables, plan.source)
                 if earlier.attrs["trajectories"] == plan.settings.ensemble.trajectories:
                     self.progress.say(
                         f"{self.path} already holds this case, finished. There is nothing to do."
@@ -131,8 +137,8 @@ class _Run:
 
 
 def run_on(team: Team, request: Request, signals: Signals) -> None:
-    """Raises `InputError`, `RunError` or `Stopped` on every rank alike."""
-    with team.together(), contextlib.ExitStack() as cleanup:
+    """Raises `InputError`, `RunError` or `Stopped` on every rank alike. Call it within `team.together()`."""
+    with contextlib.ExitStack() as cleanup:
         run = _Run(team, request, signals, cleanup)
         if orders := team.decide(run.prepare):
             run.execute(orders)

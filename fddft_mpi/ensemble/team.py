@@ -72,10 +72,10 @@ class Team:
             _wait(request)
 
     @contextlib.contextmanager
-    def together(self) -> Iterator[None]:
+    def together(self) -> Iterator["Team"]:
         """An error that the other ranks do not know of would hang them, so it aborts the job."""
         try:
-            yield
+            yield self
         except BaseException as error:
             if self.size > 1 and error is not self._agreed:
                 print(f"error: {portable(error, self.rank)}", file=sys.stderr, flush=True)

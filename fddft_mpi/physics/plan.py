@@ -10,6 +10,9 @@ from fddft_mpi.physics.model import Model, build_model
 from fddft_mpi.physics.schedule import Schedule, resolve_time
 from fddft_mpi.physics.stability import Stiffness
 
+# Where the densities of a run come from.
+FIELDS, PARTICLES, LAMMPS = "fields", "particles", "lammps"
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -17,6 +20,12 @@ class Plan:
     model: Model
     schedule: Schedule
     stiffness: Stiffness
+    source: str = FIELDS
+
+    @property
+    def stops_at_passage(self) -> bool:
+        passage = self.settings.statistics.first_passage
+        return bool(passage and passage.stop)
 
     @property
     def kept(self) -> int:
@@ -31,8 +40,10 @@ class Plan:
         return float(min(densities, default=0.0)) * self.model.grid.cell_volume
 
 
-def make_plan(settings: Settings, potential_function: FieldFunction | None = None) -> Plan:
+def make_plan(
+    settings: Settings, potential_function: FieldFunction | None = None, source: str = FIELDS
+) -> Plan:
     model = build_model(settings, potential_function)
     stiffness = Stiffness(model, settings.scheme, settings.time.end)
     time = resolve_time(settings.time, settings.time.step or stiffness.default_step())
-    return Plan(msgspec.structs.replace(settings, time=time), model, Schedule.of(time), stiffness)
+    return Plan(msgspec.structs.replace(settings, time=time), model, Schedule.of(time), stiffness, source)

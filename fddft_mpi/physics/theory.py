@@ -62,14 +62,14 @@ def _propagator(model: Model, t: float) -> np.ndarray:
 
 
 def _final_variance(plan: Plan) -> dict[str, float]:
-    model, passage = plan.model, plan.settings.statistics.first_passage
+    model = plan.model
     independent = model.bulk.ideal_weight and not (
         model.interacts or model.reservoirs or model.potential.moves
     )
     if (
         not independent
         or model.grid.cells > _PROPAGATOR_CELLS
-        or (passage and passage.stop)
+        or plan.stops_at_passage
         or not model.initial.any()
     ):
         return {}

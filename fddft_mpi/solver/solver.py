@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fddft_mpi.case.schema import Settings
-from fddft_mpi.errors import RunError
+from fddft_mpi.errors import BlowUp
 from fddft_mpi.kernels import stepping
 from fddft_mpi.kernels.batch import Count
 from fddft_mpi.kernels.simd import WIDTH
@@ -18,18 +18,6 @@ from fddft_mpi.solver.scheme_setup import build_batch
 from fddft_mpi.statistics.health import Health
 
 _STEPS_BETWEEN_REGROUPING = 256
-
-
-class BlowUp(RunError):
-    def __init__(self, trajectory: int, t: float) -> None:
-        super().__init__(trajectory, t)
-
-    def __str__(self) -> str:
-        return (
-            f"Trajectory {self.args[0]} blew up at t = {self.args[1]:g}: even after halving the step, its density "
-            "was not finite or passed close packing, or Newton's method did not converge. Shorten time.step, "
-            "or raise scheme.bridge_depth."
-        )
 
 
 @dataclass

@@ -62,8 +62,18 @@ def observables_of(results: Results) -> dict[str, tuple[int, ...]]:
         }
 
 
-def require_same_case(results: Results, settings: Settings, observables: dict[str, tuple[int, ...]]) -> None:
+def require_source(results: Results, source: str) -> None:
+    if results.attrs["source"] != source:
+        raise InputError(
+            f"{results.path} holds results of {results.attrs['source']}, not {source}. {_REMEDY}"
+        )
+
+
+def require_same_case(
+    results: Results, settings: Settings, observables: dict[str, tuple[int, ...]], source: str
+) -> None:
     """The file must hold the first trajectories of this very run."""
+    require_source(results, source)
     stored = settings_of(results)
     found, ours, theirs = differences(stored, settings), settings.ensemble, stored.ensemble
     if theirs.first != ours.first:

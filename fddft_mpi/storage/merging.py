@@ -24,6 +24,7 @@ class _Part(NamedTuple):
     observables: dict[str, tuple[int, ...]]
     indices: list[range]
     ranks: int
+    source: str
 
 
 def _survey(path: Path) -> _Part:
@@ -31,15 +32,21 @@ def _survey(path: Path) -> _Part:
         if results.attrs["status"] != "complete":
             raise InputError(f"{path} is unfinished. Run its command again to finish it, then merge.")
         with results.intact() as file:
+            if "restart/samples" not in file:
+                raise InputError(
+                    f"{path} holds results of {results.attrs['source']}, which cannot be merged."
+                )
             indices = restart.finished_indices(file)
         settings, observables = destination.settings_of(results), destination.observables_of(results)
-        return _Part(path, settings, observables, indices, results.attrs["ranks"])
+        return _Part(path, settings, observables, indices, results.attrs["ranks"], results.attrs["source"])
 
 
 def _require_one_case(parts: list[_Part]) -> None:
     first = parts[0]
     for part in parts[1:]:
         found = differences(part.settings, first.settings)
+        if part.source != first.source:
+            found.append(f"source: {part.source}, not {first.source}")
         if part.observables != first.observables:
             found.append(f"observables: {part.observables}, not {first.observables}")
         if found:
@@ -73,7 +80,7 @@ def _holds_these(path: Path, parts: list[_Part]) -> bool:
     if (
         there.indices != wanted
         or differences(there.settings, parts[0].settings)
-        or there.observables != parts[0].observables
+        or (there.observables, there.source) != (parts[0].observables, parts[0].source)
     ):
         raise InputError(
             f"{path} holds other results. Choose another file with -o, or replace it with --overwrite."
@@ -83,7 +90,7 @@ def _holds_these(path: Path, parts: list[_Part]) -> bool:
 
 def _write(path: Path, parts: list[_Part], lock: Lock) -> None:
     count = sum(len(span) for part in parts for span in part.indices)
-    plan = make_plan(change(parts[0].settings, "ensemble", trajectories=count))
+    plan = make_plan(change(parts[0].settings, "ensemble", trajectories=count), source=parts[0].source)
     recorder = Recorder(plan, parts[0].observables)
     ledger = recorder.new_ledger(path.parent)
     for part in parts:

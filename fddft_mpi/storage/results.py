@@ -47,7 +47,7 @@ class Results(Mapping[str, np.ndarray]):
                 for name, value in file.attrs.items()
             }
             self._names = [name for name, item in file.items() if isinstance(item, h5py.Dataset)]
-        self.attrs: dict[str, Any] = plain
+        self.attrs: dict[str, Any] = {"source": "fields"} | plain  # the first files name no source
         version = plain.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(

@@ -135,9 +135,8 @@ def _write_passages(
     settings = recorder.plan.settings
     if not (ledger.arrivals and settings.statistics.first_passage):
         return None
-    stops = settings.statistics.first_passage.stop
     held = "; one that has made its first passage is held at the density that it had then"
-    file.attrs["averaged_over"] = "all trajectories" + held * stops
+    file.attrs["averaged_over"] = "all trajectories" + held * recorder.plan.stops_at_passage
     arrivals = ledger.arrivals.read(range(ledger.finished))
     if ledger.finished:
         variables.coordinates["realization"] = _indices(ledger.finished_indices())
@@ -171,6 +170,7 @@ def write_results(
         arrivals = _write_passages(file, variables, recorder, ledger)
         file.attrs.update(
             format_version=FORMAT_VERSION,
+            source=plan.source,
             status="complete" if complete else "partial",
             trajectories=ledger.finished,
             progress=steps / (wanted * plan.schedule.steps),

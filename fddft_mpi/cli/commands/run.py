@@ -1,0 +1,31 @@
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from fddft_mpi.cli.options import add_case, add_output, add_running, case_of
+
+if TYPE_CHECKING:
+    from fddft_mpi.ensemble.stopping import Signals
+    from fddft_mpi.ensemble.team import Team
+
+PURPOSE = "run a case, or carry on with it (the default)"
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add_case(parser)
+    add_output(parser, "fddft.h5")
+    add_running(parser)
+
+
+def execute_together(options: Namespace, team: "Team", signals: "Signals", source: str = "fields") -> None:
+    from fddft_mpi.ensemble.running import Request, run_on
+
+    request = Request(
+        read_case=lambda remembered: case_of(options, remembered),
+        path=options.output,
+        overwrite=options.overwrite,
+        walltime=options.walltime,
+        quiet=options.quiet,
+        began=options.began,
+        source=source,
+    )
+    run_on(team, request, signals)

@@ -1,0 +1,1 @@
+"""Figures of results files, and the report that holds them."""
