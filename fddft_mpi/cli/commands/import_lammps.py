@@ -1,0 +1,40 @@
+from argparse import ArgumentParser, Namespace
+
+from fddft_mpi.cli.options import add_changes, add_output, case_of
+
+PURPOSE = "bin LAMMPS text dumps, one trajectory each, into the same statistics"
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("dumps", nargs="+", metavar="DUMP", help="plain or gzipped")
+    parser.add_argument(
+        "--case", required=True, help="gives the grid and the times: a TOML file, a preset or a results file"
+    )
+    add_changes(parser)
+    add_output(parser, "lammps.h5")
+    parser.add_argument(
+        "--type", action="append", default=[], help="count only this atom type or label; repeat it for more"
+    )
+    parser.add_argument(
+        "--step-time", type=float, metavar="TIME", help="the time that a step stands for (time.step)"
+    )
+    parser.add_argument(
+        "--first-step", type=int, metavar="STEP", help="the step that is t = 0 (each dump's first frame)"
+    )
+    parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def execute(options: Namespace) -> None:
+    from fddft_mpi.lammps.importing import Request, import_dumps
+
+    request = Request(
+        dumps=options.dumps,
+        read_case=lambda remembered: case_of(options, remembered),
+        path=options.output,
+        types=options.type,
+        step_time=options.step_time,
+        first_step=options.first_step,
+        overwrite=options.overwrite,
+        quiet=options.quiet,
+    )
+    import_dumps(request)
