@@ -1,7 +1,7 @@
 """Running a case from Python."""
 
 import os
-from typing import Any
+from typing import Any, Literal
 
 from fddft_mpi.case.case import Case
 from fddft_mpi.case.loading import CaseSource, read_case
@@ -9,6 +9,8 @@ from fddft_mpi.ensemble.observables import Observables
 from fddft_mpi.ensemble.running import Request, run_on
 from fddft_mpi.ensemble.stopping import Signals
 from fddft_mpi.ensemble.team import Team, world
+from fddft_mpi.errors import InputError
+from fddft_mpi.physics.plan import FIELDS, PARTICLES
 from fddft_mpi.storage.results import Results, open_results
 
 
@@ -16,6 +18,7 @@ def run(
     case: Case | CaseSource,
     path: str | os.PathLike[str] = "fddft.h5",
     *,
+    source: Literal["fields", "particles"] = "fields",
     comm: Any = None,
     observables: Observables | None = None,
     overwrite: bool = False,
@@ -27,6 +30,7 @@ def run(
     Args:
         case: a `Case`, or anything that `load_case` takes.
         path: the results file.
+        source: "particles" runs the case by Brownian dynamics, with the same statistics.
         comm: an mpi4py communicator; by default the world.
         observables: functions by name. Each takes one density of the grid's shape and gives a number or an
             array; the file gets NAME_mean and NAME_variance along time, with their errors.
@@ -39,6 +43,8 @@ def run(
         RunError: a trajectory blew up, or the file could not be written.
         Stopped: a signal or the time limit came; the run is saved.
     """
+    if source not in (FIELDS, PARTICLES):
+        raise InputError(f'source must be "{FIELDS}" or "{PARTICLES}", not {source!r}.')
     if not isinstance(case, Case | str | os.PathLike):
         case = read_case(case, {})  # on every rank, since it may hold functions
     request = Request(
@@ -49,6 +55,7 @@ def run(
         quiet=quiet,
         observables=observables or {},
         potential_function=case.potential_function if isinstance(case, Case) else None,
+        source=source,
     )
     with Signals().listening() as signals, Team(world() if comm is None else comm).together() as team:
         run_on(team, request, signals)

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.errors import InputError
+from fddft_mpi.particles.dynamics import dynamics_of, work_of_a_step
 from fddft_mpi.physics.grid import Grid
-from fddft_mpi.physics.plan import Plan
+from fddft_mpi.physics.plan import PARTICLES, Plan
 
 _INTERPRETER_BYTES = 70 * 2**20  # Python, NumPy, numba and MPI, without the pages that ranks share
 _LOADED_BYTES = 45 * 2**20  # of those, what a rank holds already when the case is checked
@@ -47,12 +48,13 @@ def available_memory() -> int:
     return int(available)
 
 
-def _require_memory(needed: float) -> None:
+def _require_memory(needed: float, particles: float = 0.0) -> None:
     if needed > (available := available_memory()):
+        fewer = f"the {particles:.3g} particles (initial.density, grid.cross_section), " * bool(particles)
         raise InputError(
             f"The case will not fit in memory: it needs about {in_words(needed)} on this node, which has "
-            f"{in_words(available)}. Lower grid.cells or statistics.lags, turn off statistics.covariance, or run "
-            "fewer ranks on a node."
+            f"{in_words(available)}. Lower {fewer}grid.cells or statistics.lags, turn off statistics.covariance, "
+            "or run fewer ranks on a node."
         )
 
 
@@ -69,6 +71,8 @@ class Budget:
     rank_bytes: int
     file_bytes: int
     checkpoint_bytes: int
+    step_work: float  # of one step of one trajectory, in steps of a cell
+    particles: float  # that a trajectory moves one by one
 
     @classmethod
     def of(cls, plan: Plan, ranks: int, observed: int = 0) -> "Budget":
@@ -79,6 +83,11 @@ class Budget:
         matrix = cells**2 * settings.statistics.covariance
         node = 8 * (4 * (cells + observed + 2) + 8 * modes + matrix)
         state, stationary_node = 8 * (cells + 1), 0
+        engine_bytes, step_work, particles = _solver_bytes(settings, grid), float(cells), 0.0
+        if plan.source == PARTICLES:
+            dynamics = dynamics_of(plan)
+            state, engine_bytes = dynamics.state_bytes + 8, dynamics.work_bytes + 8 * 14 * cells
+            step_work, particles = work_of_a_step(plan), dynamics.particles
         if plan.schedule.first_stationary is not None:
             lags = min(settings.statistics.lags, samples - plan.schedule.first_stationary)
             padded = modes * 2 ** grid.periodic.count(False) * (not all(grid.periodic))
@@ -87,12 +96,12 @@ class Budget:
 
         # Short waves keep checkpoints small. Trajectories that stop need long ones, to even out.
         stops = plan.stops_at_passage
-        wanted = _MOST_PER_RANK if stops else max(64, _WAVE_CELL_STEPS / (cells * plan.schedule.steps))
+        wanted = _MOST_PER_RANK if stops else max(64, _WAVE_CELL_STEPS / (step_work * plan.schedule.steps))
         per_rank = _power_of_two(min(wanted, _MOST_PER_RANK, _STATE_BYTES / state))
         under_way = min(per_rank * ranks, trajectories)
         at_once = max(1, min(samples, 64 * _SPAN_FEATURES // (node + 8 * cells * min(plan.kept, under_way))))
         depth = 3 + under_way.bit_length()
-        rank_bytes = _INTERPRETER_BYTES + _solver_bytes(settings, grid) + state * math.ceil(under_way / ranks)
+        rank_bytes = _INTERPRETER_BYTES + engine_bytes + state * math.ceil(under_way / ranks)
         rank_bytes += depth * node * at_once + 4 * stationary_node + 32 * _BLOCK_NUMBERS
 
         totals = node * samples + stationary_node
@@ -102,8 +111,9 @@ class Budget:
         )
         waves = math.ceil(trajectories / under_way)
         checkpoint_bytes = file_bytes + (waves.bit_length() - 1) * totals + state * under_way
+        block_numbers = _BLOCK_NUMBERS * (8 if stops else 1)
         return cls(
-            per_rank, at_once, _BLOCK_NUMBERS * (8 if stops else 1), rank_bytes, file_bytes, checkpoint_bytes
+            per_rank, at_once, block_numbers, rank_bytes, file_bytes, checkpoint_bytes, step_work, particles
         )
 
     def block_size(self, numbers_each: int) -> int:
@@ -111,7 +121,7 @@ class Budget:
         return _power_of_two(self.block_numbers / max(numbers_each, 1))
 
     def require_room(self, folder: Path, ranks_on_node: int) -> None:
-        _require_memory((self.rank_bytes - _LOADED_BYTES) * ranks_on_node)
+        _require_memory((self.rank_bytes - _LOADED_BYTES) * ranks_on_node, self.particles)
         # The last checkpoint, the next one, and the scratch files of a large run.
         needed = self.file_bytes if self.checkpoint_bytes < 2**26 else 2.5 * self.checkpoint_bytes
         if needed > (free := shutil.disk_usage(folder).free):

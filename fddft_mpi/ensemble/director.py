@@ -53,7 +53,7 @@ class Director:
         self._deadline = deadline - min(30.0, 0.05 * allowed)
         uneven = self._plan.stops_at_passage
         self._span_seconds = min(_UNEVEN_SPAN_SECONDS if uneven else _SPAN_SECONDS, max(self._interval, 0.01))
-        self._first_span = _FIRST_SPAN_CELL_STEPS * ranks / self._plan.model.grid.cells
+        self._first_span = _FIRST_SPAN_CELL_STEPS * ranks / budget.step_work
         self._span_work, self._span_began, self._stop = self._first_span, now, 0
 
     @contextlib.contextmanager

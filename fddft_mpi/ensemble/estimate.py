@@ -22,7 +22,7 @@ def _trial(plan: Plan, budget: Budget) -> tuple[float, list[str]]:
 
     worker, ensemble = Worker(Recorder(plan, {}), budget, {}), plan.settings.ensemble
     worker.warm_up()
-    positions = range(min(ensemble.trajectories, 4 * worker.solver.batch.lanes, budget.per_rank))
+    positions = range(min(ensemble.trajectories, 4 * worker.engine.lanes, budget.per_rank))
     worker.take(Wave(positions, 0, ensemble.first, 0), positions)
     health, seconds, sample_steps = worker.advance(1).health, 0.0, plan.schedule.sample_steps
     while worker.step < plan.schedule.steps and seconds < _TRIAL_SECONDS:

@@ -19,7 +19,8 @@ from fddft_mpi.ensemble.observables import Observables, probe
 from fddft_mpi.ensemble.progress import Progress
 from fddft_mpi.ensemble.stopping import Signals, parse_duration, slurm_seconds_left
 from fddft_mpi.ensemble.team import Team
-from fddft_mpi.physics.plan import FIELDS, Plan, make_plan
+from fddft_mpi.particles.dynamics import in_brief
+from fddft_mpi.physics.plan import FIELDS, PARTICLES, Plan, make_plan
 from fddft_mpi.statistics.guards import warnings_for
 from fddft_mpi.statistics.health import Health
 
@@ -79,6 +80,7 @@ class _Run:
         case = request.read_case(destination.remembered(self.path))
         require_grid_fits(case.settings)
         plan = make_plan(case.settings, case.potential_function, request.source)
+        particles = f"{in_brief(plan)}, " if plan.source == PARTICLES else ""  # or refuses them
         observables = probe(request.observables, plan.model.initial)
         # First without the lock, so that a finished run in a read-only folder is recognised.
         for locked in (False, True):
@@ -98,7 +100,7 @@ class _Run:
         if request.walltime is None:
             self.deadline = time.monotonic() + slurm_seconds_left()
         self.progress.say(
-            f"{plan.settings.ensemble.trajectories} trajectories of {plan.model.grid.cells} cells and "
+            f"{plan.settings.ensemble.trajectories} trajectories of {particles}{plan.model.grid.cells} cells and "
             f"{plan.schedule.steps} steps, on {self.team.size} rank(s), into {self.path}"
         )
         self.progress.warn(warnings_for(plan, Health(), 1))

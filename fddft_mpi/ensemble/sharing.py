@@ -23,7 +23,7 @@ def deal(team: Team, worker: Worker, wave: Wave, parked: Parked | None) -> None:
     """Give every rank its share. `parked` is rank 0's copy of a wave that is under way."""
 
     def share(rank: int) -> range:
-        return share_of(wave.positions, rank, team.size, worker.solver.batch.lanes)
+        return share_of(wave.positions, rank, team.size, worker.engine.lanes)
 
     if not wave.step:
         team.everywhere(worker.take, wave, share(team.rank))

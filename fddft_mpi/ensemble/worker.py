@@ -1,17 +1,41 @@
 """One rank's share of a wave: advances it, and summarises what it samples."""
 
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
 from fddft_mpi.ensemble.budget import Budget
 from fddft_mpi.ensemble.observables import Observables, observe
 from fddft_mpi.errors import FddftError
-from fddft_mpi.solver.solver import Solver
+from fddft_mpi.physics.plan import PARTICLES, Plan
+from fddft_mpi.solver.solver import Samples, Solver
 from fddft_mpi.statistics.health import Health
 from fddft_mpi.statistics.recorder import Recorder
 from fddft_mpi.statistics.sampled import OBSERVED
 from fddft_mpi.statistics.tree import Arrays, Node, aligned_blocks, grow, node_of
+
+
+class Engine(Protocol):
+    """What moves trajectories. Their state is arrays of floats, with a row for each."""
+
+    lanes: int  # how many it advances at the cost of one
+
+    def warm_up(self) -> None:
+        """Compile, or load from the cache, its kernels."""
+
+    def start_state(self, trajectories: range) -> Arrays: ...
+
+    def advance_state(self, first: int, state: Arrays, start: int, stop: int) -> tuple[Samples, Health]:
+        """Take trajectories `first`, `first` + 1, ... from step to step in place, and fill in `arrival`."""
+
+
+def engine_for(plan: Plan) -> Engine:
+    if plan.source == PARTICLES:
+        from fddft_mpi.particles.engine import ParticleEngine
+
+        return ParticleEngine(plan)
+    return Solver(plan)
 
 
 @dataclass(frozen=True)
@@ -40,7 +64,7 @@ class Report:
 class Worker:
     def __init__(self, recorder: Recorder, budget: Budget, observables: Observables) -> None:
         self._recorder, self._budget, self._observables = recorder, budget, observables
-        self.plan, self.solver = recorder.plan, Solver(recorder.plan)
+        self.plan, self.engine = recorder.plan, engine_for(recorder.plan)
         self.wave, self.positions, self.step = Wave(range(0), 0, 0, 0), range(0), 0
         self.state: Arrays = {}
 
@@ -53,7 +77,7 @@ class Worker:
                 name: np.zeros((count, *shape))
                 for name, shape in (stationary.state_shapes() if stationary else {}).items()
             }
-            state["density"] = self.solver.start(
+            state |= self.engine.start_state(
                 range(wave.origin + positions.start, wave.origin + positions.stop)
             )
             state["arrival"] = np.full(count, np.nan)
@@ -66,12 +90,10 @@ class Worker:
     def advance(self, stop: int) -> Report:
         report, schedule, cells = Report(), self.plan.schedule, self.plan.model.grid.cells
         samples, stationary = schedule.samples_between(self.step, stop), self._recorder.stationary
-        largest = max(self._budget.block_size(len(samples) * cells), self.solver.batch.lanes)
+        largest = max(self._budget.block_size(len(samples) * cells), self.engine.lanes)
         for block in aligned_blocks(self.positions, largest):
             state = self.rows(block)
-            taken, health = self.solver.advance(
-                self.wave.origin + block.start, state["density"], state["arrival"], self.step, stop
-            )
+            taken, health = self.engine.advance_state(self.wave.origin + block.start, state, self.step, stop)
             report.health += health
             if samples:
                 self._record(report, block, {"density": taken.density, "totals": taken.totals})
@@ -115,5 +137,5 @@ class Worker:
 
     def warm_up(self) -> None:
         """Compile, or load from the cache, every kernel that the run will call."""
-        self.solver.warm_up()
+        self.engine.warm_up()
         self._recorder.warm_up()

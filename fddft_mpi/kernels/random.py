@@ -39,6 +39,8 @@ Words = tuple[Vector, Vector, Vector, Vector]
 class Purpose(enum.IntEnum):
     INCREMENT = 0
     BRIDGE = 1
+    PARTICLE_MOVE = 2
+    PARTICLE_TEST = 3
     AUXILIARY = 256  # and upwards: the Lévy-area terms of Milstein, the signs of rk2
 
 

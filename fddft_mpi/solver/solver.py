@@ -34,6 +34,16 @@ def lane_count(model: Model, settings: Settings) -> int:
     return 1 if alone or model.grid.cells > MATRIX_CELLS else WIDTH
 
 
+def start_generator(settings: Settings, trajectory: int) -> np.random.Generator:
+    return np.random.Generator(np.random.Philox(key=[settings.ensemble.seed, trajectory]))
+
+
+def draw_counts(random: np.random.Generator, expected: np.ndarray, sample: str) -> np.ndarray:
+    if sample == "poisson":
+        return random.poisson(expected)
+    return random.multinomial(round(expected.sum()), expected / expected.sum())
+
+
 class Solver:
     def __init__(self, plan: Plan) -> None:
         model, settings, schedule = plan.model, plan.settings, plan.schedule
@@ -43,7 +53,7 @@ class Solver:
         self._model, self._settings, self._schedule = model, settings, schedule
         self._faults: list[BaseException] = []
         self.single = build_batch(model, settings, 1, explicit_limit, self._faults)
-        lanes = lane_count(model, settings)
+        self.lanes = lanes = lane_count(model, settings)
         self.batch = (
             self.single if lanes == 1 else build_batch(model, settings, lanes, explicit_limit, self._faults)
         )
@@ -61,13 +71,17 @@ class Solver:
         particles = density * self._model.grid.cell_volume
         if sample != "none" and particles.any():
             for row, index in zip(densities, trajectories, strict=True):
-                random = np.random.Generator(np.random.Philox(key=[self._settings.ensemble.seed, index]))
-                if sample == "poisson":
-                    row[:] = random.poisson(particles)
-                else:
-                    row[:] = random.multinomial(round(particles.sum()), particles / particles.sum())
+                row[:] = draw_counts(start_generator(self._settings, index), particles, sample)
             densities /= self._model.grid.cell_volume
         return densities
+
+    def start_state(self, trajectories: range) -> dict[str, np.ndarray]:
+        return {"density": self.start(trajectories)}
+
+    def advance_state(
+        self, first: int, state: dict[str, np.ndarray], start: int, stop: int
+    ) -> tuple[Samples, Health]:
+        return self.advance(first, state["density"], state["arrival"], start, stop)
 
     def advance(
         self, first: int, densities: np.ndarray, arrivals: np.ndarray, start: int, stop: int

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fddft_mpi.physics.plan import Plan
+from fddft_mpi.physics.plan import FIELDS, Plan
 from fddft_mpi.statistics.health import Health
 
 FEW_PARTICLES = 5
@@ -77,11 +77,7 @@ def _passages(arrivals: np.ndarray | None) -> str | None:
 
 def warnings_for(plan: Plan, health: Health, steps: float, arrivals: np.ndarray | None = None) -> list[str]:
     """`steps` have been taken so far, summed over trajectories."""
-    found = (
-        _step(plan, health),
-        _particles(plan),
-        _colour(plan),
-        _fallbacks(health, steps),
-        _passages(arrivals),
-    )
-    return [warning for warning in found if warning]
+    found = []
+    if plan.source == FIELDS:
+        found = [_step(plan, health), _particles(plan), _colour(plan), _fallbacks(health, steps)]
+    return [warning for warning in (*found, _passages(arrivals)) if warning]

@@ -13,6 +13,8 @@ import numpy as np
 
 from fddft_mpi.case.case import to_toml
 from fddft_mpi.case.schema import AXES
+from fddft_mpi.particles.dynamics import dynamics_of
+from fddft_mpi.physics.plan import FIELDS, PARTICLES, Plan
 from fddft_mpi.physics.theory import cell_variances
 from fddft_mpi.statistics.guards import warnings_for
 from fddft_mpi.statistics.ledger import Ledger
@@ -147,6 +149,17 @@ def _write_passages(
     return arrivals
 
 
+def _attributes_of_source(plan: Plan) -> dict[str, float]:
+    if plan.source == FIELDS:
+        return cell_variances(plan)
+    # Binning folds short waves into the variance, which the grid's theory of an interacting fluid leaves out.
+    attributes = {} if plan.model.interacts else cell_variances(plan)
+    attributes.pop("theory_stationary_variance_at_step", None)
+    if plan.source == PARTICLES:
+        attributes["substeps"] = dynamics_of(plan).substeps
+    return attributes
+
+
 def steps_taken(recorder: Recorder, ledger: Ledger) -> int:
     """Summed over trajectories."""
     return ledger.finished * recorder.plan.schedule.steps + sum(
@@ -186,5 +199,5 @@ def write_results(
             fddft_mpi_version=__version__,
             python_version=platform.python_version(),
             **{f"{name}_version": sys.modules[name].__version__ for name in ("numpy", "numba", "h5py")},
-            **cell_variances(plan),
+            **_attributes_of_source(plan),
         )
