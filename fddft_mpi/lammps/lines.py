@@ -66,3 +66,5 @@ def open_lines(path: Path) -> Iterator[Lines]:
             yield lines
         except (gzip.BadGzipFile, zlib.error) as error:
             raise lines.fault(f"the gzip data are damaged ({error}). Copy the file again.") from None
+        except OSError as error:
+            raise lines.fault(f"reading failed ({error.strerror}). Check the disk, and try again.") from None
