@@ -9,7 +9,7 @@ from fddft_mpi.physics.model import Model
 from fddft_mpi.physics.plan import Plan
 from fddft_mpi.physics.stability import bernoulli, step_factor
 
-_PROPAGATOR_CELLS = 256
+PROPAGATOR_CELLS = 256
 
 
 def uniform_structure_factor(model: Model) -> np.ndarray | None:
@@ -40,9 +40,9 @@ def _stationary_variance(plan: Plan) -> dict[str, float]:
     return theory
 
 
-def _propagator(model: Model, t: float) -> np.ndarray:
-    """The chance [to][from] that one particle, hopping at the exponential flux's rates, moves between cells."""
-    grid, potential = model.grid, model.potential.at(0.0).ravel()
+def hopping_rates(model: Model, t: float) -> tuple[np.ndarray, np.ndarray]:
+    """The exponential flux's rates [to][from] for one particle, and the reservoirs' inflow to each cell."""
+    grid, potential = model.grid, model.potential.at(t).ravel()
     cells, rates = np.arange(grid.cells).reshape(grid.shape), np.zeros((grid.cells, grid.cells))
     for axis, (dx, periodic) in enumerate(zip(grid.spacing, grid.periodic, strict=True)):
         faces = np.arange(grid.shape[axis] - (not periodic))
@@ -50,7 +50,18 @@ def _propagator(model: Model, t: float) -> np.ndarray:
         rise = (potential[high] - potential[low] - model.force[axis] * dx) / model.temperature
         np.add.at(rates, (high, low), model.temperature / dx**2 * bernoulli(rise))
         np.add.at(rates, (low, high), model.temperature / dx**2 * bernoulli(-rise))
-    rates -= np.diag(rates.sum(axis=0))
+    leaving, inflow = rates.sum(axis=0), np.zeros(grid.cells)
+    for (axis, end), density in model.reservoirs.items():
+        edge, dx = cells.take([-end], axis).ravel(), grid.spacing[axis]
+        rise = (-potential[edge] - (2 * end - 1) * model.force[axis] * dx) / model.temperature
+        leaving[edge] += model.temperature / dx**2 * bernoulli(rise)
+        inflow[edge] += model.temperature / dx**2 * bernoulli(-rise) * density * grid.cell_volume
+    return rates - np.diag(leaving), inflow
+
+
+def _propagator(model: Model, t: float) -> np.ndarray:
+    """The chance [to][from] that one particle in a closed box moves between cells."""
+    grid, rates = model.grid, hopping_rates(model, 0.0)[0]
     # Squaring a short step, kept stochastic, cannot overflow however stiff the rates are.
     squarings = 16 + max(0, math.ceil(math.log2(1 + t * np.abs(rates).max())))
     short = rates * (t / 2**squarings)
@@ -68,7 +79,7 @@ def _final_variance(plan: Plan) -> dict[str, float]:
     )
     if (
         not independent
-        or model.grid.cells > _PROPAGATOR_CELLS
+        or model.grid.cells > PROPAGATOR_CELLS
         or plan.stops_at_passage
         or not model.initial.any()
     ):

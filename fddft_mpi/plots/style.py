@@ -1,6 +1,7 @@
 """The look that all figures share. Figures are made without pyplot, so they need no screen and leave no state."""
 
 import contextlib
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -49,3 +50,10 @@ def band(axes: Any, x: Any, value: Any, error: Any, **line: Any) -> None:
     axes.fill_between(
         x, value - 2 * error, value + 2 * error, color=drawn.get_color(), alpha=0.25, linewidth=0
     )
+
+
+def literal(text: str) -> str:
+    """A user's text, which matplotlib will neither read as mathematics nor leave out of a legend."""
+    shown = "".join(letter if letter.isprintable() else "\N{REPLACEMENT CHARACTER}" for letter in text)
+    shown = "\n".join(textwrap.wrap(shown, 48)).replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{shown}" if shown.startswith("_") else shown

@@ -1,0 +1,31 @@
+"""Picks the theories that hold for a case."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fddft_mpi.case.schema import Settings
+from fddft_mpi.physics.independent_particles import IndependentParticles
+from fddft_mpi.physics.model import build_model
+from fddft_mpi.physics.plan import FIELDS
+from fddft_mpi.physics.prediction import Prediction
+from fddft_mpi.physics.theory import uniform_structure_factor
+from fddft_mpi.physics.uniform_fluid import BinnedGas, SteppedFluid, UniformFluid
+
+
+def predictions(settings: Settings, source: str, times: Sequence[float]) -> list[Prediction]:
+    """The right answer first; then, for a uniform field run, what its scheme should give instead."""
+    passage = settings.statistics.first_passage
+    if passage and passage.stop:  # trajectories that are held follow no theory
+        return []
+    model = build_model(settings)
+    structure, found = uniform_structure_factor(model), list[Prediction]()
+    if model.bulk.ideal_weight and not model.interacts and (structure is None or np.ptp(model.initial)):
+        found.append(IndependentParticles(model, settings, times))
+    elif structure is not None:
+        binned = source != FIELDS and not model.interacts
+        found.append((BinnedGas if binned else UniformFluid)(model, settings, structure))
+    if structure is not None and source == FIELDS:
+        stepped = SteppedFluid(model, settings, structure)
+        found += [stepped] * stepped.stable
+    return found

@@ -1,0 +1,50 @@
+"""Every figure, in the order of the report. A function yields nothing for runs that it does not suit."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from fddft_mpi.plots import (
+    animation,
+    correlations,
+    histories,
+    maps,
+    observables,
+    passages,
+    profiles,
+    structure,
+)
+from fddft_mpi.plots.lines import Drawing
+from fddft_mpi.plots.run import Run
+
+OF_EACH_RUN: list[Callable[[Run], Iterator[Drawing]]] = [
+    profiles.profiles_in_time,
+    maps.density_maps,
+    animation.animation,
+    structure.structure_in_time,
+    correlations.mode_relaxation,
+    maps.covariance,
+    observables.array_observables,
+]
+
+# These draw one run, or several on the same axes.
+OF_ALL_RUNS: list[Callable[[Sequence[Run]], Iterator[Drawing]]] = [
+    profiles.compared_profiles,
+    profiles.stationary_profiles,
+    structure.structure_factor,
+    correlations.correlations,
+    passages.survival,
+    histories.cell_variance,
+    histories.particle_number,
+    histories.free_energy,
+    profiles.higher_moments,
+    observables.scalar_observables,
+]
+
+
+def of_each(run: Run) -> Iterator[Drawing]:
+    for figures in OF_EACH_RUN:
+        yield from figures(run)
+
+
+def of_all(runs: Sequence[Run]) -> Iterator[Drawing]:
+    for figures in OF_ALL_RUNS:
+        yield from figures(runs)

@@ -1,0 +1,81 @@
+"""Single numbers against time."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fddft_mpi.physics.prediction import Prediction
+from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish, look, overlay, tint
+from fddft_mpi.plots.run import MOST_POINTS, Run, spread
+from fddft_mpi.plots.style import panels
+
+_MOST_VALUES = 2**24  # read for one average over cells
+
+
+def draw_history(panel: Any, run: Run, name: str, *index: int, **style: Any) -> None:
+    samples = spread(len(run.times), MOST_POINTS)
+    value = run.read(name, samples, *index)
+    error = run.read(f"{name}_error", samples, *index) if f"{name}_error" in run else 0.0
+    draw(panel, run.times[samples], value, error, **style)
+    panel.set_xlabel("time t")
+
+
+def _total_varies(run: Run) -> bool:
+    """A conserved total has a variance of rounding errors."""
+    mean, variance = (run.read(f"particles_{moment}", run.snapshots) for moment in ("mean", "variance"))
+    return bool((variance > (1e-10 * mean) ** 2).any())
+
+
+def _theory(panel: Any, run: Run, runs: Sequence[Run], quantity: str) -> None:
+    def at(theory: Prediction, t: float) -> float | None:
+        if quantity == "particles_variance":
+            return theory.particles_variance(t)
+        if quantity == "cell_variance":
+            return None if (cells := theory.variance(t)) is None else cells.mean()
+        return None if (cells := theory.mean(t)) is None else cells.sum() * run.grid.cell_volume
+
+    theories, times = run.mean_theories() if quantity == "particles" else run.theories(), run.theory_times
+    overlay(panel, times, theories, lambda theory: [at(theory, t) for t in times], tint=tint(run, runs))
+
+
+def particle_number(runs: Sequence[Run]) -> Iterator[Drawing]:
+    varying = [run for run in runs if _total_varies(run)]
+    figure, axes = panels(1 + bool(varying))
+    for run in runs:
+        draw_history(axes[0], run, "particles_mean", **look(run, runs))
+        _theory(axes[0], run, runs, "particles")
+    for run in varying:
+        draw_history(axes[1], run, "particles_variance", **look(run, runs))
+        _theory(axes[1], run, runs, "particles_variance")
+    for panel, label in zip(axes, ["mean number of particles", "variance of the number"], strict=False):
+        panel.set_ylabel(label)
+    yield "particles", f"The number of particles in the box. {BANDS}", finish(figure)
+
+
+def cell_variance(runs: Sequence[Run]) -> Iterator[Drawing]:
+    fluctuating = [run for run in runs if run.wide_axes and any(map(run.fluctuates, run.snapshots))]
+    if not fluctuating:
+        return
+    figure, (panel,) = panels()
+    for run in fluctuating:
+        samples = spread(len(run.times), int(np.clip(_MOST_VALUES // run.grid.cells, 4, 200)))
+        with run.results.intact() as file:
+            averages = np.array([file["density_variance"][sample].mean() for sample in samples])
+        draw(panel, run.times[samples], averages, **look(run, runs))
+        _theory(panel, run, runs, "cell_variance")
+    panel.set(xlabel="time t", ylabel="variance of a cell's density")
+    caption = "The variance, averaged over the cells. It should level off before time.equilibrate."
+    yield "variance", caption, finish(figure)
+
+
+def free_energy(runs: Sequence[Run]) -> Iterator[Drawing]:
+    differ = any(run.fluctuates(sample) for run in runs for sample in run.snapshots)
+    figure, axes = panels(1 + differ)
+    labels = {"free_energy_mean": "mean free energy ⟨E[ρ]⟩", "free_energy_of_mean": "free energy E[⟨ρ⟩]"}
+    for panel, name in zip(axes, labels, strict=False):
+        for run in runs:
+            draw_history(panel, run, name, **look(run, runs))
+        panel.set_ylabel(labels[name])
+    caption = "The mean of the trajectories' free energies" + ", and that of their mean density" * differ
+    yield "free-energy", f"{caption}. {BANDS}", finish(figure)

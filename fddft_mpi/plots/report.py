@@ -1,0 +1,135 @@
+"""`fddft plot`: from results files to a folder of figures and a page that holds them all."""
+
+import contextlib
+import itertools
+import os
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+import numpy as np
+
+from fddft_mpi.case.case import identity
+from fddft_mpi.case.validation import show
+from fddft_mpi.errors import InputError
+from fddft_mpi.plots import catalogue
+from fddft_mpi.plots.folder import REPORT, SIGNATURE, fill, require_free
+from fddft_mpi.plots.lines import Drawing
+from fddft_mpi.plots.pictures import Picture, render
+from fddft_mpi.plots.run import Run
+from fddft_mpi.plots.style import styled
+from fddft_mpi.storage.lock import live_owner
+from fddft_mpi.storage.results import Results
+from fddft_mpi.storage.summary import describe, summarise
+from fddft_mpi.version import __version__
+
+
+@dataclass(frozen=True)
+class Section:
+    """What the page says of one file."""
+
+    name: str
+    headline: str
+    partial: bool
+    warnings: list[str]
+    case: str
+    pictures: list[Picture]
+
+
+def distinct_names(paths: Sequence[Path]) -> list[str]:
+    """Each file's name, with as many of its folders as tell it from the others."""
+    parts = [path.absolute().parts for path in paths]
+
+    def name(own: tuple[str, ...]) -> str:
+        depth = 1
+        while any(other[-depth:] == own[-depth:] for other in parts if other != own):
+            depth += 1
+        return str(Path(*own[-depth:]))
+
+    return list(map(name, parts))
+
+
+def _open(path: Path) -> Results:
+    if path.name and not os.path.exists(path) and live_owner(path):  # noqa: PTH110
+        raise InputError(f"{path} is running, but its first checkpoint is still to come. Plot it later.")
+    return Results(path)
+
+
+def _has_samples(results: Results) -> bool:
+    return "density_mean" in results and bool(results["sample_count"].any())
+
+
+def _own_drawings(results: Results, run: Run | None, alone: bool) -> Iterator[Drawing]:
+    if run:
+        yield from itertools.chain(catalogue.of_each(run), catalogue.of_all([run]) if alone else [])
+
+
+def _case_text(results: Results) -> str:
+    packed = re.compile(r'^(values = "[\dx]+:.{40}).{200,}"$', re.MULTILINE)
+    return packed.sub(r'\1…"  # in full in the results file', str(results.attrs["case"]))
+
+
+def _differences(runs: dict[str, Run]) -> dict[str, list[str]]:
+    """The keys on which the runs differ, with the value of each."""
+    cases = [
+        {key: run.results.attrs[key] for key in ("source", "trajectories")} | identity(run.settings)
+        for run in runs.values()
+    ]
+    keys = dict.fromkeys(key for case in cases for key in case)
+    rows = {key: [show(case[key]) if key in case else "" for case in cases] for key in keys}
+    return {
+        key: row for key, row in rows.items() if any(case.get(key) != cases[0].get(key) for case in cases)
+    }
+
+
+@contextlib.contextmanager
+def _drawing() -> Iterator[None]:
+    with styled(), np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in a script that the font lacks
+        yield
+
+
+def _page(**content: object) -> bytes:
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("fddft_mpi.plots", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    page = pages.get_template("report.html.jinja").render(content, signature=SIGNATURE, version=__version__)
+    return page.encode("utf-8", "replace")
+
+
+def _contents(files: dict[str, Results]) -> dict[str, bytes]:
+    headlines = {name: describe(summarise(results)) for name, results in files.items()}
+    sampled = [name for name, results in files.items() if _has_samples(results)]
+    runs = {name: Run(files[name], name, number) for number, name in enumerate(sampled)}
+    taken: set[str] = set()
+
+    def rendered(drawings: Iterable[Drawing], prefix: str = "") -> list[Picture]:
+        return [render(drawing, prefix, taken) for drawing in drawings]
+
+    compared, sections = rendered(catalogue.of_all(list(runs.values()))) if len(runs) > 1 else [], []
+    for number, (name, results) in enumerate(files.items(), 1):
+        prefix = f"{number}-{results.path.stem[:40]}-" if len(files) > 1 else ""
+        own = rendered(_own_drawings(results, runs.get(name), len(runs) == 1), prefix)
+        partial = results.attrs["status"] != "complete"
+        sections.append(Section(name, headlines[name], partial, results.warnings, _case_text(results), own))
+    pictures = itertools.chain(compared, *(section.pictures for section in sections))
+    page = _page(sections=sections, compared=compared, runs=list(runs), differences=_differences(runs))
+    return {picture.file: picture.content for picture in pictures} | {REPORT: page}
+
+
+def write_report(paths: Sequence[Path], folder: Path) -> list[str]:
+    """Gives the names of the figures' files."""
+    paths = list({os.path.realpath(path): path for path in paths}.values())
+    with contextlib.ExitStack() as stack:
+        opened = [stack.enter_context(_open(path)) for path in paths]
+        require_free(folder, [REPORT])
+        with _drawing():
+            contents = _contents(dict(zip(distinct_names(paths), opened, strict=True)))
+    fill(folder, contents)
+    return [name for name in contents if name != REPORT]
