@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from fddft_mpi.case.schema import Settings
+from fddft_mpi.errors import InputError
 from fddft_mpi.physics.model import Model
 from fddft_mpi.physics.prediction import STATIONARY, Prediction
 from fddft_mpi.physics.theory import PROPAGATOR_CELLS, hopping_rates
@@ -71,7 +72,10 @@ class IndependentParticles(Prediction):
             return self._follow(1) if self._small else {}
         if potential.expression is None or self._grid.cells > _MOVING_CELLS:
             return {}
-        coarse, fine = map(self._follow, _MOVING_PIECES)
+        try:
+            coarse, fine = map(self._follow, _MOVING_PIECES)
+        except InputError:  # the potential is not finite at some moment between the run's steps
+            return {}
         agree = (
             np.abs(coarse[t][0] - fine[t][0]).max() <= _MOVING_TOLERANCE * fine[t][0].max() for t in fine
         )

@@ -25,6 +25,8 @@ def predictions(settings: Settings, source: str, times: Sequence[float]) -> list
     elif structure is not None:
         binned = source != FIELDS and not model.interacts
         found.append((BinnedGas if binned else UniformFluid)(model, settings, structure))
+    if found and source != FIELDS and not isinstance(found[0], BinnedGas):
+        found[0].label += " on the grid"  # particles also move, and interact, within cells
     if structure is not None and source == FIELDS:
         stepped = SteppedFluid(model, settings, structure)
         found += [stepped] * stepped.stable

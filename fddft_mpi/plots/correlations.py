@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fddft_mpi.case.schema import AXES
-from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish, look, overlay, tint
+from fddft_mpi.plots.lines import BANDS, SETTLED, Drawing, draw, finish, look, overlay, tint
 from fddft_mpi.plots.run import MOST_POINTS, Run
 from fddft_mpi.plots.style import COLOURS, MARKERS, panels
 
@@ -22,7 +22,7 @@ def _in_space(panel: Any, run: Run, runs: Sequence[Run]) -> None:
     draw(panel, separations, *run.estimate("spatial_correlation", *line), **look(run, runs))
     theories, colour = run.theories(), tint(run, runs)
     overlay(
-        panel, separations, theories, lambda one: one.spatial_correlation(), lambda all: all[line], colour
+        panel, separations, theories, lambda one: one.spatial_correlation(), lambda cells: cells[line], colour
     )
     names = " or ".join(sorted({AXES[run.axis] for run in runs}))
     panel.set(xlabel=f"separation along {names}", ylabel="covariance of the density")
@@ -53,7 +53,11 @@ def correlations(runs: Sequence[Run]) -> Iterator[Drawing]:
     for panel, (drawer, chosen) in zip(axes, kinds.items(), strict=True):
         for run in chosen:
             drawer(panel, run, runs)
-    yield "correlations", f"Stationary correlations, averaged over the cells. {BANDS}", finish(figure)
+    yield (
+        "correlations",
+        f"Stationary correlations, averaged over the cells. {BANDS} {SETTLED}",
+        finish(figure),
+    )
 
 
 def mode_relaxation(run: Run) -> Iterator[Drawing]:

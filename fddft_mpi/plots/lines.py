@@ -16,6 +16,7 @@ from fddft_mpi.plots.style import MARKERS, THEORY, band
 
 Drawing = tuple[str, str, Figure | bytes]  # name, caption, and a figure or a GIF
 BANDS = "Bands are two standard errors."
+SETTLED = "Any theory is that of the settled state, which a run may not have reached."
 _VISIBLE = 0.003  # a second theory is drawn if it differs from the first by this share
 _FAR_APART = 30
 
@@ -71,34 +72,41 @@ def tint(run: Run, runs: Sequence[Run]) -> str:
     return run.colour if len(runs) > 1 else "black"
 
 
-def _fit_scales(axes: Any) -> None:
-    """Logarithmic where lines differ widely in reach; and no zooming in on rounding errors."""
-    for name in "xy":
-        lines = [np.asarray(getattr(line, f"get_{name}data")(), float) for line in axes.lines]
-        lines = [values[np.isfinite(values)] for values in lines]
-        reaches = [values.max() for values in lines if values.any()]
-        positive = reaches and all((values >= 0).all() for values in lines)
-        if positive and max(reaches) > _FAR_APART * min(reaches) > 1e-9 * max(reaches):
-            logarithmic(axes, name)
-    low, high = axes.dataLim.intervaly
-    if math.isfinite(low) and high and high - low < 1e-9 * abs(high):
-        axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
+def _values(axes: Any, name: str) -> list[np.ndarray]:
+    """The finite x or y of each line."""
+    lines = [np.asarray(getattr(line, f"get_{name}data")(), float) for line in axes.lines]
+    return [values[np.isfinite(values)] for values in lines]
 
 
 def logarithmic(axes: Any, name: str = "y") -> None:
-    """Down to the lines' lowest value that is more than rounding, wherever their bands reach."""
-    values = np.concatenate([np.asarray(getattr(line, f"get_{name}data")(), float) for line in axes.lines])
-    values = values[np.isfinite(values)]
-    shown = values[values > 1e-9 * values.max()]
-    axes.set(**{f"{name}lim": (shown.min() / 1.5, shown.max() * 1.5)})
-    axes.set(**{f"{name}scale": "log"})
+    """Down to the lines' lowest value that is more than rounding. Linear near zero, if that must be shown."""
+    lines = _values(axes, name)
+    values = np.concatenate(lines)
+    reaches = [np.abs(line).max() for line in lines if line.any()]
+    shown = values[values > 1e-9 * max(reaches)]
+    if values.min() < -1e-9 * max(reaches) or (name == "x" and len(shown) < len(values)):
+        getattr(axes, f"set_{name}scale")("symlog", linthresh=10 ** math.floor(math.log10(min(reaches) / 3)))
+    else:
+        getattr(axes, f"set_{name}lim")(shown.min() / 1.5, shown.max() * 1.5)
+        getattr(axes, f"set_{name}scale")("log", nonpositive="clip")
+
+
+def _fit_scales(axes: Any) -> None:
+    """Logarithmic where lines differ widely in reach; and no zooming in on rounding errors."""
+    low, high = axes.dataLim.intervaly
+    if axes.get_autoscaley_on() and math.isfinite(low) and high and high - low < 1e-9 * abs(high):
+        axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
+    for name in "xy" if axes.get_autoscaley_on() else "x":
+        reaches = [np.abs(values).max() for values in _values(axes, name) if values.any()]
+        if reaches and max(reaches) > _FAR_APART * min(reaches) > 1e-9 * max(reaches):
+            logarithmic(axes, name)
 
 
 def finish(figure: Figure) -> Figure:
     """Fits the scales, and puts one legend for all panels below them, where it hides nothing."""
     estimates, theories = {}, {}
     for axes in figure.axes:
-        if axes.lines and axes.get_yscale() == "linear":
+        if axes.lines:
             _fit_scales(axes)
         for line in axes.lines:
             label = str(line.get_label())
@@ -106,10 +114,11 @@ def finish(figure: Figure) -> Figure:
                 theories[label] = Line2D([], [], **THEORY | {"linestyle": line.get_linestyle()})
             elif not label.startswith("_"):
                 estimates[label] = line
+    figure.set_figwidth(max(figure.get_figwidth(), 5.0))
     entries, (width, height) = estimates | theories, figure.get_size_inches()
     if entries and list(entries) != ["simulated"]:
         longest = max(len(row) for label in entries for row in label.split("\n"))
-        columns = min(len(entries), max(1, int(width / (0.6 + 0.065 * longest))))
+        columns = min(len(entries), max(1, int(width / (0.55 + 0.06 * longest))))
         rows = math.ceil(len(entries) / columns) * max(label.count("\n") + 1 for label in entries)
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
         figure.set_size_inches(width, height + 0.18 * rows)

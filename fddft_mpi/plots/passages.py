@@ -21,24 +21,25 @@ def survival(runs: Sequence[Run]) -> Iterator[Drawing]:
     waits = {run: run.read("first_passage_time") for run in runs if "first_passage_time" in run}
     if not waits:
         return
-    figure, (linear, logarithmic) = panels(2)
+    any_passed = any(np.isfinite(arrivals).any() for arrivals in waits.values())
+    (figure, axes), fewest = panels(1 + any_passed), 1.0
     for run, arrivals in waits.items():
         times, waiting = _steps(arrivals, run.settings.time.end)
+        fewest = min(fewest, max(waiting[-1], 1 / len(arrivals)))
         error = np.sqrt(waiting * (1 - waiting) / len(arrivals))
         low, high = (waiting - 2 * error).clip(0), (waiting + 2 * error).clip(max=1)
         style = look(run, runs, f"{np.count_nonzero(~np.isnan(arrivals))} of {len(arrivals)} passed")
         mean, smooth = float(run.read("mean_first_passage_time")), np.linspace(0, times[-1], 100)
-        for panel in (linear, logarithmic):
+        for panel in axes:
             panel.step(times, waiting, where="post", markevery=0.2, **style)
             panel.fill_between(times, low, high, step="post", color=run.colour, alpha=0.25, linewidth=0)
             if mean > 0:
                 dashed = THEORY | {"color": tint(run, runs), "gid": "theory"}
                 panel.plot(smooth, np.exp(-smooth / mean), label="exponential with the same mean", **dashed)
             panel.set(xlabel="time t", ylabel="share still waiting")
-    linear.set_ylim(0, 1.05)
-    logarithmic.set_ylim(0.5 / max(map(len, waits.values())), 1.2)
-    logarithmic.set_yscale("log")
-    caption = (
-        "Survival until the first passage. A wait for a rare event is exponential: straight, on the right."
-    )
+    axes[0].set_ylim(0, 1.05)
+    caption = "Survival until the first passage."
+    if any_passed:
+        axes[1].set(ylim=(min(fewest / 2, 0.09), 1.2), yscale="log")
+        caption += " The wait for a rare event is exponential: a straight line on the right."
     yield "survival", f"{caption} {BANDS}", finish(figure)

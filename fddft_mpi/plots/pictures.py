@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fddft_mpi.plots.folder import SIGNATURE
 from fddft_mpi.plots.lines import Drawing
 
-_DOTS_PER_INCH, _SHOWN_DOTS_PER_INCH = 150, 100
+_DOTS_PER_INCH, _SHOWN_DOTS_PER_INCH = 150, 92
 
 
 @dataclass(frozen=True)

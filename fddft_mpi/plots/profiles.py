@@ -7,7 +7,7 @@ import numpy as np
 
 from fddft_mpi.case.schema import AXES
 from fddft_mpi.physics.prediction import STATIONARY
-from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish, look, look_at, overlay, tint
+from fddft_mpi.plots.lines import BANDS, SETTLED, Drawing, draw, finish, look, look_at, overlay, tint
 from fddft_mpi.plots.run import Run, samples_to_compare
 from fddft_mpi.plots.style import panels
 
@@ -39,7 +39,7 @@ def _theory(panel: Any, run: Run, moment: str, t: float, **style: Any) -> bool:
         run.positions,
         theories,
         lambda one: getattr(one, moment)(t),
-        lambda all: all[run.line],
+        lambda cells: cells[run.line],
         **style,
     )
 
@@ -83,11 +83,11 @@ def stationary_profiles(runs: Sequence[Run]) -> Iterator[Drawing]:
         return
     figure, axes = _moment_panels(pooled, any(run.noisy for run in pooled))
     for moment, panel in axes.items():
-        for run in pooled:
+        for run in (run for run in pooled if run.noisy or moment == "mean"):
             draw(panel, run.positions, *run.estimate(f"stationary_{moment}", *run.line), **look(run, runs))
             _theory(panel, run, moment, STATIONARY, tint=tint(run, runs))
     caption = _caption("The density, pooled over the samples from time.equilibrate on", pooled)
-    yield "stationary", f"{caption} {BANDS}", finish(figure)
+    yield "stationary", f"{caption} {BANDS} {SETTLED}", finish(figure)
 
 
 def _gaussian_ranges(n: float) -> list[tuple[float, float]]:

@@ -37,7 +37,7 @@ def _draw_spectrum(panel: Any, run: Run, sample: int | None, colour: str, **styl
         panel, k, theories, lambda one: one.structure_factor(t), lambda s: shells.average(s)[shown], colour
     )
     panel.set(xlabel="wavenumber k", ylabel="structure factor S(k)")
-    if value.max() > _PEAKED * np.median(value) > 0 or panel.get_yscale() == "log":
+    if value.max() > _PEAKED * np.median(value) > 0 or not panel.get_autoscaley_on():
         logarithmic(panel)
 
 
@@ -88,7 +88,6 @@ def structure_factor(runs: Sequence[Run]) -> Iterator[Drawing]:
     if not samples:
         return
     figure, (panel,) = panels()
-    figure.set_figwidth(5.6)
     for run, chosen in samples.items():
         when = "stationary" if chosen is None else f"t = {run.times[chosen]:.6g}"
         _draw_spectrum(panel, run, chosen, tint(run, runs), **look(run, runs, when))

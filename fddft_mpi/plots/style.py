@@ -15,6 +15,8 @@ MARKERS = "os^vD<>"
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.0, "marker": ""}
 
 _SETTINGS: dict[Any, Any] = {
+    "axes.formatter.limits": (-4, 4),
+    "axes.formatter.useoffset": False,
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
