@@ -102,9 +102,11 @@ class BinnedGas(UniformFluid):
     def mode_correlation(self, lag: float) -> np.ndarray:
         if not lag:
             return np.ones(self._grid.mode_shape)
-        spread, factors = self._model.temperature * lag, []
+        spread, factors = self._model.temperature * lag, list[np.ndarray]()
         for k, dx in zip(self._grid.wavenumbers(), self._grid.spacing, strict=True):
             reach = min(_MOST_ALIASES, math.ceil(dx / math.sqrt(spread)) + 1)
-            aliases = (k + 2 * np.pi * m / dx for m in range(-reach, reach + 1))
-            factors.append(sum(np.sinc(q * dx / (2 * np.pi)) ** 2 * np.exp(-spread * q**2) for q in aliases))
+            factors.append(np.zeros(len(k)))
+            for alias in range(-reach, reach + 1):
+                q = k + 2 * np.pi * alias / dx
+                factors[-1] += np.sinc(q * dx / (2 * np.pi)) ** 2 * np.exp(-spread * q**2)
         return functools.reduce(np.multiply.outer, factors)

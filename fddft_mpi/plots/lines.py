@@ -111,14 +111,14 @@ def finish(figure: Figure) -> Figure:
         for line in axes.lines:
             label = str(line.get_label())
             if line.get_gid() == "theory":
-                theories[label] = Line2D([], [], **THEORY | {"linestyle": line.get_linestyle()})
+                theories[label] = Line2D([], [], color="black", linewidth=1, linestyle=line.get_linestyle())
             elif not label.startswith("_"):
                 estimates[label] = line
     figure.set_figwidth(max(figure.get_figwidth(), 5.0))
     entries, (width, height) = estimates | theories, figure.get_size_inches()
     if entries and list(entries) != ["simulated"]:
-        longest = max(len(row) for label in entries for row in label.split("\n"))
-        columns = min(len(entries), max(1, int(width / (0.55 + 0.06 * longest))))
+        inches = [0.6 + 0.06 * max(map(len, label.split("\n"))) for label in entries]
+        columns = len(entries) if sum(inches) < width else max(1, int(width / max(inches)))
         rows = math.ceil(len(entries) / columns) * max(label.count("\n") + 1 for label in entries)
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
         figure.set_size_inches(width, height + 0.18 * rows)

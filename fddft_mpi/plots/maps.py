@@ -77,7 +77,8 @@ def _space_time(run: Run, layers: Sequence[Layer]) -> Figure:
     between = np.r_[times[0], (times[1:] + times[:-1]) / 2, times[-1]]
     for panel, layer in zip(axes, layers, strict=True):
         values = layer.read(run, samples, *line)
-        (low, high), x = finite_range([values]), np.linspace(*edges(run, [run.axis])[:2], values.shape[1] + 1)
+        (low, high), (left, right) = finite_range([values]), edges(run, [run.axis])
+        x = np.linspace(left, right, values.shape[1] + 1)
         mesh = panel.pcolormesh(x, between, values, cmap=layer.colours, vmin=low, vmax=high)
         figure.colorbar(mesh, ax=panel, label=layer.label)
         panel.set(xlabel=AXES[run.axis], ylabel="time t")

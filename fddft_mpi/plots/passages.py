@@ -14,7 +14,7 @@ def _steps(arrivals: np.ndarray, end: float) -> tuple[np.ndarray, np.ndarray]:
     passed = np.sort(arrivals[~np.isnan(arrivals)])
     until = passed[-1] if len(passed) == len(arrivals) else end
     times = np.r_[0.0, passed[spread(len(passed), MOST_POINTS)], until]
-    return times, 1 - np.searchsorted(passed, times, "right") / len(arrivals)
+    return times, 1 - np.asarray(np.searchsorted(passed, times, "right")) / len(arrivals)
 
 
 def survival(runs: Sequence[Run]) -> Iterator[Drawing]:

@@ -43,7 +43,7 @@ def _draw_spectrum(panel: Any, run: Run, sample: int | None, colour: str, **styl
 
 def _caption(text: str, runs: Sequence[Run]) -> str:
     radial = any(run.grid.axes > 1 for run in runs)
-    return f"{text}{', averaged over shells of |k|' * radial}. An ideal gas settles at S = ρ. {BANDS}"
+    return f"{text}{', averaged over shells of |k|' * radial}. A uniform ideal gas settles at S = ρ. {BANDS}"
 
 
 def _draw_plane(panel: Any, run: Run) -> None:

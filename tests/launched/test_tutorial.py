@@ -25,6 +25,7 @@ def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
         else:
             exec(code, names)
     assert Path("column.png").stat().st_size > 0
+    assert "stationary.png" in Path("column-plots/report.html").read_text("utf-8")
     assert names["results"].attrs["trajectories"] == 512
     assert_estimate(names["results"], "stationary_mean", names["exact"]["mean"], detects=0.01)
     # The default step may lower the variance by 0.5%.
