@@ -15,13 +15,14 @@ import numpy as np
 from fddft_mpi.case.case import identity
 from fddft_mpi.case.validation import show
 from fddft_mpi.errors import InputError
-from fddft_mpi.plots import catalogue
+from fddft_mpi.plots import catalogue, phase_comparison, phases
 from fddft_mpi.plots.folder import REPORT, SIGNATURE, fill, require_free
 from fddft_mpi.plots.lines import Drawing
 from fddft_mpi.plots.pictures import Picture, render
 from fddft_mpi.plots.run import Run
 from fddft_mpi.plots.style import styled
 from fddft_mpi.storage.lock import live_owner
+from fddft_mpi.storage.phase_summary import PHASE_DIAGRAM
 from fddft_mpi.storage.results import Results
 from fddft_mpi.storage.summary import describe, summarise
 from fddft_mpi.version import __version__
@@ -63,7 +64,9 @@ def _has_samples(results: Results) -> bool:
 
 
 def _own_drawings(results: Results, run: Run | None, alone: bool) -> Iterator[Drawing]:
-    if run:
+    if results.attrs["source"] == PHASE_DIAGRAM:
+        yield from phases.figures(results)
+    elif run:
         yield from itertools.chain(catalogue.of_each(run), catalogue.of_all([run]) if alone else [])
 
 
@@ -112,7 +115,10 @@ def _contents(files: dict[str, Results]) -> dict[str, bytes]:
     def rendered(drawings: Iterable[Drawing], prefix: str = "") -> list[Picture]:
         return [render(drawing, prefix, taken) for drawing in drawings]
 
-    compared, sections = rendered(catalogue.of_all(list(runs.values()))) if len(runs) > 1 else [], []
+    diagrams = {name: one for name, one in files.items() if one.attrs["source"] == PHASE_DIAGRAM}
+    compared = rendered(catalogue.of_all(list(runs.values()))) if len(runs) > 1 else []
+    compared += rendered(phase_comparison.figures(diagrams)) if len(diagrams) > 1 else []
+    sections = []
     for number, (name, results) in enumerate(files.items(), 1):
         prefix = f"{number}-{results.path.stem[:40]}-" if len(files) > 1 else ""
         own = rendered(_own_drawings(results, runs.get(name), len(runs) == 1), prefix)

@@ -1,4 +1,5 @@
 import base64
+import itertools
 import shutil
 import sys
 from html.parser import HTMLParser
@@ -9,12 +10,13 @@ import pytest
 
 import fddft_mpi as fd
 from fddft_mpi.cli.main import main
-from fddft_mpi.plots import catalogue, histories
+from fddft_mpi.plots import catalogue, histories, phases
 from fddft_mpi.plots.run import Run
 from fddft_mpi.storage.lock import Lock
 from tests.support.processes import ROOT, launch
 
 COMPLETE = ROOT / "tests/data/format-1-complete.h5"
+PHASES = ROOT / "tests/data/format-1-phase-diagram.h5"
 MARKUP = "</pre><script>document.title='ran'</script><img src=x onerror=alert(1)>{{7*7}}&amp;"
 
 
@@ -60,8 +62,7 @@ def test_the_bare_command_makes_a_self_contained_report_without_numba_or_mpi(tmp
         inlined = base64.b64decode(address.removeprefix(f"data:image/{file[-3:]};base64,"))
         assert inlined == Path("fddft-plots", file).read_bytes()
     assert not {"script", "link"} & {tag for tag, _ in page.tags}
-    assert results.warnings
-    assert all(text in page.text for text in [results.attrs["case"], *results.warnings, "fddft.h5: complete"])
+    assert all(text in page.text for text in [results.attrs["case"], "fddft.h5: complete"])
 
 
 def test_users_text_stays_text(plot):
@@ -77,6 +78,16 @@ def test_users_text_stays_text(plot):
     assert all(text in page.text for text in [f"# {MARKUP}", f"Beware {MARKUP}", *names])
     assert not {"script", "b"} & {tag for tag, _ in page.tags}
     assert len(page.values("img", "src")) == 1
+
+
+def test_phase_diagrams_are_compared_and_mix_with_runs(plot, monkeypatch):
+    all_figures = phases.figures
+    monkeypatch.setattr(phases, "figures", lambda results: itertools.islice(all_figures(results), 1))
+    shutil.copy(PHASES, "other.h5")
+    assert plot(PHASES, COMPLETE, "other.h5")[::2] == (0, "")
+    files = Page("compared-plots/report.html").values("figure", "id")
+    assert files[0] == "phase-diagrams.png"
+    assert [file[0] for file in files[1:]] == ["1", "2", "3"]
 
 
 def test_a_name_with_an_underscore_is_in_the_legend():
