@@ -176,7 +176,8 @@ class _Search:
             if self._unrest(held.density, self.omega.slope(held.density)) < 10 * _FINE or high - low < 1e-7:
                 break
             low, high = (held.size, high) if held.pull > 0 else (low, held.size)
-            step = math.copysign(_STRIDE / 2, held.pull)
+            # A long first step could slide the drop back to where it has just been pushed from.
+            step = math.copysign(_STRIDE / 2 if earlier else min(10 * abs(held.pull), _STRIDE / 2), held.pull)
             if earlier and (rate := (held.pull - earlier.pull) / (held.size - earlier.size)) < 0:
                 step = math.copysign(min(abs(held.pull / rate), _STRIDE), step)
             size = held.size + step if low < held.size + step < high else (low + high) / 2
@@ -196,8 +197,10 @@ class _Search:
                 excess = (held.density - self.metastable).sum() * self.model.grid.cell_volume
                 return Nucleus(held.density, self.metastable, held.height, float(excess), curvatures)
             # Symmetry has kept it on a ridge, as between two cells when it would rather sit on one.
-            push = 0.1 * math.sqrt(self.gap) * modes[-1] / np.abs(modes[-1]).max()
-            held = held._replace(density=(np.sqrt(held.density) + push) ** 2)
+            root = np.sqrt(held.density)
+            cell_shift = np.abs(np.gradient(root.squeeze() - np.sqrt(self.metastable).squeeze())).max()
+            push = 0.3 * cell_shift * modes[-1] / np.abs(modes[-1]).max()
+            held = held._replace(density=(root + push) ** 2)
         raise NoNucleus("the search found no saddle with one unstable direction. Try finer cells.")
 
 

@@ -49,7 +49,7 @@ def draw_surface(axes: Any, results: Results) -> None:
     )
     levels = np.linspace(surface.min(), np.quantile(surface, 0.95), 21)
     filled = axes.contourf(first, second, surface.T, levels, extend="max")
-    axes.plot(first, second, ":", color="white")
+    axes.plot(first, second, ":", color="black")
     axes.figure.colorbar(filled, ax=axes, label="grand potential per volume", format="%.2g")
     axes.set(xlabel="density ρ₁ of one half", ylabel="density ρ₂ of the other")
 

@@ -124,12 +124,13 @@ def test_barriers_of_the_lennard_jones_slab(supersaturation, barrier):
     "keys",
     [
         {"cells": 12, "length": 48.0},
+        {"cells": 16, "length": 32.0},
         {"cells": 14, "all": {"density": 0.55}},
         {"cells": 12, "supersaturation": 1.3, "x_low": "no-flux", "potential": "-exp(-x)"},
         {"cells": 12, "supersaturation": 1.2, "temperature": 0.05} | CUBIC,
         {"cells": [6, 5], "length": [15.0, 12.5], "supersaturation": 2.2, "cutoff": 4.0},
     ],
-    ids=["pinned", "bubble", "wall", "nonlinear", "disc"],
+    ids=["pinned", "barely pinned", "bubble", "wall", "nonlinear", "disc"],
 )
 def test_the_nucleus_is_a_saddle_of_the_energy_with_one_way_down(keys):
     """By differences of the model's energy, which share nothing with the search's slope and curvature."""
