@@ -42,7 +42,9 @@ def animation(run: Run) -> Iterator[Drawing]:
         panel.draw_artist(panel.title)
         frame = Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
         # The first frame's colour bar holds every colour. One palette for all keeps them from flickering.
-        frames.append(frame.quantize(palette=frames[0] if frames else None, dither=Image.Dither.NONE))
+        frames.append(
+            frame.quantize(palette=frames[0] if frames else frame.quantize(), dither=Image.Dither.NONE)
+        )
     gif, durations = io.BytesIO(), [_FRAME_MILLISECONDS] * (len(frames) - 1) + [_LAST_FRAME_MILLISECONDS]
     frames[0].save(
         gif, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0, comment=SIGNATURE

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fddft_mpi.case.schema import AXES, Reservoir
 from fddft_mpi.physics.prediction import Prediction
 from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish, look, overlay, tint
 from fddft_mpi.plots.run import MOST_POINTS, Run, spread
@@ -44,7 +45,9 @@ def particle_number(runs: Sequence[Run]) -> Iterator[Drawing]:
     figure, axes = panels(1 + bool(varying))
     for run in runs:
         draw_history(axes[0], run, "particles_mean", **look(run, runs))
-        _theory(axes[0], run, runs, "particles")
+        sides = (side for axis in AXES[: run.grid.axes] for side in run.settings.boundary.sides(axis))
+        if any(isinstance(side, Reservoir) for side in sides):
+            _theory(axes[0], run, runs, "particles")
     for run in varying:
         draw_history(axes[1], run, "particles_variance", **look(run, runs))
         _theory(axes[1], run, runs, "particles_variance")

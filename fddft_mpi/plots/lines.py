@@ -91,23 +91,23 @@ def logarithmic(axes: Any, name: str = "y") -> None:
         getattr(axes, f"set_{name}scale")("log", nonpositive="clip")
 
 
-def _fit_scales(axes: Any) -> None:
+def _fit_scales(axes: Any, names: str) -> None:
     """Logarithmic where lines differ widely in reach; and no zooming in on rounding errors."""
     low, high = axes.dataLim.intervaly
     if axes.get_autoscaley_on() and math.isfinite(low) and high and high - low < 1e-9 * abs(high):
         axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
-    for name in "xy" if axes.get_autoscaley_on() else "x":
+    for name in names if axes.get_autoscaley_on() else names.replace("y", ""):
         reaches = [np.abs(values).max() for values in _values(axes, name) if values.any()]
         if reaches and max(reaches) > _FAR_APART * min(reaches) > 1e-9 * max(reaches):
             logarithmic(axes, name)
 
 
-def finish(figure: Figure) -> Figure:
-    """Fits the scales, and puts one legend for all panels below them, where it hides nothing."""
+def finish(figure: Figure, scaled: str = "xy") -> Figure:
+    """Fits the `scaled` axes, and puts one legend for all panels below them, where it hides nothing."""
     estimates, theories = {}, {}
     for axes in figure.axes:
         if axes.lines:
-            _fit_scales(axes)
+            _fit_scales(axes, scaled)
         for line in axes.lines:
             label = str(line.get_label())
             if line.get_gid() == "theory":

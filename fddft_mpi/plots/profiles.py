@@ -57,7 +57,7 @@ def profiles_in_time(run: Run) -> Iterator[Drawing]:
                 known = _theory(panel, run, moment, run.times[sample])
         if not known:
             _theory(panel, run, moment, STATIONARY, suffix=", in the long run")
-    yield "profiles", f"{_caption('The density as time goes on', [run])} {BANDS}", finish(figure)
+    yield "profiles", f"{_caption('The density as time goes on', [run])} {BANDS}", finish(figure, "y")
 
 
 def compared_profiles(runs: Sequence[Run]) -> Iterator[Drawing]:
@@ -74,7 +74,7 @@ def compared_profiles(runs: Sequence[Run]) -> Iterator[Drawing]:
     caption = _caption(
         "The density at the latest time that the runs share, or else at the last of each", runs
     )
-    yield "profiles", f"{caption} {BANDS}", finish(figure)
+    yield "profiles", f"{caption} {BANDS}", finish(figure, "y")
 
 
 def stationary_profiles(runs: Sequence[Run]) -> Iterator[Drawing]:
@@ -87,7 +87,7 @@ def stationary_profiles(runs: Sequence[Run]) -> Iterator[Drawing]:
             draw(panel, run.positions, *run.estimate(f"stationary_{moment}", *run.line), **look(run, runs))
             _theory(panel, run, moment, STATIONARY, tint=tint(run, runs))
     caption = _caption("The density, pooled over the samples from time.equilibrate on", pooled)
-    yield "stationary", f"{caption} {BANDS} {SETTLED}", finish(figure)
+    yield "stationary", f"{caption} {BANDS} {SETTLED}", finish(figure, "y")
 
 
 def _gaussian_ranges(n: float) -> list[tuple[float, float]]:
@@ -108,8 +108,10 @@ def higher_moments(runs: Sequence[Run]) -> Iterator[Drawing]:
         for run, sample in samples.items():
             style = look(run, runs, f"t = {run.times[sample]:.6g}")
             draw(panel, run.positions, run.read(name, sample, *run.line), **style)
+        if np.abs(panel.dataLim.intervaly).max() > 10:  # as in nearly empty cells, which would hide the rest
+            panel.set_yscale("symlog", linthresh=1)
         panel.use_sticky_edges = False
         panel.set(xlabel=_position_label(list(samples)), ylabel=f"{names[name]} of the density")
     caption = _caption("How far the density is from Gaussian", list(samples))
     grey = f"Grey: two standard deviations about what {count} Gaussian values would give."
-    yield "skewness-kurtosis", f"{caption} {grey}", finish(figure)
+    yield "skewness-kurtosis", f"{caption} {grey}", finish(figure, "")
