@@ -1,48 +1,15 @@
 """The cost of a step, on one pinned core."""
 
-import functools
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import fddft_mpi as fd
-from benchmarks import baselines
-from benchmarks.timing import one_core, rounds, spread, timed_run
+from benchmarks.timing import one_core, rounds, spread
 from fddft_mpi.physics.plan import make_plan
 from fddft_mpi.solver.solver import Solver
-
-
-def _baseline(function: Callable[..., None], trajectories: int = 256) -> tuple[float, float, float]:
-    rho, random = np.full((trajectories, 40), 0.5), np.random.Generator(np.random.SFC64(0))
-    began = time.perf_counter()
-    function(rho, 50.0, 250.0, 2000, random)
-    cost = (time.perf_counter() - began) / (rho.size * 2000) * 1e9
-    return cost, cost, rho.var(axis=0, ddof=1).mean()
-
-
-@one_core()
-def against_baselines() -> None:
-    """ideal gas, 40 cells, 2,000 Euler steps; ns for each cell and step"""
-    changes = {"scheme.integrator": "euler", "time.step": 250, "time.equilibrate": None}
-    case = fd.load_case("ideal-gas").replace(changes | {"ensemble.trajectories": 8192})
-    contenders: dict[str, Callable[[], Any]] = {
-        "fddft_mpi": lambda: np.multiply(timed_run(case), [1e9 / (8192 * 40 * 2000)] * 2 + [1]),
-        "numba loop": functools.partial(_baseline, baselines.numba_loop),
-        "NumPy": functools.partial(_baseline, baselines.vectorised_numpy),
-    }
-    table = rounds(contenders, 7)
-    whole, stepping, variance = table.pop("fddft_mpi").T
-    print(f"  fddft_mpi   stepping {spread(stepping)}; whole run with 101 samples {spread(whole)}")
-    for name, (cost, _, theirs) in ((name, rows.T) for name, rows in table.items()):
-        if abs(theirs[0] / variance[0] - 1) > 4 * math.sqrt(2 / (256 * 39)):
-            raise SystemExit(f"{name} gets the variance {theirs[0]}, and fddft_mpi {variance[0]}")
-        print(
-            f"  {name:<12}{spread(cost)}: {spread(cost / stepping)} times stepping, "
-            f"{spread(cost / whole)} times the run"
-        )
 
 
 def _stepping(cells: list[int], cell_steps: float, **scheme: Any) -> Callable[[], float]:
