@@ -14,11 +14,11 @@ _ROUNDS = 3
 _PAPER = {"scheme.flux": "hybrid", "scheme.noise": "linear", "scheme.integrator": "rk2"}
 # name: (changes to the preset, options of the run, trajectories in a round)
 _CONTENDERS = {
-    "the paper's scheme": (_PAPER, {}, 256),
-    "ours, bridge": ({}, {}, 4096),
+    "the paper's scheme": (_PAPER, {}, 512),
+    "ours, bridge": ({}, {}, 3072),
     "ours, signed": ({"scheme.positivity": "signed"}, {}, 8192),
     # A step as long as the sampling interval lets particles choose their own substeps.
-    "particles": ({"time.step": 20.0}, {"source": "particles"}, 8192),
+    "particles": ({"time.step": 20.0}, {"source": "particles"}, 3072),
 }
 
 
@@ -45,11 +45,14 @@ def _report(
     error = scatter / math.sqrt(each * _ROUNDS)
     bias = bias_of(values.mean(axis=0) - truth, error)
     needed = trajectories_needed(bias, scatter, GOAL * truth.sum())
-    answer = "never"
+    # The uncertainty of the bias, from repeats with made-up noise.
+    repeats = bias + error * np.random.default_rng(0).standard_normal((200, len(bias)))
+    doubt = np.std([np.abs(bias_of(repeat, error)).sum() for repeat in repeats]) / truth.sum()
+    total = np.abs(bias).sum() / truth.sum()
+    answer = "never" if total - 2 * doubt > GOAL else "perhaps never"
     if needed < math.inf:
         answer = f"{spread(needed * run.seconds / each)} s, for {needed:,.0f} trajectories"
-    noise = math.sqrt(2 / math.pi) * error.sum() / truth.sum()
-    print(f"    {name:<20}{answer}; bias {np.abs(bias).sum() / truth.sum():.2%}, under noise of {noise:.2%}")
+    print(f"    {name:<20}{answer}; bias {total:.2%} ± {doubt:.2%}")
 
 
 @one_core()

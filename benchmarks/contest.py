@@ -102,5 +102,5 @@ def contest(case: fd.Case, trajectories: Mapping[str, int], sample: int, count: 
         agreement = compare_variance(name, np.concatenate(baseline.blocks), variance[0], share)
         notes[name] = f"{trajectories[name]:,} × {steps:,} steps; {agreement}"
     for name, cost in ({RUN: costs.run, STEPPING: costs.stepping} | table).items():
-        print(f"    {name:<27}{spread(cost):<26}{notes.get(name, '')}".rstrip())
+        print(f"    {name:<27}{spread(cost):<24}  {notes.get(name, '')}".rstrip())
     return costs

@@ -4,7 +4,7 @@ import numpy as np
 
 import fddft_mpi as fd
 from benchmarks import cases
-from benchmarks.timing import judge, one_core, run_in_turn, sized, spread
+from benchmarks.timing import judge, one_core, run_in_turn, sized, spread, timed_run
 
 
 @one_core()
@@ -20,7 +20,8 @@ def bridge() -> None:
     bridged, signed = run_in_turn(contenders, 3).values()
     print(f"  bridge: {fewer:,} trajectories in {spread(bridged.seconds)} s")
     print(f"  signed: {4 * fewer:,} trajectories in {spread(signed.seconds)} s")
-    print(f"  {bridged.halvings[0] / (fewer * cases.steps_of(case)):.2f} halvings a step, at all depths")
+    shallow = timed_run(case.replace({"scheme.bridge_depth": 1, "ensemble.trajectories": 64}))
+    print(f"  {shallow.halvings / (64 * cases.steps_of(case)):.0%} of steps need it, counted at a depth of 1")
     judge("bridge over signed, for each trajectory", 4 * bridged.seconds / signed.seconds, most=4)
     print(f"    stepping alone: {spread(4 * bridged.stepping / signed.stepping)}")
 
@@ -45,7 +46,7 @@ def linearity() -> None:
         "steps": large.replace({"time.end": large.time.end / 10}),  # sampled as often
         "trajectories": cases.ideal_gas([400], steps, trajectories // 10),
     }
-    table = run_in_turn({"large": large} | tenths, sized(3, 2))
+    table = run_in_turn({"large": large} | tenths, 2)
     whole = table.pop("large")
     print(f"  {cases.in_words(large)}: {spread(whole.seconds)} s")
     for name, tenth in table.items():

@@ -24,7 +24,7 @@ def forty_cells(trajectories: dict[str, int], count: int) -> Costs:
 def ideal_gas() -> None:
     """ideal gas on 40 cells, Euler"""
     trajectories = {"numba loop": 1024, "NumPy": 256, "C": 1024, "JAX": 256, "diffrax": 256, "py-pde": 128}
-    costs = forty_cells(trajectories, sized(5, 3))
+    costs = forty_cells(trajectories, 3)
     for name, least in (("numba loop", 5), ("NumPy", 15), ("C", 3)):
         judge_gain(costs, name, least)
     if present := [name for name in _FRAMEWORKS if name in costs.others]:
@@ -39,7 +39,7 @@ def ideal_gas() -> None:
 def large_grids() -> None:
     """ideal gas in two and three dimensions, Euler"""
     square = cases.ideal_gas([sized(256, 96)] * 2, sized(2000, 100), 8)
-    judge_gain(contest(square, {"numba loop": 1}, 25, sized(3, 2)), "numba loop", 4)
+    judge_gain(contest(square, {"numba loop": 1}, 25, 2), "numba loop", 4)
     cube = cases.ideal_gas([sized(64, 32)] * 3, sized(1000, 100), 4)
     judge_gain(contest(cube, {"numba loop": 1}, 10, 2), "numba loop", 4)
 
@@ -49,5 +49,5 @@ def lennard_jones() -> None:
     """supercritical Lennard-Jones fluid, Euler; the numba loop convolves directly"""
     line = cases.lennard_jones([64], sized(2000, 100), sized(2048, 512))
     judge_gain(contest(line, {"numba loop": 256}, 25, 3), "numba loop", 4)
-    square, name = cases.lennard_jones([128] * 2, sized(2000, 100), sized(6, 3)), "NumPy with SciPy's FFT"
-    judge_gain(contest(square, {name: 1}, 25, 3), name, 3)
+    square, name = cases.lennard_jones([128] * 2, sized(2000, 100), 4), "NumPy with SciPy's FFT"
+    judge_gain(contest(square, {name: 1}, 25, 2), name, 3)
