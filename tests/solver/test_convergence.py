@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
+from fddft_mpi.paper.geometric_motion import strong_errors, weak_errors
 from tests.support.cases import make_case
 from tests.support.checks import order_of
 from tests.support.stepper import Stepper
@@ -19,42 +20,21 @@ def copies(count, cells, **keys):
     return stepper
 
 
-def geometric_brownian_motion(count, integrator, theta):
-    """dρ = −ρ dt − ρ dW/2: one cell that drains into an empty reservoir, with noise linear in ρ."""
-    sides = {"x_low": "no-flux", "x_high": {"density": 0.0}}
-    stepper = copies(count, 1, density=1.0, noise="forward", integrator=integrator, theta=theta, **sides)
-    stepper.batch.linear_noise, stepper.batch.noise_scale[0] = True, 0.5
-    return lambda rho, xi, h: stepper.step(rho, stepper.pad_draws(np.stack([[xi], [xi]])[None]), h)
-
-
 SCHEMES = [("euler", 0), ("euler", 1), ("milstein", 0), ("milstein", 1), ("rk2", 0)]
 
 
 @pytest.mark.parametrize(("integrator", "theta"), [*SCHEMES, ("euler", 0.5), ("milstein", 0.5)])
 def test_strong_order(integrator, theta):
-    paths, counts = 1000, np.array([64, 128, 256, 512])
-    step = geometric_brownian_motion(paths, integrator, theta)
-    increments = np.random.default_rng(0).normal(size=(512, paths)) / np.sqrt(512)
-    truth = np.exp(-1 - 0.125 - 0.5 * increments.sum(axis=0))
-    errors = []
-    for count in counts:
-        rho = np.ones((1, paths))
-        for increment in increments.reshape(count, -1, paths).sum(axis=1):
-            rho = step(rho, increment * np.sqrt(count), 1 / count)
-        errors.append(np.abs(rho - truth).mean())
+    counts = np.array([64, 128, 256, 512])
+    errors = strong_errors(integrator, theta, counts)
     assert order_of(1 / counts, errors) == pytest.approx(0.5 if integrator == "euler" else 1, abs=0.1)
 
 
 @pytest.mark.parametrize(("integrator", "theta"), SCHEMES)
 @pytest.mark.parametrize("power", [1, 2])
 def test_weak_order(integrator, theta, power):
-    # The equation is linear, so a moment is that of one step to the power of the steps. Quadrature gives it.
-    nodes, weights = np.polynomial.hermite_e.hermegauss(7)
-    step, counts = geometric_brownian_motion(7, integrator, theta), np.array([8, 16, 32])
-    moments = [
-        np.average(step(np.ones((1, 7)), nodes, 1 / n)[0] ** power, weights=weights) ** n for n in counts
-    ]
-    errors = np.abs(moments - np.exp(-power + power * (power - 1) / 8))
+    counts = np.array([8, 16, 32])
+    errors = weak_errors(integrator, theta, counts, power)
     assert order_of(1 / counts, errors) == pytest.approx(2 if integrator == "rk2" else 1, abs=0.1)
 
 

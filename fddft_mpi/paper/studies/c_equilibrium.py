@@ -1,0 +1,203 @@
+"""The ideal gas in equilibrium, by every integrator and noise and by particles."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fddft_mpi.paper import linear_theory as linear
+from fddft_mpi.paper.drawing import PARTICLE_LOOK, look, points
+from fddft_mpi.paper.evidence import Evidence, Run, Verdict, within_errors
+from fddft_mpi.paper.uniform_gas import (
+    CELLS,
+    DENSITY,
+    INTEGRATORS,
+    NOISES,
+    OURS,
+    PAPERS,
+    PARTICLES_PER_CELL,
+    deviation,
+    exact_variance,
+    gas,
+    run_name,
+)
+from fddft_mpi.physics.plan import PARTICLES
+from fddft_mpi.plots.style import THEORY, panels
+from fddft_mpi.storage.results import Results
+
+TITLE = "The ideal gas in equilibrium"
+_DILUTE = {"Heun, signed": {"scheme.positivity": "signed"}}
+_SCHEMES: dict[str, dict[str, Any]] = {**INTEGRATORS, **_DILUTE, **NOISES, PARTICLES: {}}
+_FAMILIES = {
+    "integrators, with our flux and noise": INTEGRATORS,
+    "noises, with the paper's flux and integrator": NOISES,
+}
+_STEPS_A_LAG, _LAGS, _SEPARATIONS = 2, 24, 7
+_NONLINEAR = 1 / PARTICLES_PER_CELL  # the size of what a linear analysis leaves out
+_ADEQUATE = 0.05  # our reading of the paper's "approximates correctly"
+_MODES = slice(1, CELLS // 2 + 1)
+
+
+class _Curve(NamedTuple):
+    x: np.ndarray
+    value: np.ndarray
+    error: np.ndarray
+    exact: np.ndarray
+    predicted: np.ndarray  # for this scheme
+
+    @property
+    def miss(self) -> float:
+        return float(np.abs(self.value - self.exact).max())
+
+    def is_near(self, truth: np.ndarray, allowance: float) -> bool:
+        return within_errors(1 + self.value - truth, self.error, 1.0, allowance)
+
+
+def _counts(quick: bool) -> tuple[int, ...]:
+    return (2, 10, PARTICLES_PER_CELL) if quick else (1, 2, 5, 10, PARTICLES_PER_CELL, 50)
+
+
+def runs(quick: bool) -> dict[str, Run]:
+    wanted = {}
+    for label, scheme in _SCHEMES.items():
+        for count in _counts(quick):
+            if count == PARTICLES_PER_CELL:
+                steps = 400 if quick else 2000
+                case = gas(scheme, 128 if quick else 256, steps, samples=steps // _STEPS_A_LAG, lags=_LAGS)
+            else:
+                case = gas(scheme, 16 if quick else 32, 200 if quick else 800, count)
+            wanted[run_name(scheme, count)] = Run(case, PARTICLES) if label == PARTICLES else Run(case)
+    return wanted
+
+
+def _curves(results: Results) -> dict[str, _Curve]:
+    scheme, by_particles = results.case.scheme, results.attrs["source"] == PARTICLES
+    spectrum, steps = (
+        linear.EXACT if by_particles else linear.structure(scheme),
+        _STEPS_A_LAG * np.arange(1, _LAGS + 1),
+    )
+    on_lattice = linear.in_time(linear.EXACT, np.exp(-0.1 * linear.RATES), steps)
+    in_time = (
+        linear.between_cells(0.1 * steps)
+        if by_particles
+        else linear.in_time(spectrum, linear.decay(scheme), steps)
+    )
+
+    def measured(name: str, part: slice, unit: float) -> tuple[np.ndarray, np.ndarray]:
+        return results[name][part] / unit, results[f"{name}_error"][part] / unit
+
+    near = slice(_SEPARATIONS)
+    return {
+        "time": _Curve(0.1 * steps, *measured("time_correlation", slice(1, None), 1), on_lattice, in_time),
+        "space": _Curve(
+            np.arange(_SEPARATIONS),
+            *measured("spatial_correlation", near, exact_variance()),
+            *(linear.in_space(one)[near] for one in (linear.EXACT, spectrum)),
+        ),
+        "structure": _Curve(
+            linear.PHASES[_MODES],
+            *measured("stationary_structure_factor", _MODES, DENSITY),
+            *(one[_MODES] for one in (linear.EXACT, spectrum)),
+        ),
+    }
+
+
+def _draw_deviations(evidence: Evidence, deviations: dict[str, np.ndarray]) -> None:
+    figure, axes = panels(2, sharey=True)
+    counts = _counts(evidence.quick)
+    for panel, (title, family) in zip(axes, _FAMILIES.items(), strict=True):
+        for place, label in enumerate([*family, *(_DILUTE if family is INTEGRATORS else ())]):
+            points(panel, counts, *deviations[label], linestyle="-", linewidth=0.7, **look(place, label))
+        points(panel, counts, *deviations[PARTICLES], **PARTICLE_LOOK)
+        panel.axhline(1, **THEORY)
+        panel.set(title=title, xscale="log", xlabel="particles a cell, $N_c$", ylim=(0.45, 1.15))
+        panel.set_xticks(counts, map(str, counts))
+        panel.legend(ncols=2, loc="lower right", fontsize=7, columnspacing=0.5, handletextpad=0.3)
+    axes[0].set_ylabel("standard deviation over the exact one")
+    caption = "The standard deviation of a cell over ρ√((1 − 1/n)/N_c), on 40 cells of varying width."
+    evidence.save(figure, "deviation", caption)
+
+
+def _draw_correlations(evidence: Evidence, curves: dict[str, dict[str, _Curve]]) -> None:
+    labels = {
+        "time": {"xlabel": "lag / Δx²", "ylabel": "time correlation"},
+        "space": {"xlabel": "separation / Δx", "ylabel": "covariance over the exact variance"},
+        "structure": {"xlabel": "kΔx", "ylabel": "S(k) / ρ"},
+    }
+    figure, axes = panels(2, 3, sharey="row")
+    for column, (title, family) in enumerate(_FAMILIES.items()):
+        for panel, (name, text) in zip(axes[column::2], labels.items(), strict=True):
+            for place, label in enumerate([*family, PARTICLES]):
+                curve, style = (
+                    curves[label][name],
+                    PARTICLE_LOOK if label == PARTICLES else look(place, label),
+                )
+                points(panel, curve.x, curve.value, curve.error, **style)
+                panel.plot(curve.x, curve.predicted, color=style["color"], linewidth=0.6)
+            panel.plot(curve.x, curve.exact, label="exact, on the lattice", **THEORY)
+            panel.set(**text)
+        axes[column].set_title(title)
+        axes[column].legend()
+    caption = "Correlations and the structure factor at 25 particles a cell. Thin lines are each scheme's linear analysis."
+    evidence.save(figure, "correlations", caption)
+
+
+def _judge(label: str, curves: dict[str, _Curve]) -> Verdict:
+    scheme, structure = _SCHEMES[label], curves["structure"]
+    # The exponential flux is linear in the density; the hybrid flux and rk2's noise are not.
+    allowance = _NONLINEAR if "rk2" in scheme.values() else 0.0
+    theory = all(curve.is_near(curve.predicted, allowance) for curve in curves.values())
+    measured = (
+        f"variance {curves['space'].value[0]:.3f} of the exact one; S/ρ = {structure.value[-1]:.2f} at the shortest "
+        f"wave; the time correlation is off by up to {curves['time'].miss:.3f}"
+    )
+    flat, theta = structure.is_near(structure.exact, _ADEQUATE), scheme.get("scheme.theta", 0.5)
+    if label in (OURS, PARTICLES, "face"):
+        return Verdict(label, measured, theory)
+    if label == "upwind":  # no linear analysis holds for it
+        return Verdict(label, measured, None, "S(k) is clearly wrong", not flat)
+    if theta == 0.5:
+        return Verdict(label, measured, theory, "S(k) is flat", flat)
+    wrong_way = (structure.value[-1] > 1) == (theta == 0)
+    return Verdict(
+        label,
+        measured,
+        theory,
+        f"S(k) is too {'low' if theta else 'high'} at large k",
+        wrong_way and not flat,
+    )
+
+
+def _judge_dilution(counts: tuple[int, ...], deviations: dict[str, np.ndarray]) -> Iterator[Verdict]:
+    def listed(label: str) -> str:
+        return (
+            ", ".join(f"{ratio:.2f}" for ratio in deviations[label][0])
+            + f" at N_c = {', '.join(map(str, counts))}"
+        )
+
+    def is_right(label: str, where: np.ndarray) -> bool:
+        return within_errors(*deviations[label][:, where], 1.0, _ADEQUATE)
+
+    many, claim = np.array(counts) > 5, "right above five particles a cell, and not below"
+    for subject, label in {"the paper's scheme": PAPERS, "our default": OURS}.items():
+        agrees = is_right(label, many) and not is_right(label, ~many)
+        yield Verdict(f"Standard deviation over the exact one, {subject}", listed(label), None, claim, agrees)
+    yield Verdict("The same, particles", listed(PARTICLES), within_errors(*deviations[PARTICLES], 1.0))
+    yield from (Verdict(f"The same, {label}", listed(label)) for label in _DILUTE)
+
+
+def examine(evidence: Evidence) -> Iterator[Verdict]:
+    counts, results = _counts(evidence.quick), evidence.results
+    deviations = {
+        label: np.transpose([deviation(results[run_name(scheme, count)]) for count in counts])
+        for label, scheme in _SCHEMES.items()
+    }
+    curves = {
+        label: _curves(results[run_name(scheme, PARTICLES_PER_CELL)])
+        for label, scheme in _SCHEMES.items()
+        if label not in _DILUTE
+    }
+    _draw_deviations(evidence, deviations)
+    _draw_correlations(evidence, curves)
+    yield from _judge_dilution(counts, deviations)
+    yield from (_judge(label, curves[label]) for label in curves)
