@@ -19,7 +19,7 @@ export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 
 PY := $(VENV)/bin/python
 
-.PHONY: run test test-serial test-mpi test-launched test-openmpi test-slurm validate lint bench install clean
+.PHONY: run test test-serial test-mpi test-launched test-openmpi test-slurm validate lint bench paper install clean
 
 run: $(READY)
 	mpirun -n $(RANKS) $(PY) -m fddft_mpi $(CASE) $(ARGS)
@@ -50,12 +50,16 @@ test-slurm: $(READY)
 	$(PY) -m pytest -q tests/slurm
 
 validate: $(READY)
+	$(PY) -m pip install --quiet 'lammps[mpi]'
 	$(PY) -m pytest -q -s tests/validation
 
 lint: $(READY)
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
+
+paper: $(READY)
+	mpirun -n $(RANKS) $(PY) -m fddft_mpi paper $(ARGS)
 
 bench: $(READY)
 	$(PY) -m benchmarks $(ARGS)

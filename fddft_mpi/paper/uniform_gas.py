@@ -8,9 +8,12 @@ import numpy as np
 from fddft_mpi.case.case import Case
 from fddft_mpi.case.loading import load_case
 from fddft_mpi.paper.evidence import PAPER_SCHEME
+from fddft_mpi.physics.plan import FIELDS
+from fddft_mpi.physics.predictions import predictions
 from fddft_mpi.storage.results import Results
 
 CELLS, DENSITY, PARTICLES_PER_CELL = 40, 0.5, 25
+PHASES = 2 * np.pi * np.arange(1, CELLS // 2 + 1) / CELLS  # kΔx
 OURS, PAPERS = "Heun (our default)", "linear (the paper's choice)"
 
 
@@ -71,3 +74,9 @@ def deviation(results: Results) -> tuple[float, float]:
     exact = exact_variance(results.attrs["particles_per_cell"])
     ratio = float(np.sqrt(results["spatial_correlation"][0] / exact))
     return ratio, float(results["spatial_correlation_error"][0] / exact / (2 * ratio))
+
+
+def predicted_deviation(case: Case) -> float:
+    """The same from the analysis of the scheme's linear step, which must be stable."""
+    _, stepped = predictions(case.settings, FIELDS, [])
+    return float(np.sqrt(np.asarray(stepped.spatial_correlation())[0] / exact_variance()))

@@ -59,7 +59,7 @@ def hopping_rates(model: Model, t: float) -> tuple[np.ndarray, np.ndarray]:
     return rates - np.diag(leaving), inflow
 
 
-def _propagator(model: Model, t: float) -> np.ndarray:
+def propagator(model: Model, t: float) -> np.ndarray:
     """The chance [to][from] that one particle in a closed box moves between cells."""
     grid, rates = model.grid, hopping_rates(model, 0.0)[0]
     # Squaring a short step, kept stochastic, cannot overflow however stiff the rates are.
@@ -85,7 +85,7 @@ def _final_variance(plan: Plan) -> dict[str, float]:
     ):
         return {}
     chances, particles = (
-        _propagator(model, plan.settings.time.end),
+        propagator(model, plan.settings.time.end),
         model.initial.ravel() * model.grid.cell_volume,
     )
     mean = chances @ particles

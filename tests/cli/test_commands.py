@@ -7,25 +7,11 @@ import pytest
 
 import fddft_mpi as fd
 from fddft_mpi.case.presets import preset_names
-from fddft_mpi.cli.main import main
 from fddft_mpi.ensemble import stopping
 from fddft_mpi.storage.lock import Lock
 from tests.support.cases import plan_of
 
 SMALL = ["--set", "ensemble.trajectories=8", "--set", "time.end=3e5"]
-
-
-@pytest.fixture
-def fddft(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "environ", {k: v for k, v in os.environ.items() if not k.startswith("SLURM")})
-
-    def call(*arguments):
-        with stopping.Signals().listening():  # puts pytest's handlers back
-            status = main(arguments)
-        return status, *capsys.readouterr()
-
-    return call
 
 
 def test_the_default_run_ends_with_its_result_beside_theory(fddft, tmp_path):

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from fddft_mpi.case.loading import load_case
-from fddft_mpi.paper import linear_theory as linear
 from fddft_mpi.paper.drawing import PARTICLE_LOOK, look, points, relative_distance, spread_of
 from fddft_mpi.paper.evidence import PAPER_SCHEME, Evidence, Run, Verdict, within_errors
-from fddft_mpi.paper.uniform_gas import CELLS, DENSITY, deviation, gas, run_name
-from fddft_mpi.physics.plan import PARTICLES, make_plan
-from fddft_mpi.physics.theory import independent_particles
+from fddft_mpi.paper.uniform_gas import CELLS, DENSITY, PHASES, deviation, gas, run_name
+from fddft_mpi.physics.plan import FIELDS, PARTICLES
+from fddft_mpi.physics.predictions import predictions
 from fddft_mpi.plots.style import THEORY, panels
 
 TITLE = "The advected step and the hybrid threshold"
@@ -22,7 +22,8 @@ _UPWIND, _CHOSEN, _CENTRAL, _OURS = (
     "our default",
 )
 _THRESHOLDS = {_CHOSEN: 3.0, _UPWIND: 0.0, "k = 1": 1.0, _CENTRAL: math.inf}
-_SCHEMES = {_OURS: {}} | {label: PAPER_SCHEME | {"scheme.threshold": k} for label, k in _THRESHOLDS.items()}
+_HYBRIDS = {label: PAPER_SCHEME | {"scheme.threshold": k} for label, k in _THRESHOLDS.items()}
+_SCHEMES: dict[str, dict[str, Any]] = {_OURS: {}, **_HYBRIDS}
 _LOW, _HIGH = 1.0, 2.0
 # The paper gives only the force. Its usual cells make the Péclet number 5, at which the central flux oscillates.
 _STEP = {
@@ -33,7 +34,7 @@ _STEP = {
 }
 
 
-def _white(label: str) -> dict[str, object]:
+def _white(label: str) -> dict[str, Any]:
     return _SCHEMES[label] | {"scheme.noise": "face"}
 
 
@@ -67,7 +68,7 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
             structure = (
                 files[label][f"stationary_structure_factor{end}"][1:] / DENSITY for end in ("", "_error")
             )
-            points(panel, linear.PHASES[1 : CELLS // 2 + 1], *structure, linestyle="-", **style)
+            points(panel, PHASES, *structure, linestyle="-", **style)
     mean.plot(x, particles["density_mean"][-1], linestyle="", **PARTICLE_LOOK)
     spread.plot(x, spread_of(particles)[0], linestyle="", **PARTICLE_LOOK)
     mean.set(xlabel="x", ylabel="mean density")
@@ -76,12 +77,13 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
         panel.axhline(1, **THEORY)
         panel.set(title=title, xlabel="wavenumber × Δx", ylabel="S / ρ of the uniform gas")
     figure.legend(*mean.get_legend_handles_labels(), loc="outside upper center", ncols=4)
-    caption = "A step after a force has carried it six cells to the left, at a cell Péclet number of 5; and S(k) at rest."
+    caption = "A step that a force has carried six cells to the left, at a cell Péclet number of 5; and S(k)."
     evidence.save(figure, "advected-step", caption)
 
     def overshoot(label: str) -> float:
-        profile = steps[label]["density_mean"][-1]
-        return float(max(profile.max() - _HIGH, _LOW - profile.min()) / (_HIGH - _LOW))
+        profile, error = steps[label]["density_mean"][-1], steps[label]["density_mean_error"][-1]
+        beyond = np.maximum(profile - _HIGH, _LOW - profile) - 3 * error
+        return max(float(beyond.max()), 0.0) / (_HIGH - _LOW)
 
     def misses(label: str) -> str:
         in_mean = relative_distance(steps[label]["density_mean"][-1], particles["density_mean"][-1])
@@ -90,10 +92,10 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
 
     order = _CENTRAL, _CHOSEN, _UPWIND, _OURS
     yield Verdict(
-        "Overshoot, as a share of the step",
+        "Overshoot beyond three standard errors, as a share of the step",
         "; ".join(f"{label.split(' (')[0]}: {overshoot(label):.1%}" for label in order),
         claim="the central flux oscillates, and a lower threshold cures it",
-        paper=overshoot(_CENTRAL) > overshoot(_CHOSEN) > overshoot(_UPWIND),
+        paper=overshoot(_CENTRAL) > overshoot(_CHOSEN) >= overshoot(_UPWIND),
     )
     ratios = {label: deviation(results) for label, results in white.items()}
     damped = not within_errors(
@@ -107,10 +109,10 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
     )
     yield Verdict("The step by the paper's scheme", misses(_CHOSEN))
     ours = steps[_OURS]
-    on_lattice = independent_particles(make_plan(ours.case.settings), ours["time"][-1:])
-    assert on_lattice is not None
+    end = ours.case.time.end
+    hopping = predictions(ours.case.settings, FIELDS, [end])[0]
+    truths = {"density_mean": hopping.mean(end), "density_variance": hopping.variance(end)}
     exact = all(
-        within_errors(ours[name][-1], ours[f"{name}_error"][-1], truth[0])
-        for name, truth in zip(("density_mean", "density_variance"), on_lattice, strict=True)
+        within_errors(ours[name][-1], ours[f"{name}_error"][-1], truth) for name, truth in truths.items()
     )
     yield Verdict("The step by our default; theory is particles that hop on this grid", misses(_OURS), exact)

@@ -83,7 +83,7 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
         "strong error",
         "weak error in ⟨ρ⟩",
         "weak error in ⟨ρ²⟩",
-        "seconds for one step of one trajectory",
+        "seconds a step",
     )
     figure, axes = panels(2, 2)
     for panel, (name, x), title in zip(axes, along.items(), titles, strict=True):

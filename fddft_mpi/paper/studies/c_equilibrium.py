@@ -1,27 +1,28 @@
 """The ideal gas in equilibrium, by every integrator and noise and by particles."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fddft_mpi.paper import linear_theory as linear
 from fddft_mpi.paper.drawing import PARTICLE_LOOK, look, points
 from fddft_mpi.paper.evidence import Evidence, Run, Verdict, within_errors
 from fddft_mpi.paper.uniform_gas import (
-    CELLS,
     DENSITY,
     INTEGRATORS,
     NOISES,
     OURS,
     PAPERS,
     PARTICLES_PER_CELL,
+    PHASES,
     deviation,
     exact_variance,
     gas,
     run_name,
 )
-from fddft_mpi.physics.plan import PARTICLES
+from fddft_mpi.physics.plan import FIELDS, PARTICLES
+from fddft_mpi.physics.prediction import STATIONARY, Prediction
+from fddft_mpi.physics.predictions import predictions
 from fddft_mpi.plots.style import THEORY, panels
 from fddft_mpi.storage.results import Results
 
@@ -35,7 +36,6 @@ _FAMILIES = {
 _STEPS_A_LAG, _LAGS, _SEPARATIONS = 2, 24, 7
 _NONLINEAR = 1 / PARTICLES_PER_CELL  # the size of what a linear analysis leaves out
 _ADEQUATE = 0.05  # our reading of the paper's "approximates correctly"
-_MODES = slice(1, CELLS // 2 + 1)
 
 
 class _Curve(NamedTuple):
@@ -71,33 +71,27 @@ def runs(quick: bool) -> dict[str, Run]:
 
 
 def _curves(results: Results) -> dict[str, _Curve]:
-    scheme, by_particles = results.case.scheme, results.attrs["source"] == PARTICLES
-    spectrum, steps = (
-        linear.EXACT if by_particles else linear.structure(scheme),
-        _STEPS_A_LAG * np.arange(1, _LAGS + 1),
-    )
-    on_lattice = linear.in_time(linear.EXACT, np.exp(-0.1 * linear.RATES), steps)
-    in_time = (
-        linear.between_cells(0.1 * steps)
-        if by_particles
-        else linear.in_time(spectrum, linear.decay(scheme), steps)
-    )
+    settings, lags = results.case.settings, results["lag"]
+    theories = predictions(settings, FIELDS, [])[0], predictions(settings, results.attrs["source"], [])[-1]
 
-    def measured(name: str, part: slice, unit: float) -> tuple[np.ndarray, np.ndarray]:
-        return results[name][part] / unit, results[f"{name}_error"][part] / unit
+    def curve(
+        x: np.ndarray, name: str, part: slice, unit: float, truth: Callable[[Prediction], Any]
+    ) -> _Curve:
+        series = results[name], results[f"{name}_error"], *map(truth, theories)
+        return _Curve(x, *(values[part] / unit for values in series))
 
-    near = slice(_SEPARATIONS)
+    dx, rest, near = PARTICLES_PER_CELL / DENSITY, slice(1, None), slice(_SEPARATIONS)
     return {
-        "time": _Curve(0.1 * steps, *measured("time_correlation", slice(1, None), 1), on_lattice, in_time),
-        "space": _Curve(
+        "time": curve(lags[1:] / dx**2, "time_correlation", rest, 1, lambda one: one.time_correlation(lags)),
+        "space": curve(
             np.arange(_SEPARATIONS),
-            *measured("spatial_correlation", near, exact_variance()),
-            *(linear.in_space(one)[near] for one in (linear.EXACT, spectrum)),
+            "spatial_correlation",
+            near,
+            exact_variance(),
+            lambda one: one.spatial_correlation(),
         ),
-        "structure": _Curve(
-            linear.PHASES[_MODES],
-            *measured("stationary_structure_factor", _MODES, DENSITY),
-            *(one[_MODES] for one in (linear.EXACT, spectrum)),
+        "structure": curve(
+            PHASES, "stationary_structure_factor", rest, DENSITY, lambda one: one.structure_factor(STATIONARY)
         ),
     }
 
@@ -112,8 +106,9 @@ def _draw_deviations(evidence: Evidence, deviations: dict[str, np.ndarray]) -> N
         panel.axhline(1, **THEORY)
         panel.set(title=title, xscale="log", xlabel="particles a cell, $N_c$", ylim=(0.45, 1.15))
         panel.set_xticks(counts, map(str, counts))
+        panel.set_xticks([], minor=True)
         panel.legend(ncols=2, loc="lower right", fontsize=7, columnspacing=0.5, handletextpad=0.3)
-    axes[0].set_ylabel("standard deviation over the exact one")
+    axes[0].set_ylabel("standard deviation / exact")
     caption = "The standard deviation of a cell over ρ√((1 − 1/n)/N_c), on 40 cells of varying width."
     evidence.save(figure, "deviation", caption)
 
@@ -121,7 +116,7 @@ def _draw_deviations(evidence: Evidence, deviations: dict[str, np.ndarray]) -> N
 def _draw_correlations(evidence: Evidence, curves: dict[str, dict[str, _Curve]]) -> None:
     labels = {
         "time": {"xlabel": "lag / Δx²", "ylabel": "time correlation"},
-        "space": {"xlabel": "separation / Δx", "ylabel": "covariance over the exact variance"},
+        "space": {"xlabel": "separation / Δx", "ylabel": "covariance / exact variance"},
         "structure": {"xlabel": "kΔx", "ylabel": "S(k) / ρ"},
     }
     figure, axes = panels(2, 3, sharey="row")
@@ -138,7 +133,7 @@ def _draw_correlations(evidence: Evidence, curves: dict[str, dict[str, _Curve]])
             panel.set(**text)
         axes[column].set_title(title)
         axes[column].legend()
-    caption = "Correlations and the structure factor at 25 particles a cell. Thin lines are each scheme's linear analysis."
+    caption = "Correlations and S(k) at 25 particles a cell. Thin lines are each scheme's linear analysis."
     evidence.save(figure, "correlations", caption)
 
 
@@ -149,7 +144,7 @@ def _judge(label: str, curves: dict[str, _Curve]) -> Verdict:
     theory = all(curve.is_near(curve.predicted, allowance) for curve in curves.values())
     measured = (
         f"variance {curves['space'].value[0]:.3f} of the exact one; S/ρ = {structure.value[-1]:.2f} at the shortest "
-        f"wave; the time correlation is off by up to {curves['time'].miss:.3f}"
+        f"wave; the time correlation is up to {curves['time'].miss:.3f} from the lattice's"
     )
     flat, theta = structure.is_near(structure.exact, _ADEQUATE), scheme.get("scheme.theta", 0.5)
     if label in (OURS, PARTICLES, "face"):
@@ -176,13 +171,18 @@ def _judge_dilution(counts: tuple[int, ...], deviations: dict[str, np.ndarray]) 
         )
 
     def is_right(label: str, where: np.ndarray) -> bool:
-        return within_errors(*deviations[label][:, where], 1.0, _ADEQUATE)
+        ratio, error = deviations[label][:, where]
+        return within_errors(ratio, error, 1.0, _ADEQUATE)
 
     many, claim = np.array(counts) > 5, "right above five particles a cell, and not below"
     for subject, label in {"the paper's scheme": PAPERS, "our default": OURS}.items():
         agrees = is_right(label, many) and not is_right(label, ~many)
         yield Verdict(f"Standard deviation over the exact one, {subject}", listed(label), None, claim, agrees)
-    yield Verdict("The same, particles", listed(PARTICLES), within_errors(*deviations[PARTICLES], 1.0))
+    yield Verdict(
+        "The same, particles",
+        listed(PARTICLES),
+        within_errors(deviations[PARTICLES][0], deviations[PARTICLES][1], 1.0),
+    )
     yield from (Verdict(f"The same, {label}", listed(label)) for label in _DILUTE)
 
 
@@ -201,3 +201,11 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
     _draw_correlations(evidence, curves)
     yield from _judge_dilution(counts, deviations)
     yield from (_judge(label, curves[label]) for label in curves)
+    particles = curves[PARTICLES]["time"].value
+    gaps = {label: np.abs(curves[label]["time"].value - particles) for label in (PAPERS, OURS)}
+    yield Verdict(
+        "Time correlation, less that of particles, at lags of 0.2 Δx² and 4.8 Δx²",
+        "; ".join(f"{label}: {gap[0]:.2f} and {gap[-1]:.2f}" for label, gap in gaps.items()),
+        claim="its scheme follows particles",
+        paper=gaps[PAPERS].max() < _ADEQUATE,
+    )

@@ -1,10 +1,10 @@
 """The standard deviation of the uniform gas as the step grows."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
-from fddft_mpi.paper import linear_theory as linear
 from fddft_mpi.paper.drawing import look, points
 from fddft_mpi.paper.evidence import Evidence, Run, Verdict, within_errors
 from fddft_mpi.paper.uniform_gas import (
@@ -14,6 +14,7 @@ from fddft_mpi.paper.uniform_gas import (
     PARTICLES_PER_CELL,
     deviation,
     gas,
+    predicted_deviation,
     run_name,
 )
 from fddft_mpi.plots.style import THEORY, panels
@@ -48,20 +49,16 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
         ratio, error = np.transpose(list(map(deviation, files)))
         scheme, time = files[0].case.scheme, files[0].case.time
         assert time.step
-        smooth = np.geomspace(steps[0], steps[-1] if scheme.theta else 0.97 * _EXPLICIT_LIMIT, 200)
+        smooth = np.geomspace(steps[0], steps[-1] if scheme.theta else 0.97 * _EXPLICIT_LIMIT, 40)
         style = look(place, label)
         points(left, steps, ratio, error, **style)
-        left.plot(
-            smooth,
-            [linear.deviation(linear.structure(scheme, h)) for h in smooth],
-            color=style["color"],
-            lw=0.6,
-        )
+        analysis = [predicted_deviation(gas(changes, 1, 100, step=float(step))) for step in smooth]
+        left.plot(smooth, analysis, color=style["color"], linewidth=0.6)
         taken = files[0].attrs["trajectories"] * time.end / time.step
         right.plot(steps, [file.attrs["halvings"] / taken for file in files], linewidth=0.7, **style)
 
         held = steps <= (np.inf if scheme.theta else _UNHALVED)
-        predicted = [linear.deviation(linear.structure(scheme, h)) for h in steps[held]]
+        predicted = [predicted_deviation(file.case) for file in itertools.compress(files, held)]
         allowance = 0.5 / PARTICLES_PER_CELL * (scheme.integrator == "rk2")  # its noise is not linear
         misses[label] = np.abs(ratio - 1)
         shown = np.isin(steps, (0.1, _UNHALVED, 1.0))
@@ -70,7 +67,7 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
         )
         yield Verdict(label, measured, within_errors(ratio[held], error[held], predicted, allowance))
     left.axhline(1, **THEORY)
-    left.set(ylabel="standard deviation over the exact one", ylim=(0.4, 1.7))
+    left.set(ylabel="standard deviation / exact", ylim=(0.5, 2.2))
     right.set(ylabel="halvings for each step")
     for panel in (left, right):
         panel.axvline(_EXPLICIT_LIMIT, color="0.8", linewidth=0.8, zorder=0)

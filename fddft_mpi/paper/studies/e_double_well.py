@@ -17,7 +17,12 @@ from fddft_mpi.storage.results import Results
 
 TITLE = "The double well"
 _OURS, _PAPERS, _MEAN_FIELD = "our default", "the paper's scheme", "mean field (DDFT)"
-_NAMES = {_OURS: "well-default", _PAPERS: "well-paper", _MEAN_FIELD: "well-mean-field", PARTICLES: "well-particles"}
+_NAMES = {
+    _OURS: "well-default",
+    _PAPERS: "well-paper",
+    _MEAN_FIELD: "well-mean-field",
+    PARTICLES: "well-particles",
+}
 _REFINEMENT = 15
 _WELL = 34  # the cell at the bottom of the right well
 _GRID_ALLOWANCE, _ADEQUATE = 0.03, 0.05  # for cells that are 5 wide; our reading of the paper's "matches"
@@ -45,7 +50,9 @@ def _exact(case: Case, t: float) -> tuple[np.ndarray, np.ndarray]:
     return mean, (np.diag(mean) - chances * model.initial @ chances.T) / volume
 
 
-def _draw(evidence: Evidence, files: dict[str, Results], exact: dict[int, tuple[np.ndarray, np.ndarray]]) -> None:
+def _draw(
+    evidence: Evidence, files: dict[str, Results], exact: dict[int, tuple[np.ndarray, np.ndarray]]
+) -> None:
     figure, (mean, spread, correlation, energy) = panels(2, 2)
     x, times = files[_OURS]["x"], files[_OURS]["time"]
     for place, (label, results) in enumerate(files.items()):
@@ -63,7 +70,7 @@ def _draw(evidence: Evidence, files: dict[str, Results], exact: dict[int, tuple[
     for sample, (profile, _) in exact.items():
         mean.plot(x, profile, **THEORY)
         middle = len(x) // 2
-        mean.annotate(f"t = {times[sample]:g}", (0, profile[middle] + 0.04), ha="center", fontsize=8)
+        mean.annotate(f"t = {times[sample]:g}", (0, profile[middle] + 0.11), ha="center", fontsize=8)
     covariance = exact[-1][1]
     spread.plot(x, np.sqrt(covariance.diagonal()), **THEORY)
     correlation.plot(x, covariance[_WELL] / covariance[_WELL, _WELL], **THEORY)
@@ -87,17 +94,29 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
     def judge(label: str, allowance: float) -> tuple[str, bool]:
         results = files[label]
         ours = (results["density_mean"][-1], results["density_mean_error"][-1]), spread_of(results)
-        misses = [relative_distance(value, truth) for (value, _), truth in zip(ours, (mean, spread), strict=True)]
-        agrees = all(within_errors(*one, truth, allowance) for one, truth in zip(ours, (mean, spread), strict=True))
+        misses = [
+            relative_distance(value, truth) for (value, _), truth in zip(ours, (mean, spread), strict=True)
+        ]
+        agrees = all(
+            within_errors(*one, truth, allowance) for one, truth in zip(ours, (mean, spread), strict=True)
+        )
         return f"{misses[0]:.1%} from exact in the mean, {misses[1]:.1%} in the standard deviation", agrees
 
     yield Verdict("Particles", *judge(PARTICLES, 0.0))
     yield Verdict(f"Our default, allowed {_GRID_ALLOWANCE:.0%} for the grid", *judge(_OURS, _GRID_ALLOWANCE))
     measured, agrees = judge(_PAPERS, _ADEQUATE)
-    yield Verdict("The paper's scheme", measured, None, "it matches particles, with a slightly low deviation", agrees)
+    yield Verdict(
+        "The paper's scheme", measured, None, "it matches particles, with a slightly low deviation", agrees
+    )
     profile = files[_MEAN_FIELD]["density_mean"][-1]
     miss = relative_distance(profile, mean)
-    yield Verdict("The mean field", f"{miss:.1%} from exact in the mean", miss < _GRID_ALLOWANCE, "it has the mean of particles", miss < _ADEQUATE)
+    yield Verdict(
+        "The mean field",
+        f"{miss:.1%} from exact in the mean",
+        miss < _GRID_ALLOWANCE,
+        "it has the mean of particles",
+        miss < _ADEQUATE,
+    )
 
     def beside(matrix: np.ndarray) -> float:
         return float(np.mean(matrix.diagonal(1) / np.sqrt(matrix.diagonal()[1:] * matrix.diagonal()[:-1])))
@@ -109,7 +128,9 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
         claim="its scheme has that of particles",
         paper=abs(found[_PAPERS] - beside(covariance)) < _ADEQUATE,
     )
-    rises = {label: int((np.diff(results["free_energy_of_mean"]) > 0).sum()) for label, results in files.items()}
+    rises = {
+        label: int((np.diff(results["free_energy_of_mean"]) > 0).sum()) for label, results in files.items()
+    }
     yield Verdict(
         f"Rises in the free energy of the mean, in {len(files[_OURS]['time']) - 1} intervals",
         "; ".join(f"{label} {count}" for label, count in rises.items()),
