@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 TITLE = "Nucleation"
 _SCHEMES: dict[str, dict[str, Any]] = {"default": {}, "paper": PAPER_SCHEME}
 _NAMES = {"mean-field": "mean field", "default": "our default", "paper": "the paper's scheme"}
-_ENDS = {False: (1.2e5, 2e4, 6e3), True: (1.5e4, 6e3, 3e3)}  # by `quick`, for each supersaturation
+_ENDS = {False: (1.2e5, 2e4, 6e3), True: (9e3, 4.5e3, 3e3)}  # by `quick`, for each supersaturation
 _MIDDLE = SUPERSATURATIONS[1]
 _NUDGES = {"below": 0.95, "above": 1.05}  # times the critical nucleus's excess density
 # The paper allows that the prefactor is only roughly constant, so a slope may miss −1 by this much.
