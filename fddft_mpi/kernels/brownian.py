@@ -77,13 +77,19 @@ def _move_freely(s: Swarm, x: Pointer, h: float) -> None:
 
 
 @inline
-def _propose(s: Swarm, x: Pointer, h: float) -> None:
+def _tamed(s: Swarm, values: Pointer, i: int, strongest: float) -> Vector:
+    """The potential's force, from what `evaluate` gave."""
+    return minimum(maximum(load(values, s.capacity + i), -strongest), strongest)
+
+
+@inline
+def _propose(s: Swarm, x: Pointer, h: float, strongest: float) -> None:
     spread, count = math.sqrt(2 * s.temperature * h), filled(s)
     for axis in range(s.axes):
         first, length, periodic = axis * s.capacity, s.length[axis], s.periodic[axis]
         normals = shifted(s.normals, axis * count - first)
         for i in range(first, first + count, WIDTH):
-            force = load(s.here, s.capacity + i) + load(s.push, i)
+            force = _tamed(s, s.here, i, strongest) + load(s.push, i)
             moved = fma(cast(load(normals, i), np.float64), spread, h * force)
             folded, mirrored = _fold(load(x, i) + moved, length, periodic)
             store(s.trial, i, folded)
@@ -93,13 +99,13 @@ def _propose(s: Swarm, x: Pointer, h: float) -> None:
 
 
 @inline
-def _cost(s: Swarm, x: Pointer, i: int, h: float) -> Vector:
+def _cost(s: Swarm, x: Pointer, i: int, h: float, strongest: float) -> Vector:
     """−T ln of the Metropolis–Hastings ratio. Beyond a wall lies the mirror image of the box."""
     cost = load(s.there, i) - load(s.here, i)
     for axis in range(s.axes):
         j = axis * s.capacity + i
         push, moved = load(s.push, j), load(s.moved, j)
-        before, after = load(s.here, s.capacity + j) + push, load(s.there, s.capacity + j) + push
+        before, after = _tamed(s, s.here, j, strongest) + push, _tamed(s, s.there, j, strongest) + push
         if s.periodic[axis]:
             cost -= push * moved
         else:
@@ -111,12 +117,13 @@ def _cost(s: Swarm, x: Pointer, i: int, h: float) -> Vector:
 
 @routine
 def _move(s: Swarm, x: Pointer, out: Pointer, h: float, t: float, is_final: bool) -> None:
-    _propose(s, x, h)
+    strongest = s.longest_drift * math.sqrt(2 * s.temperature / h)
+    _propose(s, x, h, strongest)
     if s.has_potential:
         s.evaluate(s, s.trial, s.there, h, t)
     coldness = 1 / s.temperature
     for i in range(0, filled(s), WIDTH):
-        cost = _cost(s, x, i, h) * coldness
+        cost = _cost(s, x, i, h, strongest) * coldness
         chance = fma(cast(view(load(s.chances, i), np.int32), np.float64), 2.0**-32, 0.5 + 2.0**-33)
         accepted = chance < 1.0 - cost
         if bit_set(accepted) != (1 << WIDTH) - 1:  # seldom, so the exponential costs little

@@ -25,6 +25,7 @@ class Swarm(Struct):
     is_free: int  # no step has any error
     leaps: int  # from sample to sample
     longest_substep: float
+    longest_drift: float  # down the potential, in √(2Th)
 
     evaluate: Pass  # positions -> V, then −∇V along each axis
     has_potential: int

@@ -10,7 +10,7 @@ from fddft_mpi.physics.plan import Plan
 
 INTERVALS = 2048  # of the table of forces
 STRUCTURE_BIAS = 0.005  # that a substep may give S(k), by the linear theory
-_TAIL = 1e-5  # the share of ∫|K| that lies beyond the range
+_TAIL = 2e-5  # the share of ∫K that is lost with the forces beyond the range
 _JUMP = 2e-3  # of the largest |K|, between radii 0.01% apart
 _MOST_NEIGHBOURS = 10**5
 _REMEDY = "Use a soft kernel, or `fddft run`."
@@ -57,6 +57,8 @@ class Pairs:
             )
         energy[~np.isfinite(energy)] = 0.0  # far out, a formula can overflow on its way to zero
         steps = np.abs(np.diff(energy))
+        if not steps.any():  # a constant
+            return diagonal
         if steps.max() > _JUMP * np.abs(energy).max():
             place = radii[steps.argmax()]
             if math.isclose(place, self._cutoff, rel_tol=1e-3):
@@ -67,8 +69,8 @@ class Pairs:
             raise InputError(
                 f"fluid.kernel jumps at r = {place:.4g}, and no force on a particle can stand for a jump. {_REMEDY}"
             )
-        beyond = (np.abs(energy) * radii**self._axes)[::-1].cumsum()[::-1]
-        return float(radii[np.count_nonzero(beyond > _TAIL * beyond[0]) - 1])
+        beyond = (steps * radii[1:] ** self._axes)[::-1].cumsum()[::-1]
+        return float(radii[np.count_nonzero(beyond > _TAIL * beyond[0])])
 
     def _half_shell(self, widths: np.ndarray, periodic: tuple[bool, ...]) -> np.ndarray:
         """The offsets of the boxes within range, one of each opposite pair, with zero first."""

@@ -15,6 +15,7 @@ from fddft_mpi.kernels.swarm import Swarm
 from fddft_mpi.particles.dynamics import dynamics_of
 from fddft_mpi.particles.landscape import Landscape
 from fddft_mpi.particles.pairs import INTERVALS, Pairs
+from fddft_mpi.particles.substeps import LONGEST_DRIFT
 from fddft_mpi.physics.plan import Plan
 from fddft_mpi.solver.energy_setup import _python_pass
 from fddft_mpi.solver.generated import _HEADER, _formula, _load
@@ -83,7 +84,7 @@ def build_swarm(plan: Plan, faults: list[BaseException]) -> Swarm:
     swarm.origin, swarm.length = landscape.origin, landscape.length
     swarm.temperature, swarm.force, swarm.seed = model.temperature, model.force, plan.settings.ensemble.seed
     swarm.is_free, swarm.leaps = dynamics.is_free, dynamics.leaps
-    swarm.longest_substep = dynamics.longest_substep
+    swarm.longest_substep, swarm.longest_drift = dynamics.longest_substep, LONGEST_DRIFT
     swarm.normals = aligned_zeros(size + DRAWS_AT_ONCE, np.float32)
     swarm.box_of = aligned_zeros(dynamics.capacity, np.int64)
     if dynamics.is_free:

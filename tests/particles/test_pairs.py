@@ -1,0 +1,90 @@
+"""Soft pair potentials."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from fddft_mpi.particles.engine import ParticleEngine
+from tests.support.cases import make_case, plan_of
+from tests.support.checks import assert_estimate, assert_within_errors
+
+GAUSSIAN = {"model": "gaussian-core", "epsilon": 0.7, "sigma": 0.8}
+CUSP = {"model": "custom", "kernel": "-2*max(1 - r/1.5, 0)^2"}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        GAUSSIAN | {"cells": 30, "density": 2.0, "cross_section": 3.0, "force": 0.4},
+        GAUSSIAN | {"cells": 2, "density": 9.0},  # shorter than the range
+        GAUSSIAN | {"cells": [9, 2], "density": 4.0, "cross_section": 2.0, "x": "no-flux"},
+        GAUSSIAN | {"cells": [7, 6, 3], "density": 1.5, "y": "no-flux"},
+        CUSP | {"cells": [7, 5], "density": "where(x < 2, 12, 0.3)"},
+        CUSP | {"cells": [20, 20, 20], "density": "where(max(x, max(y, z)) < 2, 5, 0)"},  # wide boxes
+    ],
+)
+def test_cell_lists_give_the_forces_of_all_pairs(keys):
+    case = make_case(**keys)
+    plan = plan_of(case)
+    engine, grid = ParticleEngine(plan), plan.model.grid
+    state = engine.start_state(range(1))
+    swarm, positions, count = engine.swarm, state["positions"][0], int(state["count"][0])
+    forces, swarm.count[0] = np.zeros_like(positions), count
+    swarm.call(swarm.pair_forces, positions, forces, 0.0, 0.0)
+
+    x, truth = positions[:, :count].T, np.zeros((count, grid.axes))
+    for image in itertools.product(*(range(-2, 3) if wraps else [0] for wraps in grid.periodic)):
+        apart = x[:, None] - x + np.multiply(image, grid.shape)
+        r = np.linalg.norm(apart, axis=2, keepdims=True)
+        if keys["model"] == "custom":
+            truth += (-4 / 1.5 * np.maximum(1 - r / 1.5, 0) * apart / np.maximum(r, 1e-300)).sum(axis=1)
+        else:
+            height = 0.7 * (np.pi * 0.64) ** ((3 - grid.axes) / 2)
+            truth += (2 * height / 0.64 * np.exp(-(r**2) / 0.64) * apart).sum(axis=1)
+    truth = truth / case.grid.cross_section + case.fluid.force
+    np.testing.assert_allclose(forces[:, :count].T, truth, rtol=0, atol=1e-3 * np.abs(truth).max())
+
+
+@pytest.mark.parametrize("walls", [False, True])
+def test_two_particles_have_the_boltzmann_weight_of_their_pair_energy(particles, walls):
+    keys = {"model": "custom", "kernel": "4*exp(-r^2)", "cross_section": 2.0, "cells": 4, "density": 0.25}
+    keys |= {"all": "no-flux", "potential": "0.3*x"} if walls else {}
+    results = particles(make_case(**keys, end=200.0, step=1.0, equilibrate=10.0, trajectories=48))
+    x = (np.arange(400) + 0.5) / 100
+    energy = sum(2 * np.exp(-((x[:, None] - x + image) ** 2)) for image in ([0] if walls else [-4, 0, 4]))
+    outer = 0.3 * x * walls
+    joint = np.exp(-energy - outer - outer[:, None]).reshape(4, 100, 4, 100).sum(axis=(1, 3))
+    joint /= joint.sum()
+    mean = 2 * joint.sum(axis=0)
+    assert_estimate(results, "stationary_mean", mean / 2)
+    assert_estimate(results, "stationary_variance", (mean + 2 * np.diag(joint) - mean**2) / 4)
+
+
+def test_a_dense_gaussian_core_has_the_same_structure_factor_by_particles_and_by_fields(run, particles):
+    keys = {"model": "gaussian-core", "epsilon": 0.5, "cells": 32, "length": 8.0, "density": 1.0}
+    keys |= {"cross_section": 20.0, "positivity": "signed", "sample": "multinomial", "lags": 0}
+    case = make_case(**keys, end=21.0, equilibrate=1.0, sample_every=0.1, trajectories=16)
+    ours, theirs = particles(case), run(case.replace({"ensemble.trajectories": 128}))
+    name, modes = "stationary_structure_factor", slice(1, None)
+    error = np.hypot(ours[f"{name}_error"], theirs[f"{name}_error"])
+    assert theirs[name][1] < 0.35, "an ideal gas would have 1"
+    assert_within_errors(ours[name][modes], error[modes], theirs[name][modes])
+
+
+def test_a_collapsing_cluster_takes_more_substeps(particles):
+    keys = {"model": "custom", "kernel": "-3*exp(-r^2)", "cells": 120, "length": 12.0, "all": "no-flux"}
+    case = make_case(**keys, density="where(abs(x - 6) < 1.5, 10, 0)", end=2.0, step=0.02, equilibrate=1.0)
+    centres = 0.05 + 0.1 * np.arange(120)
+
+    def width(rho):
+        return np.cov(centres, aweights=rho, ddof=0)
+
+    results = particles(
+        case.replace({"ensemble.trajectories": 200, "time.sample_every": 1.0}), observables={"w": width}
+    )
+    # Thirty particles in a tight cluster: u ≈ 3r², softened by the quartic term, and widened by the bins.
+    variance = 1 / 180
+    for _ in range(5):
+        variance = 1 / (180 * (1 + 4 * variance) ** -1.5)
+    assert_estimate(results, "w_mean", variance * 29 / 30 + 0.01 / 12 * 29 / 30, -1)
