@@ -33,6 +33,10 @@ def _expression_pass(energy: Expression, axes: int) -> Callable[..., int]:
         if node.operation in AXES:
             axis = AXES.index(node.operation)
             formula = f"load(source, {axis} * b.capacity + i) + b.origin[{axis}]"
+        elif (
+            node.operation == "/" and 1e-300 < abs(node.operands[1].value) < 1e300
+        ):  # only numbers have a value
+            formula = f"{names[node.operands[0]]} * {1 / node.operands[1].value!r}"  # dividing is slow
         else:
             formula = _formula(node, [names[operand] for operand in node.operands])
         names[node] = f"v{len(names)}"

@@ -65,14 +65,17 @@ def test_a_dense_gaussian_core_has_the_same_structure_factor_by_particles_and_by
     keys = {"model": "gaussian-core", "epsilon": 0.5, "cells": 32, "length": 8.0, "density": 1.0}
     keys |= {"cross_section": 20.0, "positivity": "signed", "sample": "multinomial", "lags": 0}
     case = make_case(**keys, end=21.0, equilibrate=1.0, sample_every=0.1, trajectories=16)
-    ours, theirs = particles(case), run(case.replace({"ensemble.trajectories": 128}))
+    ours, theirs = (
+        particles(case.replace({"time.step": 0.1})),
+        run(case.replace({"ensemble.trajectories": 128})),
+    )
     name, modes = "stationary_structure_factor", slice(1, None)
     error = np.hypot(ours[f"{name}_error"], theirs[f"{name}_error"])
     assert theirs[name][1] < 0.35, "an ideal gas would have 1"
     assert_within_errors(ours[name][modes], error[modes], theirs[name][modes])
 
 
-def test_a_collapsing_cluster_takes_more_substeps(particles):
+def test_a_collapsed_cluster_has_the_width_of_its_own_well(particles):
     keys = {"model": "custom", "kernel": "-3*exp(-r^2)", "cells": 120, "length": 12.0, "all": "no-flux"}
     case = make_case(**keys, density="where(abs(x - 6) < 1.5, 10, 0)", end=2.0, step=0.02, equilibrate=1.0)
     centres = 0.05 + 0.1 * np.arange(120)
