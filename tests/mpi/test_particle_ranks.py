@@ -12,7 +12,7 @@ STOPPING = {"observable": "max_density", "threshold": 10, "stop": True}
 CASES = {
     "leaping": EVERYTHING | {"potential": 0.0, "first_passage": None, "sample": "poisson"},
     "uneven": EVERYTHING | {"equilibrate": None, "first_passage": STOPPING},
-    "pairs": EVERYTHING | {"cells": [4, 3], "model": "gaussian-core", "epsilon": 0.05, "trajectories": 5},
+    "pairs": EVERYTHING | {"cells": [10, 2], "model": "gaussian-core", "epsilon": 0.05, "trajectories": 5},
 }
 
 

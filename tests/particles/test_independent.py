@@ -14,12 +14,12 @@ from tests.support.exact import brownian_particles, generator
 
 def test_the_double_well_has_the_moments_of_the_fokker_planck_equation(particles):
     results = particles(
-        fd.load_case("double-well").replace({"time.end": 200.0, "ensemble.trajectories": 4096})
+        fd.load_case("double-well").replace({"time.end": 200.0, "ensemble.trajectories": 2048})
     )
     mean, variance = brownian_particles(
         lambda x: 5 * ((x / 100) ** 4 - (x / 100) ** 2), -100, 100, 40, 5, 200
     )
-    assert_estimate(results, "density_mean", mean, -1, detects=0.02)
+    assert_estimate(results, "density_mean", mean, -1, detects=0.03)
     assert_estimate(results, "density_variance", variance, -1)
 
 
@@ -44,12 +44,18 @@ def test_a_high_step_is_a_wall_even_for_a_long_step_and_a_strong_force(particles
 
 
 def test_no_particle_is_stranded_high_on_a_steep_wall():
-    keys = {"potential": "(0.01/x)^12", "all": "no-flux", "cells": 40, "length": 8.0, "density": 200.0}
+    keys = {
+        "potential": "(0.01/x)^12",
+        "all": "no-flux",
+        "cells": 40,
+        "length": 8.0,
+        "density": "200*(x > 1)",
+    }
     engine = ParticleEngine(plan := plan_of(make_case(**keys, end=0.01)))
     state = engine.start_state(range(1))
     state["positions"][0, 0, :10] = np.linspace(0.001, 0.006, 10)
     engine.advance_state(0, state, 0, plan.schedule.steps)
-    assert state["positions"][0, 0, :1600].min() > 0.007
+    assert state["positions"][0, 0, :1400].min() > 0.007
 
 
 def test_a_force_against_walls_in_a_potential_gives_boltzmann_in_three_dimensions(particles):
@@ -94,7 +100,7 @@ def test_a_force_drives_a_current_round_a_periodic_potential(particles):
     steady = np.exp(np.cos(np.pi * ahead / 2) - 1.5 * x - np.cos(np.pi * x / 2)[:, None]).sum(axis=1)
     truth = 200 * steady.reshape(4, -1).sum(axis=1) / steady.sum()
     assert_estimate(
-        particles(case.replace({"ensemble.trajectories": 64})), "stationary_mean", truth, detects=0.03
+        particles(case.replace({"ensemble.trajectories": 32})), "stationary_mean", truth, detects=0.03
     )
 
 

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import fddft_mpi as fd
+from fddft_mpi.cli.main import main
 from fddft_mpi.ensemble.budget import Budget
+from fddft_mpi.ensemble.stopping import Signals
 from fddft_mpi.physics.plan import make_plan
 from fddft_mpi.statistics.guards import warnings_for
 from fddft_mpi.statistics.health import Health
@@ -19,7 +21,12 @@ CASES = {
     "stopping": SMALL
     | {"equilibrate": None, "first_passage": {"observable": "max_density", "threshold": 9, "stop": True}},
     "pairs": SMALL
-    | {"cells": [4, 3], "y": "no-flux", "potential": lambda x, y, t: np.cos(x - t), "first_passage": None}
+    | {
+        "cells": [4, 3],
+        "y": "no-flux",
+        "potential": lambda x, y, t: 0.3 * np.cos(np.pi * x / 2 - t),
+        "first_passage": None,
+    }
     | {"model": "gaussian-core", "epsilon": 0.05, "sample": "poisson"},
 }
 
@@ -51,7 +58,7 @@ def test_extended_and_merged_runs_agree_with_one_run(particles, tmp_path):
 @pytest.mark.parametrize("stop", [False, True])
 @pytest.mark.parametrize(("observable", "threshold"), [("max_density", 8.0), ("free_energy", 29.0)])
 def test_passages_and_energies_are_those_of_the_kept_densities(particles, observable, threshold, stop):
-    keys = {"density": 4.0, "potential": "0.3*cos(x - t)", "model": "gaussian-core", "epsilon": 0.03}
+    keys = {"density": 4.0, "potential": "0.3*cos(pi*x/4 - t)", "model": "gaussian-core", "epsilon": 0.03}
     passage = {"observable": observable, "threshold": threshold, "stop": stop}
     case = make_case(**keys, step=0.1, sample_every=0.1, end=2.0, keep_trajectories=16, first_passage=passage)
     results, model = particles(case), plan_of(case).model
@@ -75,6 +82,14 @@ def test_what_concerns_only_fields_is_left_out(particles):
     assert not results.warnings
     assert "theory_stationary_variance" in results.attrs
     assert "theory_stationary_variance_at_step" not in results.attrs
+
+
+def test_the_command_runs_particles(tmp_path, capsys):
+    with Signals().listening():  # puts pytest's handlers back
+        status = main(["particles", "--set", "ensemble.trajectories=4", "-o", str(tmp_path / "out.h5")])
+    assert status == 0
+    assert "1000 particles (exact moves)" in capsys.readouterr().out
+    assert fd.open_results(tmp_path / "out.h5").attrs["source"] == "particles"
 
 
 def test_the_budget_counts_the_particles():
