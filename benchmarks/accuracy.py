@@ -14,7 +14,7 @@ _ROUNDS = 3
 _PAPER = {"scheme.flux": "hybrid", "scheme.noise": "linear", "scheme.integrator": "rk2"}
 # name: (changes to the preset, options of the run, trajectories in a round)
 _CONTENDERS = {
-    "the paper's scheme": (_PAPER, {}, 512),
+    "the paper's scheme": (_PAPER, {}, 1024),
     "ours, bridge": ({}, {}, 3072),
     "ours, signed": ({"scheme.positivity": "signed"}, {}, 8192),
     # A step as long as the sampling interval lets particles choose their own substeps.
