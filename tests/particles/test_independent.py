@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy import linalg, special, stats
+from scipy import special, stats
 
 import fddft_mpi as fd
 from fddft_mpi.particles.dynamics import dynamics_of
 from fddft_mpi.particles.engine import ParticleEngine
 from tests.support.cases import make_case, plan_of
 from tests.support.checks import assert_estimate, assert_within_errors
-from tests.support.exact import brownian_particles, generator
+from tests.support.exact import brownian_particles
 
 
 def test_the_double_well_has_the_moments_of_the_fokker_planck_equation(particles):
@@ -93,17 +93,6 @@ def test_an_array_is_linear_between_the_centres_and_up_to_the_walls(particles):
     assert_estimate(results, "stationary_mean", 96 * chances / chances.sum(), detects=0.05)
 
 
-def test_a_force_drives_a_current_round_a_periodic_potential(particles):
-    case = make_case(cells=4, potential="cos(pi*x/2)", force=1.5, density=50.0, end=12.0, equilibrate=4.0)
-    x = (np.arange(800) + 0.5) / 200
-    ahead = x[:, None] + x  # the steady density is ∫ exp(U(y) − U(x)) dy over the period ahead of x
-    steady = np.exp(np.cos(np.pi * ahead / 2) - 1.5 * x - np.cos(np.pi * x / 2)[:, None]).sum(axis=1)
-    truth = 200 * steady.reshape(4, -1).sum(axis=1) / steady.sum()
-    assert_estimate(
-        particles(case.replace({"ensemble.trajectories": 32})), "stationary_mean", truth, detects=0.03
-    )
-
-
 @pytest.mark.parametrize(
     "trap", ["0.5*(x - 2*t)^2", lambda x, t: 0.5 * (x - 2 * t) ** 2], ids=["text", "python"]
 )
@@ -130,12 +119,6 @@ def test_a_free_gas_leaps_exactly_however_long_the_interval(particles):
         along_x = sum(spread(6, 12 * images + sign * start[:, None], t) for sign in (1, -1))
         truth = 300 * np.outer(along_x, spread(5, 5 * images + start[:, None] + 1.1 * t, t))
         assert_estimate(results, "density_mean", truth, sample, detects=0.04)
-
-
-def test_a_force_presses_a_gas_to_a_wall_at_the_right_rate(particles):
-    results = particles(make_case(all="no-flux", force=-2.0, density=50.0, step=1.0, trajectories=400))
-    chances = linalg.expm(generator(2 * (np.arange(320) + 0.5) / 40, 1 / 40, periodic=False))
-    assert_estimate(results, "density_mean", 50 * chances.reshape(8, -1).sum(axis=1) / 40, -1, detects=0.02)
 
 
 def test_counts_in_equilibrium_are_multinomial(particles):

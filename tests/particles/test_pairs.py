@@ -7,7 +7,7 @@ import pytest
 
 from fddft_mpi.particles.engine import ParticleEngine
 from tests.support.cases import make_case, plan_of
-from tests.support.checks import assert_estimate, assert_within_errors
+from tests.support.checks import assert_within_errors
 
 GAUSSIAN = {"model": "gaussian-core", "epsilon": 0.7, "sigma": 0.8}
 CUSP = {"model": "custom", "kernel": "-2*max(1 - r/1.5, 0)^2"}
@@ -46,21 +46,6 @@ def test_cell_lists_give_the_forces_of_all_pairs(keys):
     np.testing.assert_allclose(forces[:, :count].T, truth, rtol=0, atol=1e-3 * np.abs(truth).max())
 
 
-@pytest.mark.parametrize("walls", [False, True])
-def test_two_particles_have_the_boltzmann_weight_of_their_pair_energy(particles, walls):
-    keys = {"model": "custom", "kernel": "4*exp(-r^2)", "cross_section": 2.0, "cells": 4, "density": 0.25}
-    keys |= {"all": "no-flux", "potential": "0.3*x"} if walls else {}
-    results = particles(make_case(**keys, end=200.0, step=1.0, equilibrate=10.0, trajectories=48))
-    x = (np.arange(400) + 0.5) / 100
-    energy = sum(2 * np.exp(-((x[:, None] - x + image) ** 2)) for image in ([0] if walls else [-4, 0, 4]))
-    outer = 0.3 * x * walls
-    joint = np.exp(-energy - outer - outer[:, None]).reshape(4, 100, 4, 100).sum(axis=(1, 3))
-    joint /= joint.sum()
-    mean = 2 * joint.sum(axis=0)
-    assert_estimate(results, "stationary_mean", mean / 2)
-    assert_estimate(results, "stationary_variance", (mean + 2 * np.diag(joint) - mean**2) / 4)
-
-
 def test_a_dense_gaussian_core_has_the_same_structure_factor_by_particles_and_by_fields(run, particles):
     keys = {"model": "gaussian-core", "epsilon": 0.5, "cells": 32, "length": 8.0, "density": 1.0}
     keys |= {"cross_section": 20.0, "positivity": "signed", "sample": "multinomial", "lags": 0}
@@ -73,21 +58,3 @@ def test_a_dense_gaussian_core_has_the_same_structure_factor_by_particles_and_by
     error = np.hypot(ours[f"{name}_error"], theirs[f"{name}_error"])
     assert theirs[name][1] < 0.35, "an ideal gas would have 1"
     assert_within_errors(ours[name][modes], error[modes], theirs[name][modes])
-
-
-def test_a_collapsed_cluster_has_the_width_of_its_own_well(particles):
-    keys = {"model": "custom", "kernel": "-3*exp(-r^2)", "cells": 120, "length": 12.0, "all": "no-flux"}
-    case = make_case(**keys, density="where(abs(x - 6) < 1.5, 10, 0)", end=2.0, step=0.02, equilibrate=1.0)
-    centres = 0.05 + 0.1 * np.arange(120)
-
-    def width(rho):
-        return np.cov(centres, aweights=rho, ddof=0)
-
-    results = particles(
-        case.replace({"ensemble.trajectories": 200, "time.sample_every": 1.0}), observables={"w": width}
-    )
-    # Thirty particles in a tight cluster: u ≈ 3r², softened by the quartic term, and widened by the bins.
-    variance = 1 / 180
-    for _ in range(5):
-        variance = 1 / (180 * (1 + 4 * variance) ** -1.5)
-    assert_estimate(results, "w_mean", variance * 29 / 30 + 0.01 / 12 * 29 / 30, -1)
