@@ -26,6 +26,8 @@ FFT = "NumPy with SciPy's FFT"
 def test_baselines_solve_our_equation(run, make, cells, trajectories, names):
     case = make(cells, STEPS, trajectories)
     case = case.replace({"time.sample_every": case.time.end})
+    if make is cases.lennard_jones:
+        case = case.replace({"fluid.kernel_sampling": "point"})  # spares seconds of quadrature
     density = case.initial.density
     rough = density * np.random.default_rng(0).uniform(0.5, 1.5, cells)
     quiet = case.replace({"scheme.noise": "none", "initial.density": rough, "ensemble.trajectories": 1})
