@@ -20,14 +20,12 @@ FFT = "NumPy with SciPy's FFT"
         (cases.ideal_gas, [32, 12], 48, ["numba loop"]),
         (cases.ideal_gas, [32, 4, 5], 32, ["numba loop"]),
         (cases.lennard_jones, [24], 1024, ["numba loop"]),
-        (cases.lennard_jones, [32, 16], 48, [FFT]),
+        (cases.lennard_jones, [64, 48], 8, [FFT]),
     ],
 )
 def test_baselines_solve_our_equation(run, make, cells, trajectories, names):
     case = make(cells, STEPS, trajectories)
     case = case.replace({"time.sample_every": case.time.end})
-    if make is cases.lennard_jones:
-        case = case.replace({"fluid.kernel_sampling": "point"})  # spares seconds of quadrature
     density = case.initial.density
     rough = density * np.random.default_rng(0).uniform(0.5, 1.5, cells)
     quiet = case.replace({"scheme.noise": "none", "initial.density": rough, "ensemble.trajectories": 1})
