@@ -29,6 +29,7 @@ install: $(READY)
 $(READY): pyproject.toml
 	test -x $(PY) || $(PYTHON) -m venv $(VENV)
 	$(PY) -m pip install --quiet --editable '.[$(EXTRAS)]'
+	$(PY) -m compileall -q fddft_mpi
 	touch $@
 
 test: test-serial test-mpi

@@ -1,5 +1,5 @@
 import sys
 
-from fddft_mpi.cli.main import main
+from fddft_mpi.cli.main import program
 
-sys.exit(main())
+sys.exit(program())

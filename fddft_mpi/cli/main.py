@@ -1,6 +1,7 @@
 """The entry point: turns errors into one message and an exit status."""
 
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -29,6 +30,14 @@ def _dispatch(arguments: Sequence[str], speaks: bool, began: float) -> None:
             options.command.execute_together(options, team, signals)
     elif speaks:
         options.command.execute(options)
+
+
+def program() -> int:
+    """As a process of its own, which has no garbage to find among its imports, nor at its exit."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -9,20 +9,27 @@ from fddft_mpi.ensemble.observables import Observables
 from fddft_mpi.ensemble.stopping import Signals
 from fddft_mpi.ensemble.team import Team, portable
 from fddft_mpi.ensemble.worker import Report, Worker
+from fddft_mpi.kernels.jit import only_from_cache
 from fddft_mpi.statistics.recorder import Recorder
 
 
 def make_worker(
     team: Team, leads_node: bool, recorder: Recorder, budget: Budget, observables: Observables
 ) -> Worker:
-    """Rank 0 compiles; then one rank on each node, whose CPU or cache may be its own; the rest only load."""
+    """All load what is cached. Failing that, rank 0 compiles, then one rank on each node, whose CPU may differ."""
     made: list[Worker] = []
 
     def make(is_my_turn: bool) -> None:
         if is_my_turn and not made:
-            made.append(Worker(recorder, budget, observables))
-            made[0].warm_up()
+            worker = Worker(recorder, budget, observables)
+            worker.warm_up()
+            made.append(worker)
 
+    def load() -> None:
+        with only_from_cache():
+            make(True)
+
+    team.everywhere(load)
     for is_my_turn in (team.rank == 0, leads_node, True):
         team.everywhere(make, is_my_turn)
     return made[0]

@@ -11,6 +11,7 @@ there is overwritten or masked, and every array has a margin for the last vector
 """
 
 import enum
+import math
 
 from fddft_mpi.kernels.jit import inline
 from fddft_mpi.kernels.simd import WIDTH, Pointer, Vector, load, splat
@@ -65,6 +66,7 @@ class Batch(Struct):
     ceiling: float  # close packing
     sphere_volume: float  # πσ³/6
     external: Doubles  # table: V
+    has_external: int
     coordinates: Doubles  # tables: x, y, z
     move_potential: Pass
     has_moving_potential: int
@@ -84,6 +86,11 @@ class Batch(Struct):
     halo_sources: Integers  # count, then slots; −1 for no fluid
     halo_rows: Integers  # count, then (start in a field, start in the halo) pairs
     row_length: int
+    hartley_tables: Integers
+    hartley_roots: Doubles
+    hartley_work: Doubles
+    hartley_even: Doubles  # what the passes write, in turns
+    hartley_odd: Doubles
 
     # The scheme
     integrate: Pass  # density -> transfers of one step
@@ -142,8 +149,20 @@ class Batch(Struct):
     first_draw: Integers  # [axis]
     draw_stop: int
     draw_links: Integers  # (draw, periodic source) pairs, then −1
-    roots: Singles  # a field
+    roots: Singles  # a face field of work space
     later_halves: Singles  # [depth] face fields
+
+    # The lanes, [16] each; see `stepping`
+    lanes_are_free: int
+    lane_rows: Integers
+    lane_steps: Integers
+    lane_stops: Integers  # the next step at which to look at the lane
+    lane_samples: Integers  # the next to take
+    lane_targets: Integers  # where the sample that is due goes, or −1
+    lane_nodes: Integers
+    lengths: Doubles  # of the step under way
+    length_roots: Doubles
+    reached: Doubles  # the lowest density after it
 
     # Measurements
     energy: Pass
@@ -176,6 +195,7 @@ class Batch(Struct):
     fixed_rates: Doubles  # the same as tables, where φ never changes
     couplings: Doubles  # two, for the preconditioner
     pivots: Doubles
+    negative: Integers  # see `limiting`
     # Small arrays
     measured: Doubles  # [16]
     step: Integers  # [1]: the number of the step under way
@@ -187,6 +207,20 @@ class Batch(Struct):
 def per_cell(b: Batch, table: Pointer, i: int) -> Vector:
     """The values of a table that go with elements i to i + 15 of a field."""
     return load(table, i) if b.lanes == 1 else splat(table[i >> 4])
+
+
+@inline
+def is_row(b: Batch) -> bool:
+    """Whether a vector is one cell of a 1D grid. Then loops need neither masks nor other axes."""
+    return b.lanes > 1 and b.axes == 1
+
+
+@inline
+def step_lengths(b: Batch, h: float) -> tuple[Vector, Vector]:
+    """h and √h, for the passes that serve free lanes."""
+    if b.lanes_are_free:
+        return load(b.lengths, 0), load(b.length_roots, 0)
+    return splat(h), splat(math.sqrt(h))
 
 
 @inline

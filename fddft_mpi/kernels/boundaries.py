@@ -4,10 +4,23 @@ import math
 
 import numpy as np
 
-from fddft_mpi.kernels.batch import Batch, cell_range, is_inside, outflow
+from fddft_mpi.kernels.batch import Batch, cell_range, is_inside, is_row, outflow
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.maths import lane_minimum
-from fddft_mpi.kernels.simd import Pointer, Vector, bit_set, load, maximum, minimum, splat, store, view, where
+from fddft_mpi.kernels.simd import (
+    WIDTH,
+    Pointer,
+    Vector,
+    bit_set,
+    load,
+    maximum,
+    minimum,
+    pinned,
+    splat,
+    store,
+    view,
+    where,
+)
 
 
 @inline
@@ -59,7 +72,7 @@ def move(b: Batch, density: Pointer, transfers: Pointer, moved: Pointer) -> None
 @inline
 def largest_bits(largest: Vector, values: Vector) -> Vector:
     """A running maximum of |value|. As integers, NaN and infinity come out on top."""
-    return maximum(largest, view(abs(values), np.int64))
+    return maximum(largest, view(values, np.int64) & pinned(2**63 - 1, largest))
 
 
 @inline
@@ -75,13 +88,18 @@ def verdict(b: Batch, lowest: Vector, largest: Vector) -> Vector:
 def move_and_check(b: Batch, density: Pointer, transfers: Pointer, moved: Pointer) -> Vector:
     """Like `move`, and gives the `verdict`."""
     lowest, largest = splat(np.inf), splat(0)
-    for i in cell_range(b):
-        new = load(density, i) - outflow(b, transfers, i)
-        checked = new
-        if b.lanes == 1 or b.axes > 1:
+    if is_row(b):
+        below = load(transfers, b.first - WIDTH)
+        for i in cell_range(b):
+            above = load(transfers, i)
+            new, below = load(density, i) - (above - below), above
+            store(moved, i, new)
+            lowest, largest = minimum(lowest, new), largest_bits(largest, new)
+    else:
+        for i in cell_range(b):
             inside = is_inside(b, i)
-            new, checked = where(inside, new, 0.0), where(inside, new, np.inf)
-        store(moved, i, new)
-        lowest, largest = minimum(lowest, checked), largest_bits(largest, new)
+            new = where(inside, load(density, i) - outflow(b, transfers, i), 0.0)
+            store(moved, i, new)
+            lowest, largest = where(inside, minimum(lowest, new), lowest), largest_bits(largest, new)
     fill_ghosts(b, moved, b.held_density)
     return verdict(b, lowest, largest)

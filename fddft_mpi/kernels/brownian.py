@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from fddft_mpi.kernels.clock import Clock, length_of, time_of
 from fddft_mpi.kernels.jit import inline, kernel, routine
 from fddft_mpi.kernels.maths import exp
 from fddft_mpi.kernels.random import DRAWS_AT_ONCE, Purpose, box_muller, threefry
@@ -29,7 +30,6 @@ from fddft_mpi.kernels.simd import (
     view,
     where,
 )
-from fddft_mpi.kernels.stepping import Clock
 from fddft_mpi.kernels.swarm import Swarm, filled
 
 _ROUNDER = 1.5 * 2.0**52  # adding it and taking it away leaves the nearest integer
@@ -179,12 +179,6 @@ def _bin(s: Swarm, x: Pointer, density: Pointer, cells: int) -> None:
         density[cell] /= s.cell_volume
 
 
-@inline
-def _time(clock: Clock, step: int) -> float:
-    regular = min(step, clock.regular_steps)
-    return regular * clock.step + (step - regular) * clock.last_step
-
-
 @kernel
 def advance(
     s: Swarm,
@@ -212,7 +206,7 @@ def advance(
         for sample in range(len(sample_steps) + 1):
             until = sample_steps[sample] if sample < len(sample_steps) else stop
             while step < until:
-                t, h = _time(clock, step), clock.step if step < clock.regular_steps else clock.last_step
+                t, h = time_of(clock, step), length_of(clock, step)
                 steps = until - step if s.leaps else 1
                 if s.is_free:
                     _draw_normals(s, (trajectory, step, np.int64(0)))

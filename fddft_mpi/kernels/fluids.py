@@ -55,7 +55,7 @@ def update_potential(b: Batch, density: Pointer, out: Pointer, h: float, t: floa
     if b.has_excess:
         b.excess_potential(b, density, out, h, t)
     for i in cell_range(b):
-        value = per_cell(b, b.external, i)
+        value = per_cell(b, b.external, i) if b.has_external else splat(0.0)
         if b.has_excess:
             value += load(out, i)
         if b.has_kernel:

@@ -1,11 +1,9 @@
 """Euler and Heun with the default flux and noise where φ never changes: the same steps in fewer passes."""
 
-import math
-
 import numpy as np
 
-from fddft_mpi.kernels.batch import Batch, per_cell
-from fddft_mpi.kernels.boundaries import close_faces, move
+from fddft_mpi.kernels.batch import Batch, cell_range, is_row, outflow, per_cell, step_lengths
+from fddft_mpi.kernels.boundaries import close_faces, fill_ghosts
 from fddft_mpi.kernels.jit import inline
 from fddft_mpi.kernels.noises import quick_root
 from fddft_mpi.kernels.simd import WIDTH, Pointer, Vector, cast, fma, load, shifted, store
@@ -25,7 +23,8 @@ def euler_faces(
 ) -> None:
     """The transfers through the faces `start` to `stop` of one axis. Uses `roots` as work space."""
     above, faces, kicks = shifted(density, b.stride[axis]), axis * b.size, shifted(b.roots, -start)
-    drift_scale, kick_scale = h * b.temperature * b.inverse_square[axis], b.noise_scale[axis] * math.sqrt(h)
+    lengths, roots = step_lengths(b, h)
+    drift_scale, kick_scale = lengths * b.temperature * b.inverse_square[axis], roots * b.noise_scale[axis]
     if b.has_uniform_rates:
         for i in range(start, stop, WIDTH):
             particles = (load(density, i) + load(above, i)) * (0.5 * b.cell_volume)
@@ -64,11 +63,22 @@ def euler(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
 
 def heun(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
     b.predict(b, density, out, h, t)
-    move(b, density, out, b.stage)
+    lost = b.stage
+    if is_row(b):
+        for i in cell_range(b):
+            store(lost, i, load(out, i) - load(out, i - WIDTH))
+    else:
+        for i in cell_range(b):
+            store(lost, i, outflow(b, out, i))
+    fill_ghosts(b, lost, b.held_zeros)
     for axis in range(b.axes):
-        up, faces, scale = b.stride[axis], axis * b.size, h * b.temperature * b.inverse_square[axis]
+        above, faces, own = shifted(lost, b.stride[axis]), axis * b.size, shifted(out, axis * b.size)
+        scale = step_lengths(b, h)[0] * -b.temperature * b.inverse_square[axis]
+        if b.has_uniform_rates:
+            for i in range(b.first_face[axis], b.stop, WIDTH):
+                store(own, i, fma(load(lost, i) - load(above, i), 0.5 * scale, load(own, i)))
+            continue
         for i in range(b.first_face[axis], b.stop, WIDTH):
-            below, above = load(b.stage, i) - load(density, i), load(b.stage, i + up) - load(density, i + up)
-            store(out, faces + i, fma(correction(b, faces + i, below, above), scale, load(out, faces + i)))
+            store(own, i, fma(correction(b, faces + i, load(lost, i), load(above, i)), scale, load(own, i)))
     close_faces(b, out)
     return 0

@@ -56,7 +56,13 @@ def cache_folder() -> Path:
     return Path(tempfile.mkdtemp(prefix="fddft_mpi-"))
 
 
+class _NotCached(Exception):
+    pass
+
+
 class _Cache(FunctionCache):
+    only_loads = False
+
     def __init__(self, function: Callable[..., Any]) -> None:
         """Redirects numba's cache for this function only, so that the user's own are left alone."""
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
@@ -68,14 +74,29 @@ class _Cache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba would first load its whole compiler and SciPy's BLAS, on every rank. Machine code needs neither."""
         rtsys.initialize(context)
-        try:
-            return self._load_overload(signature, context)
-        except (OSError, EOFError, pickle.UnpicklingError):  # a damaged entry is compiled again
-            return None
+        loaded = None
+        with contextlib.suppress(
+            OSError, EOFError, pickle.UnpicklingError
+        ):  # a damaged entry is compiled again
+            loaded = self._load_overload(signature, context)
+        if loaded is None and _Cache.only_loads:
+            raise _NotCached
+        return loaded
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):  # a full home must not end a run
             super().save_overload(signature, compiled)
+
+
+@contextlib.contextmanager
+def only_from_cache() -> Iterator[None]:
+    """Leaves the block at the first kernel that would have to be compiled."""
+    _Cache.only_loads = True
+    try:
+        with contextlib.suppress(_NotCached):
+            yield
+    finally:
+        _Cache.only_loads = False
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -5,7 +5,20 @@ import math
 import numpy as np
 
 from fddft_mpi.kernels.jit import inline
-from fddft_mpi.kernels.simd import WIDTH, Vector, cast, fma, lane, maximum, minimum, splat, view, where
+from fddft_mpi.kernels.simd import (
+    WIDTH,
+    Vector,
+    bit_set,
+    cast,
+    deinterleave,
+    fma,
+    lane,
+    maximum,
+    minimum,
+    pinned,
+    view,
+    where,
+)
 
 _LN2_HIGH = 0.693147180369123816490  # 32 bits, so that its multiples are exact
 _LN2_LOW = 1.90821492927058770002e-10
@@ -14,15 +27,30 @@ _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _SMALLEST_NORMAL = 2.0**-1022
 _EXPM1_SERIES = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
 _ATANH_SERIES = tuple(2 / n for n in range(21, 0, -2))
+# (B(d) − 1 + d/2)/d² in d², for |d| ≤ 2: the Bernoulli series, economised to an error of 7e-18.
+_BERNOULLI_SERIES = (
+    *(-1.3353284066568832e-16, 7.939122545738755e-15, -3.3607045869831e-13, 1.337453631372164e-11),
+    *(-5.284052060828175e-10, 2.087674239758217e-08, -8.267195678332887e-07, 3.306878306602823e-05),
+    *(-0.0013888888888885572, 0.08333333333333333),
+)
 
 
 @inline
 def polynomial(x: Vector, coefficients: tuple[float, ...]) -> Vector:
     """Horner's rule, highest power first."""
-    value = fma(x, coefficients[0], coefficients[1])
-    for coefficient in coefficients[2:]:
-        value = fma(value, x, coefficient)
+    value = pinned(coefficients[0], x)
+    for coefficient in coefficients[1:]:
+        value = fma(value, x, pinned(coefficient, x))
     return value
+
+
+@inline
+def polynomial_of_both(x: Vector, y: Vector, coefficients: tuple[float, ...]) -> tuple[Vector, Vector]:
+    """In turns, so that neither waits for its own last result."""
+    of_x = of_y = pinned(coefficients[0], x)
+    for coefficient in coefficients[1:]:
+        of_x, of_y = fma(of_x, x, pinned(coefficient, x)), fma(of_y, y, pinned(coefficient, x))
+    return of_x, of_y
 
 
 @inline
@@ -59,14 +87,25 @@ def exp(x: Vector) -> Vector:
 
 
 @inline
-def bernoulli_pair(d: Vector) -> tuple[Vector, Vector]:
-    """B(d) and B(−d), where B(d) = d/(eᵈ − 1). NaN stays NaN."""
+def _steep_bernoulli_pair(d: Vector) -> tuple[Vector, Vector]:
     size = abs(d)
     x = minimum(maximum(size, 1e-100), 600.0)
     scale, p = _split_exponential(x)
     uphill = x / fma(scale, p, scale - 1.0)
     downhill = uphill + size
     return where(d > 0.0, uphill, downhill), where(d < 0.0, uphill, downhill)
+
+
+@inline
+def bernoulli_pair(d: Vector) -> tuple[Vector, Vector]:
+    """B(d) and B(−d), where B(d) = d/(eᵈ − 1). NaN stays NaN. No lane's bits depend on another's value."""
+    square, one, half = d * d, pinned(1.0, d), pinned(0.5, d)
+    series, steep = polynomial(square, _BERNOULLI_SERIES), square > pinned(4.0, d)
+    forward, backward = fma(square, series, fma(-d, half, one)), fma(square, series, fma(d, half, one))
+    if bit_set(steep):
+        steep_forward, steep_backward = _steep_bernoulli_pair(d)
+        return where(steep, steep_forward, forward), where(steep, steep_backward, backward)
+    return forward, backward
 
 
 @inline
@@ -92,7 +131,7 @@ def lane_sum(values: Vector) -> float:
 @inline
 def lane_minimum(values: Vector) -> Vector:
     """The least of the lanes, in every lane."""
-    least = lane(values, 0)
-    for index in range(1, WIDTH):
-        least = min(least, lane(values, index))
-    return splat(least)
+    for _ in range(4):
+        even, odd = deinterleave(values, values)
+        values = minimum(even, odd)
+    return values

@@ -19,15 +19,17 @@ from fddft_mpi.kernels.simd import (
     deinterleave,
     fma,
     load,
+    load_some,
     pointer,
     shifted,
     splat,
     store,
+    store_some,
 )
 
 SPREAD, MOMENTS, MODES = 2, 4, 8  # each is its number of components
 _LEVELS = 34
-_TILE = 16 * WIDTH  # features whose partial sums stay in the first-level cache
+_TILE = 4 * WIDTH  # features whose partial sums stay in the first-level cache
 
 
 @inline
@@ -119,8 +121,8 @@ def _pair_tile(out: Pointer, one: Pointer, other: Pointer, width: int, component
 
 @inline
 def _copy(source: Pointer, target: Pointer, count: int) -> None:
-    for i in range(count):
-        target[i] = source[i]
+    for i in range(0, count, WIDTH):
+        store_some(target, i, load_some(source, i, count - i), count - i)
 
 
 @kernel
@@ -128,17 +130,18 @@ def reduce_rows(rows: np.ndarray, out: np.ndarray) -> None:
     """The accumulator of 2, 4, 8, ... rows. Complex features come as pairs of floats."""
     (count, length), (components, features) = rows.shape, out.shape
     floats, size = length // features, MODES * _TILE
-    space = np.empty(_LEVELS * size + 4 * _TILE)
-    stack, spare = pointer(space), shifted(pointer(space), _LEVELS * size)
+    space = np.empty(_LEVELS * size + 4 * _TILE + WIDTH)
+    stack = shifted(pointer(space), -np.int64(space.ctypes.data) % 64 // 8)  # on a cache line
+    spare = shifted(stack, _LEVELS * size)
     for first in range(0, features, _TILE):
         width, top = min(_TILE, features - first), 0
         for row in range(0, count, 2):
             one = shifted(pointer(rows), row * length + first * floats)
             other = shifted(one, length)
             if (row + 1) * length + (first + width + WIDTH) * floats > rows.size:  # never read past the end
-                space[_LEVELS * size :] = 0.0
-                _copy(one, spare, width * floats)
-                _copy(other, shifted(spare, 2 * _TILE), width * floats)
+                for i in range(0, 2 * _TILE, WIDTH):
+                    store(spare, i, load_some(one, i, width * floats - i))
+                    store(spare, 2 * _TILE + i, load_some(other, i, width * floats - i))
                 one, other = spare, shifted(spare, 2 * _TILE)
             _pair_tile(shifted(stack, top * size), one, other, width, components)
             held = 2

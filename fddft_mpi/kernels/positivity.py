@@ -1,17 +1,15 @@
-"""Taking one step in one lane, whatever it needs: Brownian bridges, and limiting."""
+"""Taking one step in one lane, whatever it needs: the Brownian bridge, and at its end the limiter."""
 
 import math
 
 import numpy as np
 
-from fddft_mpi.kernels.batch import Batch, Count, Positivity, cell_range, is_inside, outflow
-from fddft_mpi.kernels.boundaries import fill_ghosts, move_and_check
+from fddft_mpi.kernels.batch import Batch, Count, Positivity
+from fddft_mpi.kernels.boundaries import move_and_check
 from fddft_mpi.kernels.jit import routine
+from fddft_mpi.kernels.limiting import limit_transfers
 from fddft_mpi.kernels.random import ROOT_NODE, Purpose, draw, draw_auxiliaries
-from fddft_mpi.kernels.simd import WIDTH, Pointer, bit_set, lane, load, maximum, shifted, splat, store, where
-
-_HOPEFUL_ROUNDS = 4
-_SHORT_OF_EMPTY = 1.0 - 1e-14  # so that rounding cannot take an emptied cell below zero
+from fddft_mpi.kernels.simd import WIDTH, Pointer, lane, load, shifted, store
 
 
 @routine
@@ -22,42 +20,6 @@ def split_increment(b: Batch, later: Pointer, step: int, node: int) -> None:
         whole, wander = load(b.draws, i), load(later, i)
         store(b.draws, i, (whole + wander) * math.sqrt(0.5))
         store(later, i, (whole - wander) * math.sqrt(0.5))
-
-
-@routine
-def limit_transfers(b: Batch, density: Pointer) -> None:
-    """Scale down what leaves each cell that would go negative.
-
-    That starves the neighbours, so it repeats. The first rounds count on what flows in; the later ones do
-    not, which settles a cell for good.
-    """
-    kept = b.other_scratch
-    for turn in range(_HOPEFUL_ROUNDS + b.cells):
-        unsettled = 0
-        for i in cell_range(b):
-            leaving = splat(0.0)
-            for axis in range(b.axes):
-                face = axis * b.size + i
-                leaving += maximum(load(b.transfers, face), 0.0)
-                leaving += maximum(-load(b.transfers, face - b.stride[axis]), 0.0)
-            left = load(density, i) - outflow(b, b.transfers, i)
-            negative = is_inside(b, i) & (left < 0.0)
-            unsettled |= bit_set(negative)
-            available = leaving + left if turn < _HOPEFUL_ROUNDS else load(density, i)
-            share = where(available > 1e-290, _SHORT_OF_EMPTY * available / leaving, 0.0)
-            store(kept, i, where(negative, share, 1.0))
-        if not unsettled:
-            return
-        fill_ghosts(b, kept, b.held_ones)
-        for axis in range(b.axes):
-            up = b.stride[axis]
-            for i in range(b.first - up, b.stop, WIDTH):
-                transfer = load(b.transfers, axis * b.size + i)
-                store(
-                    b.transfers,
-                    axis * b.size + i,
-                    transfer * where(transfer > 0.0, load(kept, i), load(kept, i + up)),
-                )
 
 
 @routine
@@ -72,8 +34,7 @@ def attempt(b: Batch, density: Pointer, node: int, h: float, t: float, last_reso
     if limited:
         if b.positivity == Positivity.BRIDGE.value and not last_resort:
             return np.nan
-        limit_transfers(b, density)
-        lowest = lane(move_and_check(b, density, b.transfers, b.trial), 0)
+        lowest = lane(limit_transfers(b, density, b.trial, (1 << WIDTH) - 1), 0)
     if not math.isnan(lowest):
         b.counts[Count.FALLBACKS.value] += limited or explicit_instead
         for i in range(0, b.size, WIDTH):

@@ -8,13 +8,14 @@ A draw is a function of its address, so there is no state to save:
 
 import enum
 import math
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fddft_mpi.kernels.batch import Batch
 from fddft_mpi.kernels.boundaries import copy_links
 from fddft_mpi.kernels.jit import inline, routine
-from fddft_mpi.kernels.maths import polynomial
+from fddft_mpi.kernels.maths import polynomial, polynomial_of_both
 from fddft_mpi.kernels.simd import (
     WIDTH,
     Pointer,
@@ -24,15 +25,20 @@ from fddft_mpi.kernels.simd import (
     interleave,
     lane_numbers,
     load,
+    maximum,
+    pinned,
     shifted,
     splat,
     sqrt,
     store,
     view,
+    where,
 )
 
 DRAWS_AT_ONCE = 4 * WIDTH
 ROOT_NODE = 1
+EACH_LANES_OWN = -1  # in place of a step: the draws that each free lane needs at its own step and node
+Key: TypeAlias = Any  # a number, or a vector of them
 Words = tuple[Vector, Vector, Vector, Vector]
 
 
@@ -73,7 +79,7 @@ def _four_rounds(a: Vector, b: Vector, c: Vector, d: Vector, r: tuple[int, ...])
 
 
 @inline
-def threefry(a: Vector, b: Vector, c: Vector, d: Vector, k0: int, k1: int, k2: int, k3: int) -> Words:
+def threefry(a: Vector, b: Vector, c: Vector, d: Vector, k0: Key, k1: Key, k2: Key, k3: Key) -> Words:
     """Four uint32 counter words and four key words to four random words."""
     k4 = k0 ^ k1 ^ k2 ^ k3 ^ _KEY_PARITY
     a, b, c, d = _four_rounds(a + k0, b + k1, c + k2, d + k3, _ROTATIONS[0])
@@ -85,23 +91,37 @@ def threefry(a: Vector, b: Vector, c: Vector, d: Vector, k0: int, k1: int, k2: i
 
 
 @inline
+def _mantissa_and_exponent(word: Vector) -> tuple[Vector, Vector]:
+    """f and e of the uniform number (1 + f) 2ᵉ that 31 bits stand for."""
+    whole = cast(word & pinned(0x7FFFFFFF, word), np.float32)
+    bits = view(fma(whole, pinned(2.0**-31, whole), pinned(2.0**-32, whole)), np.int32)
+    exponent = (bits - pinned(_SQRT_HALF_BITS, word)) >> 23
+    return view(bits - (exponent << 23), np.float32) - pinned(1.0, whole), cast(exponent, np.float32)
+
+
+@inline
+def _with_sign(value: Vector, word: Vector) -> Vector:
+    sign = pinned(-0x80000000, word)
+    return view(view(value, np.int32) & ~sign | word & sign, np.float32)
+
+
+@inline
 def box_muller(values: Pointer, start: int, stop: int) -> None:
-    """Turn random bits into normals in place, two vectors at a time. The tails reach 6.66.
+    """Turn random bits into normals in place, 64 at a time. The tails reach 6.66.
 
     Short loops keep more vectors in flight than one long one.
     """
-    for i in range(start, stop, 2 * WIDTH):
-        word = view(load(values, i), np.int32)
-        bits = view(fma(cast(word & 0x7FFFFFFF, np.float32), 2.0**-31, 2.0**-32), np.int32)
-        exponent = (bits - _SQRT_HALF_BITS) >> 23
-        f = view(bits - (exponent << 23), np.float32) - 1.0
-        square = fma(cast(exponent, np.float32), -2 * math.log(2.0), f * polynomial(f, _LOG))
+    for i in range(start, stop, DRAWS_AT_ONCE):
+        one, other = view(load(values, i), np.int32), view(load(values, i + 2 * WIDTH), np.int32)
+        (f, e), (g, d) = _mantissa_and_exponent(one), _mantissa_and_exponent(other)
+        (of_f, of_g), octave = polynomial_of_both(f, g, _LOG), pinned(-2 * math.log(2.0), f)
         # The angle covers half a turn. The spare bit, kept in the sign, picks the half.
-        store(values, i, view(view(square, np.int32) & 0x7FFFFFFF | word & -0x80000000, np.float32))
+        store(values, i, _with_sign(fma(e, octave, f * of_f), one))
+        store(values, i + 2 * WIDTH, _with_sign(fma(d, octave, g * of_g), other))
     for i in range(start, stop, 2 * WIDTH):
         signed = load(values, i)
-        radius = view(view(sqrt(abs(signed)), np.int32) | view(signed, np.int32) & -0x80000000, np.float32)
-        x = cast(view(load(values, i + WIDTH), np.int32), np.float32) * 2.0**-31
+        radius = _with_sign(sqrt(abs(signed)), view(signed, np.int32))
+        x = cast(view(load(values, i + WIDTH), np.int32), np.float32) * pinned(2.0**-31, signed)
         store(values, i, radius * polynomial(x * x, _COSINE))
         store(values, i + WIDTH, radius * (x * polynomial(x * x, _SINE)))
 
@@ -113,11 +133,18 @@ def fill_normals(
     groups_at_once = WIDTH if b.lanes == 1 else 1
     group = cast((lane_numbers() & (groups_at_once - 1)) + (first_slot >> 2), np.uint32)
     trajectory = cast(load(b.trajectories, 0), np.uint32)
-    low, high = cast(splat(step), np.uint32), cast(splat(step >> 32), np.uint32)
+    steps, uses, nodes = splat(step), splat(4 * purpose + axis), splat(node)
+    if step == EACH_LANES_OWN:
+        steps, own = load(b.lane_steps, 0), load(b.lane_nodes, 0)
+        uses = where(own == ROOT_NODE, splat(4 * Purpose.INCREMENT.value), 4 * Purpose.BRIDGE.value) + axis
+        nodes = maximum(own >> 1, ROOT_NODE)
+    low, high = cast(steps, np.uint32), cast(steps >> 32, np.uint32)
+    seed_low, seed_high = cast(splat(b.seed), np.uint32), cast(splat(b.seed >> 32), np.uint32)
+    use, branch = cast(uses, np.uint32), cast(nodes, np.uint32)
     for start in range(0, count, _CHUNK):
         stop = min(start + _CHUNK, count + -count % DRAWS_AT_ONCE)
         for i in range(start, stop, DRAWS_AT_ONCE):
-            words = threefry(group, trajectory, low, high, b.seed, b.seed >> 32, 4 * purpose + axis, node)
+            words = threefry(group, trajectory, low, high, seed_low, seed_high, use, branch)
             for k in range(4):
                 store(out, i + k * WIDTH, view(words[k], np.float32))
             group += groups_at_once

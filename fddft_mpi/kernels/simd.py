@@ -8,17 +8,27 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
+TILE = 8  # the side of the square that `transpose` turns
 
 Vector: TypeAlias = Any
 Pointer: TypeAlias = Any
 
+_CACHE_LINE = 64
 _INT32 = ir.IntType(32)
+_PURE = frozenset({"readnone", "nounwind", "willreturn"})
+
+
+def aligned_zeros(count: int, dtype: Any = float) -> np.ndarray:
+    size = count * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    return raw[-raw.ctypes.data % _CACHE_LINE :][:size].view(dtype)
 
 
 class VectorType(types.Type):
@@ -170,6 +180,25 @@ def splat(_typing: Any, number: Any) -> Any:
 
 
 @intrinsic
+def pinned(_typing: Any, number: Any, like: Any) -> Any:
+    """A constant as a vector that stays in a register. LLVM would fetch it, and its address, on every turn."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        value, word = (
+            context.cast(builder, values[0], number, like.element),
+            ir.IntType(like.element.bitwidth),
+        )
+        identity = ir.InlineAsm(ir.FunctionType(word, [word]), "", "=r,0")
+        hidden = builder.call(identity, [builder.bitcast(value, word)])
+        hidden.attributes._known = _PURE
+        for attribute in _PURE:
+            hidden.attributes.add(attribute)
+        return _as_vector(context, builder, builder.bitcast(hidden, value.type), like.element, like)
+
+    return like(number, like), emit
+
+
+@intrinsic
 def lane_numbers(_typing: Any) -> Any:
     """0, 1, ..., 15."""
     vector = VectorType(types.int64)
@@ -182,6 +211,27 @@ def bit_set(_typing: Any, mask: Any) -> Any:
     return types.int64(mask), lambda _context, builder, _, values: builder.zext(
         builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(64)
     )
+
+
+@intrinsic
+def lanes_of(_typing: Any, bits: Any) -> Any:
+    """The inverse of `bit_set`."""
+    return _MASK(types.int64), lambda context, builder, _, values: builder.bitcast(
+        builder.trunc(values[0], ir.IntType(WIDTH)), context.get_value_type(_MASK)
+    )
+
+
+@intrinsic
+def first_lane(_typing: Any, bits: Any) -> Any:
+    """Of a bit set that is not empty."""
+    return types.int64(types.int64), lambda _context, builder, _, values: builder.cttz(
+        values[0], cgutils.true_bit
+    )
+
+
+@intrinsic
+def lane_total(_typing: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda _context, builder, _, values: builder.ctpop(values[0])
 
 
 @intrinsic
@@ -286,3 +336,73 @@ def store(_typing: Any, start: Any, index: Any, vector: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(start, types.int64, VectorType(start.dtype)), emit
+
+
+def _leading(context: Any, builder: Any, count: Any) -> Any:
+    counts = VectorType(types.int64)
+    numbers = ir.Constant(context.get_value_type(counts), list(range(WIDTH)))
+    return builder.icmp_signed("<", numbers, _as_vector(context, builder, count, types.int64, counts))
+
+
+@intrinsic
+def load_some(_typing: Any, start: Any, index: Any, count: Any) -> Any:
+    """Like `load`, but reads only the first `count` lanes. The rest are zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind, mask = context.get_value_type(signature.return_type), _leading(context, builder, values[2])
+        name, address = (
+            f"llvm.masked.load.v{WIDTH}{kind.element.intrinsic_name}.p0",
+            _address(context, builder, start, values),
+        )
+        return _call(builder, name, kind, address, _INT32(1), mask, ir.Constant(kind, None))
+
+    return VectorType(start.dtype)(start, types.int64, types.int64), emit
+
+
+@intrinsic
+def store_some(_typing: Any, start: Any, index: Any, vector: Any, count: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        name, mask = (
+            f"llvm.masked.store.v{WIDTH}{values[2].type.element.intrinsic_name}.p0",
+            _leading(context, builder, values[3]),
+        )
+        _call(
+            builder,
+            name,
+            ir.VoidType(),
+            values[2],
+            _address(context, builder, start, values),
+            _INT32(1),
+            mask,
+        )
+        return context.get_dummy_value()
+
+    return types.none(start, types.int64, VectorType(start.dtype), types.int64), emit
+
+
+@intrinsic
+def transpose(_typing: Any, source: Any, source_rows: Any, target: Any, target_rows: Any) -> Any:
+    """Turn a square of 8 × 8 numbers, given where its rows start. Target rows that start at −1 are left out."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        row_type = ir.VectorType(context.get_value_type(source.dtype), TILE)
+
+        def row(array: Any, starts: Any, index: int) -> tuple[Any, Any]:
+            start = builder.load(builder.gep(starts, [_INT32(index)]))
+            return start, builder.bitcast(builder.gep(array, [start]), row_type.as_pointer())
+
+        rows = [builder.load(row(values[0], values[1], index)[1], align=1) for index in range(TILE)]
+        for bit in (1, 2, 4):  # swap this bit of the row with that of the column
+            mixed = []
+            for index in range(TILE):
+                picks = [(k & ~bit | index & bit) + TILE * bool(k & bit) for k in range(TILE)]
+                pattern = ir.Constant(ir.VectorType(_INT32, TILE), picks)
+                mixed.append(builder.shuffle_vector(rows[index & ~bit], rows[index | bit], pattern))
+            rows = mixed
+        for index, turned in enumerate(rows):
+            start, address = row(values[2], values[3], index)
+            with builder.if_then(builder.icmp_signed(">=", start, start.type(0)), likely=True):
+                builder.store(turned, address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(source, source_rows, target, target_rows), emit

@@ -1,22 +1,28 @@
-"""The loop over trajectories and steps."""
+"""The loop over trajectories and steps.
+
+A set of lanes is an integer with a bit for each. *Free* lanes keep their own time: one takes the next
+trajectory as soon as its own has ended, and halves a step while the others go on. Other lanes keep in step.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from fddft_mpi.kernels.batch import Batch, Positivity
 from fddft_mpi.kernels.boundaries import fill_ghosts, move_and_check
+from fddft_mpi.kernels.clock import Clock, length_of, time_of
+from fddft_mpi.kernels.free_lanes import draw_for_nodes, settle
 from fddft_mpi.kernels.jit import inline, kernel, routine
-from fddft_mpi.kernels.observables import total_density
+from fddft_mpi.kernels.lanes import get, get_marked, put, sample_at
+from fddft_mpi.kernels.maths import lane_minimum
 from fddft_mpi.kernels.random import ROOT_NODE, Purpose, draw, draw_auxiliaries
 from fddft_mpi.kernels.simd import (
-    WIDTH,
     Pointer,
     Vector,
     bit_set,
+    first_lane,
     lane,
-    lane_numbers,
+    lanes_of,
     load,
     minimum,
     pointer,
@@ -27,59 +33,37 @@ from fddft_mpi.kernels.simd import (
 )
 
 
-class Clock(NamedTuple):
-    """`regular_steps` steps of length `step`, then steps of `last_step` that end the run on time."""
-
-    step: float
-    regular_steps: int
-    last_step: float
-
-
-@inline
-def _time(clock: Clock, step: int) -> float:
-    regular = min(step, clock.regular_steps)
-    return regular * clock.step + (step - regular) * clock.last_step
-
-
 @routine
-def _put(b: Batch, row: Pointer, field: Pointer, place: int) -> None:
-    for cell in range(b.cells):
-        field[b.cell_slots[cell] + place] = row[cell]
-
-
-@routine
-def _get(b: Batch, field: Pointer, place: int, row: Pointer) -> None:
-    for cell in range(b.cells):
-        row[cell] = field[b.cell_slots[cell] + place]
-
-
-@routine
-def _repair(b: Batch, one: Batch, old: Pointer, new: Pointer, place: int, h: float, t: float) -> float:
-    """Take the step again for the lane that failed, alone in the batch `one`."""
-    store(one.trajectories, 0, splat(b.trajectories[place]))
+def _repair(b: Batch, one: Batch, old: Pointer, new: Pointer, failed: int, h: float, t: float) -> int:
+    """Take the step again for each lane that failed, alone in the batch `one`. Gives those that blew up."""
     alone = old if b.lanes == 1 else one.density
-    if b.lanes > 1:
-        for cell in range(b.cells):
-            alone[one.cell_slots[cell]] = old[b.cell_slots[cell] + place]
-        fill_ghosts(one, alone, one.held_density)
-    one.step[0] = b.step[0]
-    if one.repair(one, alone, one.measured, h, t):
-        return np.nan
-    for cell in range(b.cells):
-        new[b.cell_slots[cell] + place] = alone[one.cell_slots[cell]]
+    while failed:
+        place = first_lane(failed)
+        store(one.trajectories, 0, splat(b.trajectories[place]))
+        if b.lanes > 1:
+            get(b, old, place, one.scratch)
+            put(one, one.scratch, alone, 0)
+            fill_ghosts(one, alone, one.held_density)
+        one.step[0] = b.step[0]
+        if one.repair(one, alone, one.measured, h, t):
+            return 1 << place
+        get(one, alone, 0, one.scratch)
+        put(b, one.scratch, new, place)
+        b.reached[place], failed = one.measured[0], failed & (failed - 1)
     fill_ghosts(b, new, b.held_density)
-    return one.measured[0]
+    return 0
 
 
 @inline
-def _try_step(b: Batch, old: Pointer, new: Pointer, step: int, h: float, t: float) -> Vector:
-    b.step[0] = step
+def _try_step(b: Batch, old: Pointer, new: Pointer, h: float, t: float) -> Vector:
     if b.sweep_planes:
         b.sweep(b, old, new, h, t)
         return load(b.measured, 0)
-    if b.has_noise:
-        draw(b, b.draws, step, Purpose.INCREMENT.value, ROOT_NODE)
-        draw_auxiliaries(b, step, ROOT_NODE)
+    if b.lanes_are_free:
+        draw_for_nodes(b)
+    elif b.has_noise:
+        draw(b, b.draws, b.step[0], Purpose.INCREMENT.value, ROOT_NODE)
+        draw_auxiliaries(b, b.step[0], ROOT_NODE)
     if b.integrate(b, old, b.transfers, h, t):
         return splat(np.nan)
     return move_and_check(b, old, b.transfers, new)
@@ -89,11 +73,6 @@ def _try_step(b: Batch, old: Pointer, new: Pointer, step: int, h: float, t: floa
 def _passed(b: Batch, density: Pointer, t: float) -> int:
     b.passage_observable(b, density, b.measured, 0.0, t)
     return bit_set((load(b.measured, 0) - b.passage_threshold) * b.passage_sign > 0.0)
-
-
-@inline
-def _lanes_of(bits: int) -> Vector:
-    return (bits >> lane_numbers()) & 1 != 0
 
 
 @kernel
@@ -110,77 +89,90 @@ def advance(
     sample_steps: np.ndarray,
     first_sample: int,
     samples: np.ndarray,
-    totals: np.ndarray,
 ) -> tuple[float, int, float]:
     """Take the rows `chosen` of `densities` from step `start` to step `stop`.
 
-    After each of `sample_steps[first_sample:]`, a row's density goes to `samples`, and its particle number
-    and free energy to `totals`. A first passage goes to `arrivals`; a row that stops there is held as it is
-    from then on. Gives the lowest density met, and the row and time of a blow-up, or −1.
+    After each of `sample_steps[first_sample:]`, a row's density goes to `samples`. A first passage goes to
+    `arrivals`; a row that stops there is held as it is from then on. Gives the lowest density met, and the row
+    and time of a blow-up, or −1.
     """
-    lowest = splat(np.inf)
+    rows, taken, due_steps, arrival = (
+        pointer(densities),
+        pointer(samples),
+        pointer(sample_steps),
+        pointer(arrivals),
+    )
+    each, wanted, count = samples.shape[1], len(sample_steps), len(chosen)
     acceptable = -np.inf if b.positivity == Positivity.SIGNED.value else 0.0
-    for first in range(0, len(chosen), b.lanes):
-        filled = min(b.lanes, len(chosen) - first)
-        old, new = b.density, b.next_density
-        waiting = 0
-        for place in range(WIDTH):  # spare lanes repeat the last row
-            row = chosen[first + min(place, filled - 1)]
-            b.trajectories[place] = first_trajectory + row
-            if place < b.lanes:
-                _put(b, shifted(pointer(densities), row * b.cells), old, place)
-            if place < filled and math.isnan(arrivals[row]):
-                waiting |= 1 << place
-        fill_ghosts(b, old, b.held_density)
-        running = waiting if b.stop_at_passage else (1 << filled) - 1
-        step, sample = start, first_sample
-        while True:
-            t = _time(clock, step)
-            if b.has_passage and waiting:
-                passed = waiting & _passed(b, old, t)
-                for place in range(filled if passed else 0):
-                    if passed >> place & 1:
-                        row = chosen[first + place]
-                        arrivals[row] = t
-                        _get(b, old, place, shifted(pointer(densities), row * b.cells))
-                waiting &= ~passed
-                if b.stop_at_passage:
-                    running = waiting
-            if sample < len(sample_steps) and step == sample_steps[sample]:
-                for place in range(filled):
-                    row = chosen[first + place]
-                    if not running >> place & 1:
-                        _put(b, shifted(pointer(densities), row * b.cells), old, place)
-                    _get(
-                        b, old, place, shifted(pointer(samples), (row * samples.shape[1] + sample) * b.cells)
+    old, new, lowest = b.density, b.next_density, splat(np.inf)
+    admitted = busy = waiting = whole = 0  # `whole`: at the end of a whole step
+    store(b.lane_nodes, 0, splat(ROOT_NODE))
+    store(b.lane_targets, 0, splat(-1))
+    while busy or admitted < count:
+        if admitted < count and busy != (1 << b.lanes) - 1 and (b.lanes_are_free or not busy):
+            for place in range(b.lanes):
+                if not busy >> place & 1:
+                    row = pointer(chosen)[min(admitted, count - 1)]  # spare lanes repeat the last row
+                    put(b, shifted(rows, row * b.cells), old, place)
+                    b.trajectories[place], b.lane_rows[place] = first_trajectory + row, row
+                    b.lane_steps[place], b.lane_stops[place], b.lane_samples[place] = (
+                        start,
+                        start,
+                        first_sample,
                     )
-                fill_ghosts(b, old, b.held_density)
-                particles = total_density(b, old) * b.cell_volume
-                b.energy(b, old, b.measured, 0.0, t)
-                for place in range(filled):
-                    totals[chosen[first + place], sample, 0] = lane(particles, place)
-                    totals[chosen[first + place], sample, 1] = b.measured[place]
-                sample += 1
-            if step == stop:
-                break
-            if not running:
-                step = sample_steps[sample] if sample < len(sample_steps) else stop
-                continue
-            h = clock.step if step < clock.regular_steps else clock.last_step
-            reached = _try_step(b, old, new, step, h, t)
-            failed = running & ~bit_set(reached >= acceptable)
-            for place in range(filled if failed else 0):
-                if failed >> place & 1:
-                    repaired = _repair(b, one, old, new, place, h, t)
-                    if math.isnan(repaired):
-                        return np.nan, chosen[first + place], t
-                    reached = where(lane_numbers() == place, repaired, reached)
-            lowest = minimum(lowest, where(_lanes_of(running), reached, np.inf))
-            old, new, step = new, old, step + 1
-        for place in range(filled):
-            if running >> place & 1:
-                _get(b, old, place, shifted(pointer(densities), chosen[first + place] * b.cells))
-    least = np.inf
-    for place in range(WIDTH):
-        least = min(least, lane(lowest, place))
-    return least, -1, 0.0
+                    b.lengths[place] = b.length_roots[place] = 0.0
+                    if admitted < count:
+                        busy, whole, admitted = busy | 1 << place, whole | 1 << place, admitted + 1
+                        waiting = waiting & ~(1 << place) | math.isnan(arrival[row]) << place
+            if b.lanes == 1:
+                store(b.trajectories, 0, splat(b.trajectories[0]))
+            fill_ghosts(b, old, b.held_density)
+
+        b.step[0] = b.lane_steps[first_lane(busy)]  # free lanes have no use for it, nor for t and h
+        t, h = time_of(clock, b.step[0]), length_of(clock, b.step[0])
+        passed = whole & waiting & _passed(b, old, t) if b.has_passage and whole & waiting else 0
+        due = passed | whole & bit_set(load(b.lane_steps, 0) == load(b.lane_stops, 0))
+        waiting, was_busy, any_due = waiting & ~passed, busy, due
+        while due:
+            place, due = first_lane(due), due & (due - 1)
+            row, step, sample = b.lane_rows[place], b.lane_steps[place], b.lane_samples[place]
+            if passed >> place & 1:
+                arrival[row] = time_of(clock, step)
+            ends = step == stop or (b.stop_at_passage != 0 and not waiting >> place & 1)
+            if sample < wanted and due_steps[sample] == step:
+                b.lane_targets[place], sample = (row * each + sample) * b.cells, sample + 1
+            if ends:
+                for held in range(sample, wanted):
+                    get(b, old, place, sample_at(b, taken, each, row, held))
+                get(b, old, place, shifted(rows, row * b.cells))
+                busy &= ~(1 << place)
+            # The length of a step changes only at a sample.
+            b.lane_samples[place], b.lane_stops[place] = (
+                sample,
+                due_steps[sample] if sample < wanted else stop,
+            )
+            b.lengths[place] = 0.0 if ends else length_of(clock, step)
+            b.length_roots[place] = math.sqrt(b.lengths[place])
+        if any_due:
+            get_marked(b, old, taken)
+        whole = 0
+        if busy != was_busy:
+            continue
+
+        reached, whole = _try_step(b, old, new, h, t), busy
+        failed = busy & ~bit_set(reached >= acceptable)
+        if failed or bit_set(load(b.lane_nodes, 0) != ROOT_NODE):
+            store(b.reached, 0, reached)
+            lost = (
+                settle(b, old, new, busy, failed)
+                if b.lanes_are_free
+                else _repair(b, one, old, new, failed, h, t)
+            )
+            if lost:
+                return np.nan, b.lane_rows[first_lane(lost)], time_of(clock, b.lane_steps[first_lane(lost)])
+            reached, whole = load(b.reached, 0), busy & bit_set(load(b.lane_nodes, 0) == ROOT_NODE)
+        lowest = minimum(lowest, where(lanes_of(busy), reached, np.inf))
+        steps = load(b.lane_steps, 0)
+        store(b.lane_steps, 0, where(lanes_of(whole), steps + 1, steps))
+        old, new = new, old
+    return lane(lane_minimum(lowest), 0), -1, 0.0

@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 from fddft_mpi.kernels import brownian
+from fddft_mpi.kernels.clock import Clock
 from fddft_mpi.kernels.placement import round_at_random
-from fddft_mpi.kernels.stepping import Clock
 from fddft_mpi.particles.dynamics import dynamics_of
 from fddft_mpi.particles.swarm_setup import build_swarm
 from fddft_mpi.physics.plan import Plan

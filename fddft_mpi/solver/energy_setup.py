@@ -13,11 +13,13 @@ from fddft_mpi.kernels.structs import PythonPass
 from fddft_mpi.physics.model import Model
 from fddft_mpi.physics.pair_kernel import PairKernel
 from fddft_mpi.solver import generated
+from fddft_mpi.solver.hartley_setup import describe_hartley, radices
 from fddft_mpi.solver.layout import Layout, aligned_zeros, counted
 
 MATRIX_CELLS = 128
 # Measured costs in units of one weight on one cell: a call into Python, and a transform for each point.
 _CALL_COST, _TRANSFORM_COST = 400_000, 150
+_HARTLEY_COST = 1.5  # for each point and unit of radix
 
 
 def _python_pass(
@@ -71,8 +73,17 @@ def convolution_method(kernel: PairKernel) -> str:
     cells = kernel.grid.cells
     if cells <= MATRIX_CELLS:
         return "matrix"
-    by_transform = _CALL_COST + _TRANSFORM_COST * math.prod(kernel.transform_shape)
-    return "stencil" if np.count_nonzero(kernel.weights) * cells < by_transform else "transform"
+    shape, points = kernel.transform_shape, math.prod(kernel.transform_shape)
+    costs = {
+        "stencil": np.count_nonzero(kernel.weights) * cells,
+        "transform": _CALL_COST + _TRANSFORM_COST * points,
+    }
+    if len(shape) > 1:
+        in_whole_vectors = math.prod(length + -length % WIDTH for length in shape)
+        costs["hartley"] = (
+            _HARTLEY_COST * in_whole_vectors * sum(4 + sum(radices(length)) for length in shape)
+        )
+    return min(costs, key=costs.__getitem__)
 
 
 def _describe_kernel(batch: Batch, kernel: PairKernel, layout: Layout, faults: list[BaseException]) -> None:
@@ -84,7 +95,9 @@ def _describe_kernel(batch: Batch, kernel: PairKernel, layout: Layout, faults: l
     if method == "transform":
         batch.convolve = _python_pass(by_transform, layout.size, faults)
     else:
-        (_use_matrix if method == "matrix" else _use_stencil)(batch, kernel, layout)
+        {"matrix": _use_matrix, "stencil": _use_stencil, "hartley": describe_hartley}[method](
+            batch, kernel, layout
+        )
     batch.has_kernel = True
     batch.reservoir_field, batch.reservoir_coupling = map(layout.table, layout.model.reservoir_fields)
 
@@ -94,6 +107,7 @@ def _describe_potential(batch: Batch, model: Model, layout: Layout, faults: list
         layout.cells_of(table)[...] = model.potential.at(t)
 
     batch.external = np.pad(layout.table(model.potential.at(0.0)), (0, WIDTH))
+    batch.has_external = model.potential.moves or batch.external.any()
     batch.has_moving_potential = model.potential.moves
     if model.potential.expression:
         mesh = np.meshgrid(*model.grid.centres, indexing="ij")

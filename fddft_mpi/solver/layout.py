@@ -7,16 +7,8 @@ import numpy as np
 
 from fddft_mpi.kernels.batch import Batch
 from fddft_mpi.kernels.random import DRAWS_AT_ONCE
-from fddft_mpi.kernels.simd import WIDTH
+from fddft_mpi.kernels.simd import WIDTH, aligned_zeros
 from fddft_mpi.physics.model import Model
-
-_CACHE_LINE = 64
-
-
-def aligned_zeros(count: int, dtype: Any = float) -> np.ndarray:
-    size = count * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    return raw[-raw.ctypes.data % _CACHE_LINE :][:size].view(dtype)
 
 
 def counted(*columns: np.ndarray) -> np.ndarray:

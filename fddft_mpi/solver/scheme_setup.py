@@ -13,6 +13,7 @@ from fddft_mpi.kernels import (
     implicit,
     independent,
     integrators,
+    interacting,
     noises,
     observables,
     positivity,
@@ -40,7 +41,8 @@ INTEGRATORS = {
     "milstein": (integrators.euler, higher_order.milstein_kicks),
     "rk2": (integrators.rk2, higher_order.rk2_kicks),
 }
-FUSED = {"euler": independent.euler, "heun": independent.heun}
+# With the default flux and noise. name: (where φ is fixed, where it changes)
+FUSED = {"euler": (independent.euler, interacting.euler), "heun": (independent.heun, interacting.heun)}
 OBSERVABLES = {
     "max_density": observables.max_density,
     "mean_density": observables.mean_density,
@@ -49,6 +51,8 @@ OBSERVABLES = {
 
 _FIELDS = "density next_density trial stage potential chemical_potential smoothed scratch other_scratch"
 _FACE_FIELDS = "transfers first_drift second_drift kicks plain_kicks amplitudes upwinded pivots"
+_LANE_COUNTS = "trajectories lane_rows lane_steps lane_stops lane_samples lane_targets lane_nodes"
+_LANE_NUMBERS = "measured lengths length_roots reached"
 
 
 def _has_sources(settings: Settings) -> bool:
@@ -80,7 +84,7 @@ def _describe_flux(batch: Batch, settings: Settings, layout: Layout, fused: bool
     batch.inverse_square = 1 / np.square(model.grid.spacing)
     batch.push = np.multiply(model.force, model.grid.spacing)
     batch.second_order = scheme.reconstruction == 2
-    batch.rates = aligned_zeros(2 * batch.axes * batch.size)
+    batch.rates = aligned_zeros(2 * max(batch.axes * batch.size, interacting.CHUNK))
     if not batch.has_varying_potential:
         potential = layout.fill_ghosts(layout.table(model.potential.at(0.0)), batch.held_potential)
         if scheme.flux != "exponential":
@@ -106,7 +110,8 @@ def _describe_noise(batch: Batch, settings: Settings, layout: Layout, fused: boo
     batch.draws = aligned_zeros((1 + batch.auxiliary_draws) * face_field, np.float32)
     batch.later_halves = aligned_zeros(max(scheme.bridge_depth, 1) * face_field, np.float32)
     if fused:
-        batch.predict, batch.roots = independent.euler, aligned_zeros(batch.size, np.float32)
+        batch.predict = FUSED["euler"][batch.has_varying_potential]
+        batch.roots, batch.is_heun = aligned_zeros(face_field, np.float32), scheme.integrator == "heun"
         return
     batch.noise = INTEGRATORS[scheme.integrator][1]
     batch.first_tap, batch.taps, batch.draw_weights = stencil.first_tap, len(stencil.draws), stencil.draws
@@ -143,12 +148,17 @@ def build_batch(
         setattr(batch, name, aligned_zeros(batch.size))
     for name in _FACE_FIELDS.split():
         setattr(batch, name, aligned_zeros(batch.axes * batch.size))
-    batch.trajectories, batch.measured = aligned_zeros(WIDTH, np.int64), aligned_zeros(WIDTH)
+    for name in _LANE_COUNTS.split():
+        setattr(batch, name, aligned_zeros(WIDTH, np.int64))
+    for name in _LANE_NUMBERS.split():
+        setattr(batch, name, aligned_zeros(WIDTH))
+    batch.negative = np.zeros(2 + batch.size // WIDTH * 2, np.int64)
     batch.step, batch.counts = np.zeros(1), np.zeros(len(Count))
 
     describe_energy(batch, layout, faults)
     defaults = (scheme.flux, scheme.noise, scheme.theta) == ("exponential", "face", 0)
-    fused = defaults and scheme.integrator in FUSED and not batch.has_varying_potential
+    fused = defaults and scheme.integrator in FUSED
+    batch.lanes_are_free = fused and lanes > 1 and not model.potential.moves
     _describe_flux(batch, settings, layout, fused)
     if noisy:
         _describe_noise(batch, settings, layout, fused)
@@ -162,11 +172,15 @@ def build_batch(
         batch.couplings = aligned_zeros(2 * batch.axes * batch.size)
         batch.hessenberg = aligned_zeros(implicit.HESSENBERG_SIZE)
     else:
-        batch.integrate = FUSED[scheme.integrator] if fused else INTEGRATORS[scheme.integrator][0]
+        batch.integrate = (
+            FUSED[scheme.integrator][batch.has_varying_potential]
+            if fused
+            else INTEGRATORS[scheme.integrator][0]
+        )
     batch.positivity, batch.deepest = Positivity[scheme.positivity.upper()], scheme.bridge_depth
     if lanes == 1:
         batch.repair = cfl.shorten if scheme.positivity == "cfl" else positivity.bridge
-    if fused and layout.slots > SWEEP_SLOTS:
-        describe_sweep(batch, layout, scheme.integrator)
+    if fused and not batch.has_varying_potential and layout.slots > SWEEP_SLOTS:
+        describe_sweep(batch, layout)
     _describe_passage(batch, settings)
     return batch

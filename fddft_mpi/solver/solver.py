@@ -1,5 +1,6 @@
 """Advances trajectories. A trajectory depends on the case, the seed and its index alone."""
 
+import functools
 import math
 import time
 from dataclasses import dataclass, replace
@@ -8,8 +9,9 @@ import numpy as np
 
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.errors import BlowUp
-from fddft_mpi.kernels import stepping
-from fddft_mpi.kernels.batch import Count
+from fddft_mpi.kernels import lanes, stepping
+from fddft_mpi.kernels.batch import Batch, Count
+from fddft_mpi.kernels.clock import Clock
 from fddft_mpi.kernels.simd import WIDTH
 from fddft_mpi.physics.model import Model
 from fddft_mpi.physics.plan import Plan
@@ -52,13 +54,17 @@ class Solver:
         )
         self._model, self._settings, self._schedule = model, settings, schedule
         self._faults: list[BaseException] = []
-        self.single = build_batch(model, settings, 1, explicit_limit, self._faults)
-        self.lanes = lanes = lane_count(model, settings)
-        self.batch = (
-            self.single if lanes == 1 else build_batch(model, settings, lanes, explicit_limit, self._faults)
-        )
+        self._build = lambda count: build_batch(model, settings, count, explicit_limit, self._faults)
+        self.lanes = lane_count(model, settings)
+        self.batch = self._build(self.lanes)
+        self._repairer = self.batch if self.batch.lanes_are_free else self.single
         self._all_alike = settings.scheme.noise == settings.initial.sample == "none"
-        self._clock = stepping.Clock(schedule.step, schedule.regular_steps, schedule.last_step)
+        self._clock = Clock(schedule.step, schedule.regular_steps, schedule.last_step)
+
+    @functools.cached_property
+    def single(self) -> Batch:
+        """A batch of one lane."""
+        return self.batch if self.lanes == 1 else self._build(1)
 
     def warm_up(self) -> None:
         """Compile, or load from the cache, the loop over steps. The passes are ready already."""
@@ -92,30 +98,37 @@ class Solver:
         wanted = self._schedule.samples_between(start, stop)
         steps, count = self._schedule.sample_steps[wanted.start : wanted.stop], len(densities)
         samples = Samples(np.empty((count, len(steps), densities.shape[1])), np.empty((count, len(steps), 2)))
-        counts, taken = self.single.counts, 0
+        counts, taken = self._repairer.counts, 0
         counts[:] = 0
         lowest = float(densities.min()) if start == 0 and count else math.inf
         chosen, began = np.arange(count), time.perf_counter()
+        regroups = self.batch.stop_at_passage and not self.batch.lanes_are_free
         while start < stop or taken < len(steps):
             until = stop
-            if self.batch.stop_at_passage:
+            if regroups:
                 # Those still running share vectors, and those that have stopped cost no steps.
                 stopped = ~np.isnan(arrivals)
                 chosen = np.argsort(stopped, kind="stable")
                 until = stop if stopped.all() else min(stop, start + _STEPS_BETWEEN_REGROUPING)
             due = int(np.searchsorted(steps, until, "right"))
-            if due == taken and self.batch.stop_at_passage:
+            if due == taken and regroups:
                 chosen = chosen[: count - stopped.sum()]
             reached, row, t = stepping.advance(
-                *(self.batch, self.single, self._clock, first, chosen, densities, arrivals),
-                *(start, until, steps[:due], taken, samples.density, samples.totals),
+                *(self.batch, self._repairer, self._clock, first, chosen, densities, arrivals),
+                *(start, until, steps[:due], taken, samples.density),
             )
             if self._faults:
                 raise self._faults[0]
             if row >= 0:
                 raise BlowUp(first + row, t)
             start, taken, lowest = until, due, min(lowest, reached)
-        for row, sample in np.argwhere(~(np.abs(samples.totals) < 1e75).all(axis=2))[:1]:
+        lanes.measure(
+            self.batch, samples.density, self._schedule.times[wanted.start : wanted.stop], samples.totals
+        )
+        if self._faults:
+            raise self._faults[0]
+        if not (bounded := np.abs(samples.totals) < 1e75).all():
+            row, sample, _ = np.argwhere(~bounded)[0]
             raise BlowUp(first + row, self._schedule.times[wanted[sample]])
         return samples, Health(
             halvings=int(counts[Count.HALVINGS]),

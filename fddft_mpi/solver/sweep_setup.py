@@ -11,13 +11,13 @@ SWEEP_SLOTS = 1500  # beyond this, the arrays of a step leave the first-level ca
 _SLAB_SLOTS = 1024
 
 
-def describe_sweep(batch: Batch, layout: Layout, integrator: str) -> None:
+def describe_sweep(batch: Batch, layout: Layout) -> None:
     plane, reservoirs = int(layout.strides[0]), layout.model.reservoirs
     batch.sweep, batch.sweep_planes = sweep.sweep, min(max(1, _SLAB_SLOTS // plane), layout.grid.shape[0])
     slab = batch.sweep_planes * plane
     batch.window_size = plane + slab + 2 * WIDTH + -(plane + slab) % WIDTH
     batch.window = aligned_zeros(batch.axes * batch.window_size + WIDTH)[-plane % WIDTH :]  # aligns the slab
-    batch.is_heun, batch.is_periodic = integrator == "heun", layout.grid.periodic[0]
+    batch.is_periodic = layout.grid.periodic[0]
     batch.is_walled_above = not batch.is_periodic and (0, 1) not in reservoirs
     batch.sweep_start = start = layout.index[layout.ghosts].min()
     batch.sweep_stop = start + layout.grid.shape[0] * plane

@@ -37,7 +37,7 @@ class Recorder:
         join(Node(0, 2, 1, dict(arrays)), Node(2, 2, 1, arrays), self.sampled.summarise)
         if self.stationary:
             histories.add_to_averages(rows, 0, rows[:, 0].copy(), rows[:, 0].copy())
-            histories.add_to_lags(rows, 0, rows.copy(), np.zeros((2, 1, 1)))
+            histories.add_to_lags(rows, 0, rows.copy(), np.zeros((2, 1, 1)), np.zeros(64))
 
     def new_ledger(self, scratch_folder: Path) -> Ledger:
         plan, samples = self.plan, len(self.plan.schedule.times)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fddft_mpi.kernels import fourier
 from fddft_mpi.kernels.moments import MODES, MOMENTS, SPREAD
-from fddft_mpi.kernels.simd import WIDTH
+from fddft_mpi.kernels.simd import WIDTH, aligned_zeros
 from fddft_mpi.physics.grid import Grid, mode_shape, multiplicity
 from fddft_mpi.statistics.tree import COVARIANCE, Arrays, Node, accumulate, accumulate_covariance
 
@@ -20,7 +20,9 @@ def _fourier_matrix(shape: tuple[int, ...], padded: tuple[int, ...]) -> np.ndarr
     cells = math.prod(shape)
     modes = np.fft.rfftn(np.eye(cells).reshape(cells, *shape), padded, range(-len(shape), 0))
     floats = np.ascontiguousarray(modes).reshape(cells, -1).view(float)
-    return np.pad(floats, ((0, 0), (0, -floats.shape[1] % WIDTH)))
+    matrix = aligned_zeros(cells * (floats.shape[1] + -floats.shape[1] % WIDTH)).reshape(cells, -1)
+    matrix[:, : floats.shape[1]] = floats
+    return matrix
 
 
 def transform(grid: Grid, density: np.ndarray, padded: tuple[int, ...] | None = None) -> np.ndarray:

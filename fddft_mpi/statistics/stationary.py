@@ -11,6 +11,7 @@ import numpy as np
 
 from fddft_mpi.kernels import histories
 from fddft_mpi.kernels.moments import SPREAD
+from fddft_mpi.kernels.simd import WIDTH, aligned_zeros
 from fddft_mpi.physics.grid import Grid, mode_shape, multiplicity
 from fddft_mpi.physics.schedule import Schedule
 from fddft_mpi.statistics.sampled import pair_differences, power, transform, variance
@@ -67,7 +68,8 @@ class Stationary:
             histories.add_to_averages(samples, seen, state[f"{name}_mean"], state[f"{name}_squares"])
         if self.lags:
             evenly_spaced = np.ascontiguousarray(values["mode"][:, : max(self._even - seen, 0)])
-            histories.add_to_lags(evenly_spaced, seen, state["recent"], state["changes"])
+            space = aligned_zeros(2 * WIDTH * (self.lags + evenly_spaced.shape[1]))
+            histories.add_to_lags(evenly_spaced, seen, state["recent"], state["changes"], space)
 
     def record(self, state: Arrays) -> Arrays:
         """Of trajectories that have ended."""

@@ -1,5 +1,7 @@
 """Interacting fluids against theory and against a Metropolis sampler."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import linalg, special
@@ -45,8 +47,13 @@ def test_mu_is_the_gradient_of_the_discrete_energy(fluid, grid):
     assert stepper.free_energy(rho) == pytest.approx(stepper.plan.model.free_energy(rho, 0), rel=1e-12)
 
 
-@pytest.mark.parametrize("method", ["matrix", "stencil", "transform"])
-@pytest.mark.parametrize("cells", [[21], [7, 18], [5, 4, 6]])
+@pytest.mark.parametrize(
+    ("method", "cells"),
+    [
+        *itertools.product(["matrix", "stencil", "transform"], [[21], [7, 18], [5, 4, 6]]),
+        *(("hartley", cells) for cells in [[7, 18], [5, 4, 6], [64, 40], [1, 33], [19, 1], [9, 35, 17]]),
+    ],
+)
 @pytest.mark.parametrize("side", ["periodic", "no-flux", {"density": 0.7}])
 def test_every_convolution_equals_a_direct_sum(monkeypatch, method, cells, side):
     monkeypatch.setattr(energy_setup, "convolution_method", lambda _: method)

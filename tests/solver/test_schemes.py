@@ -147,12 +147,27 @@ def test_any_combination_stays_finite_and_keeps_its_mass(keys):
 
 
 MIXED = {"x_low": {"density": 30.0}, "x_high": "no-flux"}
+STOP_AT_FOUR = {"observable": "max_density", "threshold": 4.0, "stop": True}
 
 
 @pytest.mark.parametrize(
     "keys",
     [
         {"cells": 20, "density": 3.0, "potential": "sin(x)"},
+        {
+            "cells": 20,
+            "density": 1.0,
+            "integrator": "euler",
+            "end": 1.03,
+            "sample_every": 0.1,
+            "bridge_depth": 6,
+        },
+        {"cells": 9, "density": 1.0, "positivity": "limit", **MIXED},
+        {"cells": 11, "density": 1.0, "bridge_depth": 0, "first_passage": STOP_AT_FOUR},
+        {"cells": [4, 5], "density": 2.0, "y": "no-flux", "first_passage": STOP_AT_FOUR},
+        {"cells": 12, "density": 0.1, "model": "lennard-jones", "cross_section": 10.0, "step": 0.01},
+        {"cells": [3, 2, 3], "density": 2.0, "model": "gaussian-core", "epsilon": 0.1, "x": {"density": 1.0}},
+        {"cells": 10, "density": 2.0, "potential": "3*sin(x - t)"},
         {"cells": [5, 4], "integrator": "rk2", "noise": "linear", "flux": "hybrid", **MIXED},
         {
             "cells": [3, 4, 3],
@@ -164,10 +179,15 @@ MIXED = {"x_low": {"density": 30.0}, "x_high": "no-flux"}
     ],
 )
 def test_one_lane_and_sixteen_give_the_same_bits(monkeypatch, keys):
-    case = make_case(**{"density": 20.0, "step": 0.02} | keys)
-    wide = final_densities(case)
+    def outcome():
+        plan, arrivals = plan_of(make_case(**{"density": 20.0, "step": 0.02} | keys)), np.full(37, np.nan)
+        engine = solver.Solver(plan)
+        samples, health = engine.advance(5, engine.start(range(37)), arrivals, 0, plan.schedule.steps)
+        return samples.density, arrivals, health.halvings, health.fallbacks, health.minimum_density
+
+    wide = outcome()
     monkeypatch.setattr(solver, "lane_count", lambda *_: 1)
-    np.testing.assert_array_equal(final_densities(case), wide)
+    np.testing.assert_equal(outcome(), wide)
 
 
 @pytest.mark.parametrize("integrator", ["euler", "heun"])
@@ -179,6 +199,7 @@ def test_one_lane_and_sixteen_give_the_same_bits(monkeypatch, keys):
         {"cells": [51, 47]},
         {"cells": [47, 51], "potential": "sin(x)*cos(y)", "y": "no-flux", **MIXED},
         {"cells": [1, 1700], "force": [0.0, 0.5]},
+        {"cells": [37, 33], "model": "gaussian-core", "epsilon": 0.01, "potential": "4*sin(x - t)", **MIXED},
         {"cells": [13, 11, 15], "x": "no-flux", "y": {"density": 10.0}},
         {"cells": [3, 37, 35], "z_low": "no-flux", "z_high": {"density": 10.0}, "potential": "0.1*z"},
     ],
