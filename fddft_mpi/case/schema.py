@@ -87,7 +87,7 @@ class InitialSection(Section, frozen=True, kw_only=True):
 
 class SchemeSection(Section, frozen=True, kw_only=True):
     flux: Literal["exponential", "hybrid", "central", "upwind"] | None = None
-    noise: Literal["face", "forward", "linear", "parabolic", "upwind", "none"] = "face"
+    noise: Literal["face", "forward", "linear", "parabolic", "upwind", "hopping", "none"] = "face"
     integrator: Literal["heun", "euler", "milstein", "rk2"] = "heun"
     positivity: Literal["bridge", "limit", "cfl", "signed"] = "bridge"
     threshold: NonNegative = 3.0
@@ -105,10 +105,16 @@ class TimeSection(Section, frozen=True, kw_only=True):
     equilibrate: NonNegative | None = None
 
 
+class TargetError(Section, frozen=True, kw_only=True):
+    statistic: str
+    relative: Positive = 0.01
+
+
 class EnsembleSection(Section, frozen=True, kw_only=True):
     trajectories: Count = 1024
     seed: Index = 0
     first: Index = 0
+    target_error: TargetError | None = None
 
 
 class FirstPassage(Section, frozen=True, kw_only=True):
