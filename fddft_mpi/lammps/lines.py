@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from fddft_mpi.case.text import _encoding
+from fddft_mpi.case.text import encoding_of
 from fddft_mpi.errors import InputError
 
 _GZIP_MARK = b"\x1f\x8b"
@@ -56,12 +56,12 @@ def open_lines(path: Path) -> Iterator[Lines]:
         except (OSError, EOFError, zlib.error) as error:
             cause = getattr(error, "strerror", None) or "its gzip data are cut off or damaged"
             raise InputError(f"Cannot read {path}: {cause}. Check the file, or leave it out.") from None
-        if "ITEM:" not in start.decode(_encoding(start), "replace"):
+        if "ITEM:" not in start.decode(encoding_of(start), "replace"):
             raise InputError(
                 f"{path} is {'not a LAMMPS text dump' if start else 'empty'}. Give files that `dump atom` or "
                 "`dump custom` wrote, plain or gzipped."
             )
-        lines = Lines(path, stack.enter_context(io.TextIOWrapper(data, _encoding(start), "replace")))
+        lines = Lines(path, stack.enter_context(io.TextIOWrapper(data, encoding_of(start), "replace")))
         try:
             yield lines
         except (gzip.BadGzipFile, zlib.error) as error:

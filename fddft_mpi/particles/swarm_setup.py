@@ -17,8 +17,8 @@ from fddft_mpi.particles.landscape import Landscape
 from fddft_mpi.particles.pairs import INTERVALS, Pairs
 from fddft_mpi.particles.substeps import LONGEST_DRIFT
 from fddft_mpi.physics.plan import Plan
-from fddft_mpi.solver.energy_setup import _python_pass
-from fddft_mpi.solver.generated import _HEADER, _formula, _load
+from fddft_mpi.solver.energy_setup import python_pass
+from fddft_mpi.solver.generated import HEADER, formula_of, load_pass
 from fddft_mpi.solver.layout import aligned_zeros
 
 _REMEMBERED_TABLE_BYTES = 16 * 2**20
@@ -38,14 +38,14 @@ def _expression_pass(energy: Expression, axes: int) -> Callable[..., int]:
         ):  # only numbers have a value
             formula = f"{names[node.operands[0]]} * {1 / node.operands[1].value!r}"  # dividing is slow
         else:
-            formula = _formula(node, [names[operand] for operand in node.operands])
+            formula = formula_of(node, [names[operand] for operand in node.operands])
         names[node] = f"v{len(names)}"
         lines.append(f"{names[node]} = {formula}")
     lines.append(f"store(out, i, {names[energy]})")
     for row, slope in enumerate(map(names.get, slopes), 1):
         lines.append(f"store(out, {row} * b.capacity + i, where(abs({slope}) < inf, -{slope}, 0.0))")
     body = "".join(f"        {line}\n" for line in lines)
-    return _load(f"{_HEADER}    for i in range(0, b.count[0], WIDTH):\n{body}    return 0\n")
+    return load_pass(f"{HEADER}    for i in range(0, b.count[0], WIDTH):\n{body}    return 0\n")
 
 
 def _describe_potential(swarm: Swarm, landscape: Landscape, faults: list[BaseException]) -> None:
@@ -62,7 +62,7 @@ def _describe_potential(swarm: Swarm, landscape: Landscape, faults: list[BaseExc
             if not faults:
                 table[:] = table_at(t).ravel()
 
-        swarm.move_table, swarm.has_moving_table = _python_pass(move, swarm.table.size, faults), True
+        swarm.move_table, swarm.has_moving_table = python_pass(move, swarm.table.size, faults), True
 
 
 def _describe_pairs(swarm: Swarm, pairs: Pairs) -> None:

@@ -22,7 +22,7 @@ _CALL_COST, _TRANSFORM_COST = 400_000, 150
 _HARTLEY_COST = 1.5  # for each point and unit of radix
 
 
-def _python_pass(
+def python_pass(
     work: Callable[[np.ndarray, np.ndarray, float], None], size: int, faults: list[BaseException]
 ) -> Callable[..., int]:
     """An exception cannot cross the kernels. It is kept in `faults`, and NaN ends the step."""
@@ -74,8 +74,8 @@ def convolution_method(kernel: PairKernel) -> str:
     if cells <= MATRIX_CELLS:
         return "matrix"
     shape, points = kernel.transform_shape, math.prod(kernel.transform_shape)
-    costs = {
-        "stencil": np.count_nonzero(kernel.weights) * cells,
+    costs: dict[str, float] = {
+        "stencil": int(np.count_nonzero(kernel.weights)) * cells,
         "transform": _CALL_COST + _TRANSFORM_COST * points,
     }
     if len(shape) > 1:
@@ -93,7 +93,7 @@ def _describe_kernel(batch: Batch, kernel: PairKernel, layout: Layout, faults: l
 
     method = convolution_method(kernel)
     if method == "transform":
-        batch.convolve = _python_pass(by_transform, layout.size, faults)
+        batch.convolve = python_pass(by_transform, layout.size, faults)
     else:
         {"matrix": _use_matrix, "stencil": _use_stencil, "hartley": describe_hartley}[method](
             batch, kernel, layout
@@ -114,7 +114,7 @@ def _describe_potential(batch: Batch, model: Model, layout: Layout, faults: list
         batch.coordinates = np.concatenate([*map(layout.table, mesh), np.zeros(WIDTH)])
         batch.move_potential = generated.table_pass(model.potential.expression)
     elif model.potential.function:
-        batch.move_potential = _python_pass(by_function, layout.slots, faults)
+        batch.move_potential = python_pass(by_function, layout.slots, faults)
 
 
 def describe_energy(batch: Batch, layout: Layout, faults: list[BaseException]) -> None:

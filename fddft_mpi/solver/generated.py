@@ -17,7 +17,7 @@ from fddft_mpi.case.expressions import Expression
 from fddft_mpi.case.schema import AXES
 from fddft_mpi.kernels.jit import cache_folder
 
-_HEADER = """from math import inf, nan
+HEADER = """from math import inf, nan
 from fddft_mpi.kernels.batch import cell_range
 from fddft_mpi.kernels.maths import exp, log
 from fddft_mpi.kernels.simd import WIDTH, libm, load, maximum, minimum, splat, sqrt, store, where
@@ -44,7 +44,7 @@ _TEMPLATES = {
 }
 
 
-def _formula(node: Expression, operands: list[str]) -> str:
+def formula_of(node: Expression, operands: list[str]) -> str:
     if node.operation == "number":
         return f"splat({node.value!r})"
     power = node.operands[1] if node.operation == "^" else None
@@ -63,13 +63,13 @@ def _source(expression: Expression, loop: str) -> str:
     lines = ["slots = b.size // b.lanes", f"for i in {loop}:"]
     for node in expression.nodes():
         names[node] = f"v{len(names)}"
-        lines.append(f"    {names[node]} = {_formula(node, [names[operand] for operand in node.operands])}")
+        lines.append(f"    {names[node]} = {formula_of(node, [names[operand] for operand in node.operands])}")
     lines += [f"    store(out, i, {names[expression]})", "return 0"]
-    return _HEADER + "".join(f"    {line}\n" for line in lines)
+    return HEADER + "".join(f"    {line}\n" for line in lines)
 
 
 @functools.cache
-def _load(source: str) -> Callable[..., int]:
+def load_pass(source: str) -> Callable[..., int]:
     name = f"expression_{hashlib.sha256(source.encode()).hexdigest()[:20]}"
     path = cache_folder() / f"{name}.py"
     if not path.exists():
@@ -88,9 +88,9 @@ def _load(source: str) -> Callable[..., int]:
 
 def field_pass(expression: Expression) -> Callable[..., int]:
     """A pass that applies an expression of `rho` or `s` to a field."""
-    return _load(_source(expression, "cell_range(b)"))
+    return load_pass(_source(expression, "cell_range(b)"))
 
 
 def table_pass(expression: Expression) -> Callable[..., int]:
     """A pass that fills a table with an expression of `x`, `y`, `z` and `t`."""
-    return _load(_source(expression, "range(b.first // b.lanes, b.stop // b.lanes, WIDTH)"))
+    return load_pass(_source(expression, "range(b.first // b.lanes, b.stop // b.lanes, WIDTH)"))

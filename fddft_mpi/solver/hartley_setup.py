@@ -40,7 +40,8 @@ def describe_hartley(batch: Batch, kernel: PairKernel, layout: Layout) -> None:
     """For two or three axes. Beyond the cells of an axis that is not periodic there are zeros, never stored."""
     axes, cells, lengths = layout.grid.axes, layout.grid.shape, kernel.transform_shape
     in_field = layout.index[layout.interior][..., 0]
-    tables, roots = [np.zeros((2 * axes, len(Entry)), int)], []
+    tables: list[np.ndarray] = [np.zeros((2 * axes, len(Entry)), int)]
+    roots: list[np.ndarray] = []
     shape, source_rows, largest = cells, in_field, 0
 
     def listed(values: object) -> int:

@@ -82,9 +82,13 @@ def describe(summary: dict[str, Any]) -> str:
     ]
     if "passages" in summary:
         lines.append(f"  {'first passages':<26}{summary['passages']}")
-    lines.append(
-        f"  {'positivity':<26}{summary['halvings']} halvings, {summary['fallbacks']} fallbacks, "
-        f"lowest density {summary['minimum_density']:.3g}"
-    )
-    lines.append(f"  {'stepping':<26}{summary['solver_seconds']:.3g} s in all, on {summary['ranks']} rank(s)")
+    if summary["source"] == "fields":
+        lines.append(
+            f"  {'positivity':<26}{summary['halvings']} halvings, {summary['fallbacks']} fallbacks, "
+            f"lowest density {summary['minimum_density']:.3g}"
+        )
+    if summary["solver_seconds"]:
+        lines.append(
+            f"  {'stepping':<26}{summary['solver_seconds']:.3g} s in all, on {summary['ranks']} rank(s)"
+        )
     return "\n".join(lines)
