@@ -1,4 +1,4 @@
-"""The Fourier transform of many short rows, as a matrix product. It is several times faster than an FFT."""
+"""Fourier modes of samples. For many short rows a matrix product is several times faster than an FFT."""
 
 import numpy as np
 
@@ -31,3 +31,15 @@ def multiply(rows: np.ndarray, matrix: np.ndarray, length: int, out: np.ndarray)
             store(target, b * length + column, of_b)
             store(target, c * length + column, of_c)
             store(target, d * length + column, of_d)
+
+
+@kernel
+def add_pair_power(modes: np.ndarray, shells: np.ndarray, shares: np.ndarray, out: np.ndarray) -> None:
+    """Half the squared difference within each pair of rows, by shell. `shells` and `shares` leave out k = 0."""
+    for pair in range(out.shape[0]):
+        for sample in range(out.shape[1]):
+            one, other = pointer(modes[2 * pair, sample]), pointer(modes[2 * pair + 1, sample])
+            sums = pointer(out[pair, sample])
+            for k in range(len(shells)):
+                apart = other[k + 1] - one[k + 1]
+                sums[shells[k]] += 0.5 * shares[k] * (apart.real * apart.real + apart.imag * apart.imag)

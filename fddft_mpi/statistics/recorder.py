@@ -10,7 +10,7 @@ from fddft_mpi.kernels.moments import MOMENTS
 from fddft_mpi.physics.plan import Plan
 from fddft_mpi.statistics.health import Health
 from fddft_mpi.statistics.ledger import Ledger, Totals
-from fddft_mpi.statistics.sampled import Sampled, transform
+from fddft_mpi.statistics.sampled import Sampled
 from fddft_mpi.statistics.shelf import Shelf
 from fddft_mpi.statistics.stationary import Stationary
 from fddft_mpi.statistics.tree import COVARIANCE, Node, accumulate, accumulate_covariance, join
@@ -30,7 +30,9 @@ class Recorder:
     def warm_up(self) -> None:
         """Compile, or load from the cache, the kernels that these statistics call."""
         rows, grid = np.zeros((2, 1, 2)), self.plan.model.grid
-        transform(grid, np.zeros((1, grid.cells)))
+        # Once glibc has freed a block this large, it reuses smaller ones instead of faulting new pages in.
+        np.empty(2**25 - 2**13, np.uint8)
+        Sampled(grid, with_covariance=False).summarise({"density": np.zeros((1, 1, grid.cells))})
         arrays = {"moments": accumulate(rows, MOMENTS)}
         if self.plan.settings.statistics.covariance:
             arrays[COVARIANCE] = accumulate_covariance(rows)

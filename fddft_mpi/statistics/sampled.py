@@ -1,6 +1,7 @@
 """Statistics across trajectories at each sample time."""
 
 import functools
+import importlib
 import math
 
 import numpy as np
@@ -8,11 +9,12 @@ import numpy as np
 from fddft_mpi.kernels import fourier
 from fddft_mpi.kernels.moments import MODES, MOMENTS, SPREAD
 from fddft_mpi.kernels.simd import WIDTH, aligned_zeros
-from fddft_mpi.physics.grid import Grid, mode_shape, multiplicity
+from fddft_mpi.physics.grid import Grid, mode_shape
+from fddft_mpi.physics.shells import Shells
 from fddft_mpi.statistics.tree import COVARIANCE, Arrays, Node, accumulate, accumulate_covariance
 
 OBSERVED = "observed_"  # prefix of the users' own observables
-_MATRIX_CELLS = 128
+_MATRIX_CELLS, _NUMPY_CELLS = 128, 4096
 
 
 @functools.cache
@@ -30,9 +32,10 @@ def transform(grid: Grid, density: np.ndarray, padded: tuple[int, ...] | None = 
     lead, padded = density.shape[:-1], padded or grid.shape
     modes = math.prod(mode_shape(padded))
     if grid.cells > _MATRIX_CELLS:
-        return np.fft.rfftn(density.reshape(*lead, *grid.shape), padded, range(-grid.axes, 0)).reshape(
-            *lead, modes
-        )
+        # SciPy's is twice as fast on large grids, but slow to import.
+        library = importlib.import_module("scipy.fft") if grid.cells > _NUMPY_CELLS else np.fft
+        fields = density.reshape(*lead, *grid.shape)
+        return library.rfftn(fields, padded, range(-grid.axes, 0)).reshape(*lead, modes)
     rows = np.ascontiguousarray(density).reshape(-1, grid.cells)
     out = np.empty(len(rows) * 2 * modes + WIDTH)
     fourier.multiply(rows, _fourier_matrix(grid.shape, padded), 2 * modes, out)
@@ -70,21 +73,11 @@ def _mean_and_variance(name: str, accumulator: np.ndarray, count: int) -> Arrays
     }
 
 
-class Shells:
-    """Modes grouped by |k|, in shells as thick as the coarsest spacing of k. The mode k = 0 is left out."""
-
-    def __init__(self, grid: Grid) -> None:
-        size = functools.reduce(np.hypot, np.meshgrid(*grid.wavenumbers(), indexing="ij")).ravel()
-        lengths = [cells * dx for cells, dx in zip(grid.shape, grid.spacing, strict=True) if cells > 1]
-        shell = np.floor(size * min(lengths, default=1) / (2 * np.pi) + 0.5 + 1e-9)
-        self._order = 1 + np.argsort(shell[1:], kind="stable")
-        self._starts = np.unique(shell[self._order], return_index=True)[1]
-        self._weights = multiplicity(grid.shape).ravel()[self._order]
-        self.wavenumbers = self.average(size)
-
-    def average(self, values: np.ndarray) -> np.ndarray:
-        sums = np.add.reduceat(values.take(self._order, axis=-1) * self._weights, self._starts, axis=-1)
-        return sums / np.add.reduceat(self._weights, self._starts)
+def _pair_power(shells: Shells, modes: np.ndarray) -> np.ndarray:
+    """For each pair of trajectories, its own estimate of the variance of the modes of each shell."""
+    out = np.zeros((len(modes) // 2, modes.shape[1], len(shells.wavenumbers)))
+    fourier.add_pair_power(np.ascontiguousarray(modes), shells.of_mode, shells.shares, out)
+    return out
 
 
 class Sampled:
@@ -99,9 +92,7 @@ class Sampled:
         modes = transform(self._grid, records["density"])
         arrays["modes"] = accumulate(modes, MODES)
         if self.shells:
-            arrays["pair_shells"] = accumulate(
-                self.shells.average(power(pair_differences(modes))) / 2, SPREAD
-            )
+            arrays["pair_shells"] = accumulate(_pair_power(self.shells, modes), SPREAD)
         if self._with_covariance:
             arrays[COVARIANCE] = accumulate_covariance(records["density"])
         return arrays
@@ -122,7 +113,9 @@ class Sampled:
         for column, name in enumerate(("particles", "free_energy")):
             results |= _mean_and_variance(name, arrays["totals"][..., column], count)
         if self.shells:
-            results["structure_factor_radial"] = self.shells.average(results["structure_factor"])
+            results["structure_factor_radial"] = np.array(
+                list(map(self.shells.average, results["structure_factor"]))
+            )
             spread = variance(arrays["pair_shells"], node.pairs)
             results["structure_factor_radial_error"] = scale * np.sqrt(spread / (count - 1))
         if self._with_covariance:

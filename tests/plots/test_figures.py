@@ -11,7 +11,6 @@ from PIL import Image
 import fddft_mpi as fd
 from fddft_mpi.plots import animation, catalogue, correlations, histories, maps, passages, profiles, structure
 from fddft_mpi.plots.run import Run, samples_to_compare
-from fddft_mpi.plots.shells import Shells
 from tests.support.cases import EVERYTHING, make_case
 from tests.support.processes import ROOT
 
@@ -107,14 +106,6 @@ def test_slices_have_x_across_and_y_up(runs):
     for image, plane in zip(images, [mean[:, :, 2], mean[:, 2], mean[1]], strict=True):
         np.testing.assert_array_equal(image.get_array(), plane.T)
         assert (image.origin, list(image.get_extent())) == ("lower", [0, plane.shape[0], 0, plane.shape[1]])
-
-
-def test_shells_are_those_of_the_file(runs):
-    results, shells = runs["box"].results, Shells(runs["box"].grid)
-    np.testing.assert_allclose(shells.wavenumbers, results["k"])
-    np.testing.assert_allclose(
-        shells.average(results["structure_factor"][-1]), results["structure_factor_radial"][-1]
-    )
 
 
 def test_the_plane_of_wavenumbers_is_the_whole_transform(run):
