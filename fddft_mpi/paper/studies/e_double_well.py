@@ -23,6 +23,7 @@ _NAMES = {
     _MEAN_FIELD: "well-mean-field",
     PARTICLES: "well-particles",
 }
+_EVERY_STEP = "well-paper-every-step"  # as the paper samples it
 _REFINEMENT = 15
 _WELL = 34  # the cell at the bottom of the right well
 _GRID_ALLOWANCE, _ADEQUATE = 0.03, 0.05  # for cells that are 5 wide; our reading of the paper's "matches"
@@ -32,11 +33,13 @@ def runs(quick: bool) -> dict[str, Run]:
     changes = {"ensemble.trajectories": 256 if quick else 4096, "statistics.covariance": True}
     well = load_case("double-well").replace(changes)
     mean_field = {"scheme.noise": "none", "scheme.flux": "hybrid", "ensemble.trajectories": 1}
+    every_step = {"time.sample_every": 1.0, "ensemble.trajectories": 64 if quick else 1000}
     return {
         _NAMES[_OURS]: Run(well),
         _NAMES[_PAPERS]: Run(well.replace(PAPER_SCHEME)),
         _NAMES[_MEAN_FIELD]: Run(well.replace(mean_field)),
         _NAMES[PARTICLES]: Run(well, PARTICLES),
+        _EVERY_STEP: Run(load_case("double-well").replace(PAPER_SCHEME | every_step)),
     }
 
 
@@ -128,13 +131,14 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
         claim="its scheme has that of particles",
         paper=abs(found[_PAPERS] - beside(covariance)) < _ADEQUATE,
     )
+    histories = {_PAPERS: evidence.results[_EVERY_STEP], _MEAN_FIELD: files[_MEAN_FIELD]}
     rises = {
-        label: int((np.diff(results["free_energy_of_mean"]) > 0).sum()) for label, results in files.items()
+        label: (np.diff(results["free_energy_of_mean"]) > 0).mean() for label, results in histories.items()
     }
     yield Verdict(
-        f"Rises in the free energy of the mean, in {len(files[_OURS]['time']) - 1} intervals",
-        "; ".join(f"{label} {count}" for label, count in rises.items()),
+        f"How often the free energy of the mean of {histories[_PAPERS].attrs['trajectories']:,} trajectories rises",
+        "; ".join(f"{label} {share:.0%}" for label, share in rises.items()),
         rises[_MEAN_FIELD] == 0,
-        "none in the mean field, and brief ones with noise",
+        "never in the mean field, and briefly with noise",
         rises[_MEAN_FIELD] == 0 < rises[_PAPERS],
     )
