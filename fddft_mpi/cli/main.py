@@ -34,7 +34,7 @@ def _dispatch(arguments: Sequence[str], speaks: bool, began: float) -> None:
 
 def program() -> int:
     """As a process of its own, which has no garbage to find among its imports, nor at its exit."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     status = main()
     gc.freeze()
     return status

@@ -46,7 +46,7 @@ class Results(Mapping[str, np.ndarray]):
                 name: value.item() if isinstance(value, np.generic) else value
                 for name, value in file.attrs.items()
             }
-            self._names = [name for name, item in file.items() if isinstance(item, h5py.Dataset)]
+            self._names = [name for name in file if file.get(name, getclass=True) is h5py.Dataset]
         self.attrs: dict[str, Any] = {"source": "fields"} | plain  # the first files name no source
         version = plain.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
