@@ -185,12 +185,33 @@ def unused_keys(settings: Settings) -> dict[str, str]:
             "fluid.kernel_sampling fluid.cutoff",
             "fluids with a pair kernel",
         ),
+        (
+            scheme.noise != "hopping",
+            "scheme.integrator scheme.positivity scheme.bridge_depth",
+            'the noises other than "hopping", which has its own exact step and cannot go negative',
+        ),
         (scheme.flux == "hybrid", "scheme.threshold scheme.window", 'scheme.flux = "hybrid"'),
         (upwinded, "scheme.reconstruction", "the upwind and hybrid fluxes and the upwind noise"),
         (scheme.integrator in ("euler", "milstein"), "scheme.theta", "the integrators euler and milstein"),
         (scheme.integrator == "milstein", "scheme.levy_terms", 'scheme.integrator = "milstein"'),
     ]
     return {key: owner for used, keys, owner in rules if not used for key in keys.split()}
+
+
+def _hopping_faults(settings: Settings) -> Iterator[str]:
+    fluid, hopping = settings.fluid, 'scheme.noise = "hopping"'
+    if settings.scheme.noise != "hopping":
+        return
+    if not fluid.ideal:
+        yield f'{hopping} needs the ideal term, and fluid.ideal is false. Use scheme.noise = "face".'
+    if fluid.model in ("lennard-jones", "gaussian-core") or fluid.excess or fluid.kernel:
+        yield (
+            f"{hopping} is for ideal gases, and fluid.model = {show(fluid.model)} interacts: each particle would "
+            'feel its own mean field, most where cells hold few. Use scheme.noise = "face" with '
+            'scheme.positivity = "signed"; or, for soft pair forces, remove scheme.noise and use `fddft particles`.'
+        )
+    if settings.scheme.flux != "exponential":
+        yield f"{hopping} takes its rates from the exponential flux, and no other has any. Remove scheme.flux."
 
 
 def _scheme_faults(settings: Settings) -> Iterator[str]:
@@ -243,7 +264,7 @@ def validate(data: Mapping[str, Any]) -> Settings:
         settings = msgspec.structs.replace(
             settings, scheme=msgspec.structs.replace(settings.scheme, flux=flux)
         )
-    for check in (_grid_faults, _boundary_faults, _scheme_faults, _run_faults):
+    for check in (_grid_faults, _boundary_faults, _hopping_faults, _scheme_faults, _run_faults):
         for fault in check(settings):
             raise InputError(fault)
     return settings

@@ -140,6 +140,16 @@ class Batch(Struct):
     deepest: int
     explicit_limit: float
 
+    # Hopping; see `hop_rates`. Its tables lie `hop_pitch` apart
+    hop_rates: Pass
+    hop_pitch: int
+    hop_faces: Bytes  # [direction] tables
+    hop_reservoirs: Doubles  # [direction]: particles a cell
+    hop_chances: Doubles  # [direction][2] tables
+    hop_inflow: Doubles  # table
+    hop_turns: Doubles
+    hop_numbers: Doubles
+
     # Random numbers
     fill_normals: Generator
     seed: int

@@ -1,4 +1,4 @@
-"""Counter-based normal draws: Threefry-4x32-20 (Salmon et al., doi:10.1145/2063384.2063405) and Box–Muller.
+"""Counter-based draws: Threefry-4x32-20 (Salmon et al., doi:10.1145/2063384.2063405) and Box–Muller.
 
 A draw is a function of its address, so there is no state to save:
 
@@ -47,6 +47,8 @@ class Purpose(enum.IntEnum):
     BRIDGE = 1
     PARTICLE_MOVE = 2
     PARTICLE_TEST = 3
+    HOP = 4  # two draws of a round in the place of each axis
+    HOP_ATTEMPT = 5  # and 6: one draw of a round in the place of each axis
     AUXILIARY = 256  # and upwards: the Lévy-area terms of Milstein, the signs of rk2
 
 
@@ -156,6 +158,30 @@ def fill_normals(
             for k in range(4):
                 store(out, i + k * WIDTH, in_order[k])
     return 0
+
+
+@inline
+def _uniform(high: Vector, low: Vector) -> Vector:
+    bits = cast(high, np.int64) << 20 | cast(low, np.int64) >> 12
+    return view(bits | 0x3FF << 52, np.float64) - (1 - 2.0**-53)
+
+
+@inline
+def uniform_pair(b: Batch, i: int, use: int, node: int) -> tuple[Vector, Vector]:
+    """Two numbers of 52 bits in (0, 1) for elements i to i + 15 of a field. Each slot has its own counter."""
+    slot = lane_numbers() + (i - b.first) if b.lanes == 1 else splat((i - b.first) >> 4)
+    step, seed = splat(b.step[0]), splat(b.seed)
+    words = threefry(
+        cast(slot, np.uint32),
+        cast(load(b.trajectories, 0), np.uint32),
+        cast(step, np.uint32),
+        cast(step >> 32, np.uint32),
+        cast(seed, np.uint32),
+        cast(seed >> 32, np.uint32),
+        cast(splat(use), np.uint32),
+        cast(splat(node), np.uint32),
+    )
+    return _uniform(words[0], words[1]), _uniform(words[2], words[3])
 
 
 @routine

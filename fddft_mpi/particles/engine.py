@@ -28,17 +28,10 @@ class ParticleEngine:
         self.swarm = build_swarm(plan, self._faults)
         self._clock = Clock(plan.schedule.step, plan.schedule.regular_steps, plan.schedule.last_step)
         self._expected = self._model.initial.ravel() * self._model.grid.cell_volume
-        self._whole = np.floor(self._expected * (1 + 1e-12)).astype(int)
-        self._fractions = (self._expected - self._whole).clip(0)
 
     def warm_up(self) -> None:
         round_at_random(np.zeros(1), np.zeros(2))
         self._run(0, self.start_state(range(0)), np.arange(0), 0, 0, np.arange(0))
-
-    def _counts(self, random: np.random.Generator) -> np.ndarray:
-        if (sample := self._plan.settings.initial.sample) != "none":
-            return draw_counts(random, self._expected, sample)
-        return self._whole + round_at_random(self._fractions, random.random(len(self._whole) + 1))
 
     def start_state(self, trajectories: range) -> Arrays:
         grid, spacing = self._model.grid, self._dynamics.landscape.spacing[:, None]
@@ -46,7 +39,8 @@ class ParticleEngine:
         counts = np.zeros(len(trajectories))
         for row, index in enumerate(trajectories):
             random = start_generator(self._plan.settings, index)
-            cells = np.repeat(np.arange(grid.cells), self._counts(random))
+            in_cells = draw_counts(random, self._expected, self._plan.settings.initial.sample)
+            cells = np.repeat(np.arange(grid.cells), in_cells)
             corners, counts[row] = np.array(np.unravel_index(cells, grid.shape)), len(cells)
             positions[row, :, : len(cells)] = (corners + random.random(corners.shape)) * spacing
         return {"positions": positions, "count": counts}

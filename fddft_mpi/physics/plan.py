@@ -6,6 +6,7 @@ import msgspec
 
 from fddft_mpi.case.fields import FieldFunction
 from fddft_mpi.case.schema import Settings
+from fddft_mpi.physics import hopping
 from fddft_mpi.physics.model import Model, build_model
 from fddft_mpi.physics.schedule import Schedule, resolve_time
 from fddft_mpi.physics.stability import Stiffness
@@ -45,5 +46,11 @@ def make_plan(
 ) -> Plan:
     model = build_model(settings, potential_function)
     stiffness = Stiffness(model, settings.scheme, settings.time.end)
-    time = resolve_time(settings.time, settings.time.step or stiffness.default_step())
+    if settings.scheme.noise == "hopping" and source == FIELDS:
+        time = resolve_time(
+            settings.time, settings.time.step or hopping.default_step(model, settings, stiffness)
+        )
+        hopping.require_countable(model, time, stiffness)
+    else:
+        time = resolve_time(settings.time, settings.time.step or stiffness.default_step())
     return Plan(msgspec.structs.replace(settings, time=time), model, Schedule.of(time), stiffness, source)

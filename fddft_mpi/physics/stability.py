@@ -42,10 +42,12 @@ class Stiffness:
         self._stretch = 2 * self._free_rate / max(self._laplacian.max(), 1e-300)
         pairs = model.pair_potential(model.initial)
         rates = [self._drift_rates(potential, pairs) for potential in model.potential.snapshots(end)]
-        self._fastest_drift, self._typical_drift, self._speed_squared = np.max(rates, axis=0)
+        self._fastest_drift, self._typical_drift, self._speed_squared, escape = np.max(rates, axis=0)
+        # No particle leaves its cell at a higher rate.
+        self.leaving_rate = float(model.temperature * self._free_rate + escape)
 
-    def _drift_rates(self, potential: np.ndarray, pairs: np.ndarray) -> tuple[float, float, float]:
-        """What drift adds to a cell's exchange rates, at worst and where the particles are; and max u²."""
+    def _drift_rates(self, potential: np.ndarray, pairs: np.ndarray) -> tuple[float, ...]:
+        """What drift adds to exchange, at worst; to escape, where the particles are; max u²; to escape, at worst."""
         model, heat = self._model, self._model.bulk.ideal_weight
         exchange, escape, speed_squared = (np.zeros(model.grid.shape) for _ in range(3))
         for axis, (dx, periodic) in enumerate(zip(model.grid.spacing, model.grid.periodic, strict=True)):
@@ -63,7 +65,7 @@ class Stiffness:
         typical = max(
             np.average(escape, weights=weights) for weights in (boltzmann, model.initial + model.floor)
         )
-        return exchange.max(), max(typical, 0.0), speed_squared.max()
+        return exchange.max(), max(typical, 0.0), speed_squared.max(), escape.max()
 
     def _diffusivities(self, density: float) -> np.ndarray:
         values = self._model.bulk.diffusivity(max(density, self._model.floor), self._spectrum)
@@ -79,6 +81,8 @@ class Stiffness:
 
     def limit(self, density: float, theta: float | None = None) -> float:
         """The longest stable step for a fluid this dense."""
+        if self._scheme.noise == "hopping":
+            return math.inf
         rate = self.fastest_rate(density) * (1 - 2 * (self._scheme.theta if theta is None else theta))
         return 2 / rate if rate > 0 else math.inf
 

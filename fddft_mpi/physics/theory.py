@@ -6,7 +6,8 @@ import numpy as np
 
 from fddft_mpi.physics.grid import multiplicity
 from fddft_mpi.physics.model import Model
-from fddft_mpi.physics.plan import Plan
+from fddft_mpi.physics.plan import PARTICLES, Plan
+from fddft_mpi.physics.rounding import rounding_variance, total_variance
 from fddft_mpi.physics.stability import bernoulli, step_factor
 
 PROPAGATOR_CELLS = 256
@@ -24,6 +25,11 @@ def uniform_structure_factor(model: Model) -> np.ndarray | None:
     return np.where(model.grid.laplacian() > 0, model.temperature * density / diffusivity, 0.0)
 
 
+def _is_rounded(plan: Plan) -> bool:
+    whole = plan.source == PARTICLES or plan.settings.scheme.noise == "hopping"
+    return whole and plan.settings.initial.sample == "none"
+
+
 def _stationary_variance(plan: Plan) -> dict[str, float]:
     model, grid = plan.model, plan.model.grid
     structure, density = uniform_structure_factor(model), float(model.initial.mean())
@@ -33,8 +39,11 @@ def _stationary_variance(plan: Plan) -> dict[str, float]:
     shares = multiplicity(grid.shape) * structure / (grid.cells * grid.cell_volume)
     # A Poisson start gives the total its own variance, which then never changes.
     frozen = density / (grid.cells * grid.cell_volume) * (plan.settings.initial.sample == "poisson")
+    hops = plan.settings.scheme.noise == "hopping"
+    if _is_rounded(plan):
+        frozen = total_variance(model.initial * grid.cell_volume) / (grid.cells * grid.cell_volume) ** 2
     theory = {"theory_stationary_variance": float(shares.sum() + frozen)}
-    if plan.schedule.step < plan.stiffness.limit(density):
+    if not hops and plan.schedule.step < plan.stiffness.limit(density):
         biased = shares * step_factor(plan.settings.scheme, rates * plan.schedule.step)
         theory["theory_stationary_variance_at_step"] = float(biased.sum() + frozen)
     return theory
@@ -90,6 +99,8 @@ def _final_variance(plan: Plan) -> dict[str, float]:
     )
     mean = chances @ particles
     known = {"none": chances**2 @ particles, "poisson": 0.0, "multinomial": mean**2 / particles.sum()}
+    if _is_rounded(plan):
+        known["none"] -= rounding_variance(particles, chances)
     return {
         "theory_final_variance": float(np.mean(mean - known[plan.settings.initial.sample]))
         / model.grid.cell_volume**2

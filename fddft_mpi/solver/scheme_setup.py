@@ -24,6 +24,7 @@ from fddft_mpi.kernels.simd import WIDTH
 from fddft_mpi.physics.model import Model
 from fddft_mpi.physics.stability import bernoulli
 from fddft_mpi.solver.energy_setup import describe_energy
+from fddft_mpi.solver.hopping_setup import describe_hopping
 from fddft_mpi.solver.layout import Layout, aligned_zeros
 from fddft_mpi.solver.noise_stencils import NOISES, describe_sources, mobility_tables
 from fddft_mpi.solver.sweep_setup import SWEEP_SLOTS, describe_sweep
@@ -63,7 +64,7 @@ def layout_for(model: Model, settings: Settings, lanes: int) -> Layout:
     """With as many ghosts as the widest stencil needs."""
     scheme = settings.scheme
     width = {"hybrid": scheme.window + 1, "upwind": 2}.get(scheme.flux or "", 1)
-    if scheme.noise != "none":
+    if scheme.noise in NOISES:
         stencil = NOISES[scheme.noise]
         reach = max(1 - stencil.first_tap, len(stencil.draws) + stencil.first_tap - 1)
         width = max(width, reach + _has_sources(settings) * (1 - stencil.first_tap))
@@ -141,7 +142,7 @@ def build_batch(
 ) -> Batch:
     scheme, batch = settings.scheme, Batch()
     layout = layout_for(model, settings, lanes)
-    noisy = scheme.noise != "none"
+    noisy = scheme.noise in NOISES
     layout.describe(batch, deep=_has_sources(settings) or (noisy and NOISES[scheme.noise].mixes_draws))
     # Untouched pages cost nothing, so every scheme gets every array.
     for name in _FIELDS.split():
@@ -156,6 +157,10 @@ def build_batch(
     batch.step, batch.counts = np.zeros(1), np.zeros(len(Count))
 
     describe_energy(batch, layout, faults)
+    _describe_passage(batch, settings)
+    if scheme.noise == "hopping":
+        describe_hopping(batch, layout, settings.ensemble.seed)
+        return batch
     defaults = (scheme.flux, scheme.noise, scheme.theta) == ("exponential", "face", 0)
     fused = defaults and scheme.integrator in FUSED
     batch.lanes_are_free = fused and lanes > 1 and not model.potential.moves
@@ -182,5 +187,4 @@ def build_batch(
         batch.repair = cfl.shorten if scheme.positivity == "cfl" else positivity.bridge
     if fused and not batch.has_varying_potential and layout.slots > SWEEP_SLOTS:
         describe_sweep(batch, layout)
-    _describe_passage(batch, settings)
     return batch

@@ -12,10 +12,13 @@ from fddft_mpi.errors import BlowUp
 from fddft_mpi.kernels import lanes, stepping
 from fddft_mpi.kernels.batch import Batch, Count
 from fddft_mpi.kernels.clock import Clock
+from fddft_mpi.kernels.placement import round_at_random
 from fddft_mpi.kernels.simd import WIDTH
 from fddft_mpi.physics.model import Model
 from fddft_mpi.physics.plan import Plan
+from fddft_mpi.physics.rounding import whole_and_fractions
 from fddft_mpi.solver.energy_setup import MATRIX_CELLS
+from fddft_mpi.solver.hopping_setup import Uncountable
 from fddft_mpi.solver.scheme_setup import build_batch
 from fddft_mpi.statistics.health import Health
 
@@ -41,6 +44,10 @@ def start_generator(settings: Settings, trajectory: int) -> np.random.Generator:
 
 
 def draw_counts(random: np.random.Generator, expected: np.ndarray, sample: str) -> np.ndarray:
+    """Whole numbers for the cells. Without sampling, each is rounded up or down so that its mean is exact."""
+    if sample == "none":
+        whole, fractions = whole_and_fractions(expected)
+        return whole + round_at_random(fractions, random.random(len(whole) + 1))
     if sample == "poisson":
         return random.poisson(expected)
     return random.multinomial(round(expected.sum()), expected / expected.sum())
@@ -58,6 +65,7 @@ class Solver:
         self.lanes = lane_count(model, settings)
         self.batch = self._build(self.lanes)
         self._repairer = self.batch if self.batch.lanes_are_free else self.single
+        self._hops = settings.scheme.noise == "hopping"
         self._all_alike = settings.scheme.noise == settings.initial.sample == "none"
         self._clock = Clock(schedule.step, schedule.regular_steps, schedule.last_step)
 
@@ -68,6 +76,8 @@ class Solver:
 
     def warm_up(self) -> None:
         """Compile, or load from the cache, the loop over steps. The passes are ready already."""
+        if self._hops:
+            round_at_random(np.zeros(1), np.zeros(2))
         self.advance(0, np.empty((0, self._model.grid.cells)), np.empty(0), 0, 1)
 
     def start(self, trajectories: range) -> np.ndarray:
@@ -75,7 +85,7 @@ class Solver:
         density, sample = self._model.initial.ravel(), self._settings.initial.sample
         densities = np.tile(density, (len(trajectories), 1))
         particles = density * self._model.grid.cell_volume
-        if sample != "none" and particles.any():
+        if (sample != "none" or self._hops) and particles.any():
             for row, index in zip(densities, trajectories, strict=True):
                 row[:] = draw_counts(start_generator(self._settings, index), particles, sample)
             densities /= self._model.grid.cell_volume
@@ -120,7 +130,7 @@ class Solver:
             if self._faults:
                 raise self._faults[0]
             if row >= 0:
-                raise BlowUp(first + row, t)
+                raise (Uncountable if self._hops else BlowUp)(first + row, t)
             start, taken, lowest = until, due, min(lowest, reached)
         lanes.measure(
             self.batch, samples.density, self._schedule.times[wanted.start : wanted.stop], samples.totals

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fddft_mpi.physics import hopping
 from fddft_mpi.physics.plan import FIELDS, Plan
 from fddft_mpi.statistics.health import Health
 
@@ -29,8 +30,13 @@ def _step(plan: Plan, health: Health) -> str | None:
     )
 
 
+def _could_hop(plan: Plan) -> bool:
+    return plan.settings.fluid.ideal and not plan.model.interacts
+
+
 def _particles(plan: Plan) -> str | None:
-    if plan.settings.scheme.noise == "none" or not 0 < plan.particles_per_cell < FEW_PARTICLES * (1 - 1e-9):
+    gaussian = plan.settings.scheme.noise not in ("none", "hopping")
+    if not gaussian or not 0 < plan.particles_per_cell < FEW_PARTICLES * (1 - 1e-9):
         return None
     effect = "keeping the density positive lowers the variance"
     if plan.settings.scheme.positivity == "signed":
@@ -38,6 +44,18 @@ def _particles(plan: Plan) -> str | None:
     return (
         f"N_c = {plan.particles_per_cell:.3g} particles per cell is below {FEW_PARTICLES}: {effect}. "
         "Use larger cells or a larger grid.cross_section."
+    ) + ' Or use scheme.noise = "hopping", which is exact at any N_c.' * _could_hop(plan)
+
+
+def _motion(plan: Plan) -> str | None:
+    if plan.settings.scheme.noise != "hopping":
+        return None
+    shift = hopping.potential_shift(plan.model, plan.settings.time.end, plan.schedule.step)
+    if shift <= hopping.LARGE_SHIFT:
+        return None
+    return (
+        f"fluid.potential changes by {shift:.2g} T within time.step = {plan.schedule.step:.4g}, and hopping holds "
+        "it still for each step. Shorten time.step."
     )
 
 
@@ -79,5 +97,11 @@ def warnings_for(plan: Plan, health: Health, steps: float, arrivals: np.ndarray 
     """`steps` have been taken so far, summed over trajectories."""
     found = []
     if plan.source == FIELDS:
-        found = [_step(plan, health), _particles(plan), _colour(plan), _fallbacks(health, steps)]
+        found = [
+            _step(plan, health),
+            _particles(plan),
+            _motion(plan),
+            _colour(plan),
+            _fallbacks(health, steps),
+        ]
     return [warning for warning in (*found, _passages(arrivals)) if warning]

@@ -1,0 +1,39 @@
+"""Gives a batch the passes and the tables of `kernels.hopping`."""
+
+import numpy as np
+
+from fddft_mpi.errors import BlowUp
+from fddft_mpi.kernels import hop_rates, hopping
+from fddft_mpi.kernels.batch import Batch
+from fddft_mpi.kernels.hop_rates import ROUNDS, Face, Known
+from fddft_mpi.kernels.simd import WIDTH
+from fddft_mpi.solver.layout import Layout, aligned_zeros
+
+
+class Uncountable(BlowUp):
+    def __str__(self) -> str:
+        return (
+            f"Trajectory {self.args[0]} cannot hop on from t = {self.args[1]:g}: fluid.potential is not finite or "
+            f"too steep there, or a cell holds over {hopping.MOST_PARTICLES:.0e} particles. Soften the potential."
+        )
+
+
+def describe_hopping(batch: Batch, layout: Layout, seed: int) -> None:
+    model, grid = layout.model, layout.grid
+    sides = [(axis, end) for axis in range(grid.axes) for end in (0, 1)]
+    batch.hop_pitch = pitch = layout.slots + WIDTH
+    faces = np.zeros((len(sides), pitch), np.uint8)
+    for table, (axis, end) in zip(faces, sides, strict=True):
+        table[layout.cell_slots] = Face.OPEN
+        if not grid.periodic[axis]:
+            edge = layout.index[layout.interior].take(-end, axis)
+            table[edge] = Face.RESERVOIR if (axis, end) in model.reservoirs else Face.CLOSED
+    batch.hop_faces = faces
+    batch.hop_reservoirs = [model.reservoirs.get(side, 0.0) * grid.cell_volume for side in sides]
+    batch.hop_chances, batch.hop_inflow = aligned_zeros(2 * faces.size), aligned_zeros(pitch)
+    batch.hop_turns, batch.hop_numbers = aligned_zeros(3 * ROUNDS), np.full(len(Known), np.nan)
+    batch.inverse_square, batch.push = 1 / np.square(grid.spacing), np.multiply(model.force, grid.spacing)
+    batch.seed, batch.hop_rates = seed, hop_rates.set_rates
+    batch.sweep, batch.sweep_planes, batch.repair = hopping.step, grid.shape[0], hopping.give_up
+    if not model.potential.moves:  # if this fails, the rate of turns stays NaN and so fails the first step
+        batch.call(hop_rates.set_rates, batch.density, batch.next_density, 0.0, 0.0)
