@@ -5,7 +5,7 @@ import time
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
-from benchmarks import accuracy, costs, machine_code, memory, one_core, races, ranks, startup, timing  # noqa: E402
+from benchmarks import accuracy, costs, hopping, machine_code, memory, one_core, races, ranks, startup, timing  # noqa: E402
 
 SPEED = {
     "baselines": races.ideal_gas,
@@ -21,6 +21,7 @@ SPEED = {
 }
 BENCHMARKS = SPEED | {
     "integrators": one_core.integrators,
+    "hopping": hopping.beside_the_default,
     "dimensions": one_core.dimensions,
     "memory": memory.with_trajectories,
     "memory-3d": memory.in_three_dimensions,

@@ -105,7 +105,7 @@ def test_the_double_well_has_the_four_moments_of_brownian_particles():
     counts = hops.final_counts(fd.load_case("double-well").replace(keys | {"ensemble.trajectories": 8000}))
     moments, errors = hops.sample_moments(counts)
     # Errors of high moments are themselves uncertain in one cell, so those are judged over all cells.
-    truth = hops.double_well(500.0, 15)
+    truth = hops.double_well(500.0, 7)
     assert_within_errors(moments[:2], errors[:2], truth[:2], detects=0.05)
     pooled = np.sqrt((errors[2:] ** 2).sum(axis=1)) / 40
     for row, detects in enumerate([0.1, 0.5]):

@@ -27,7 +27,8 @@ from fddft_mpi.plots.style import THEORY, panels
 from fddft_mpi.storage.results import Results
 
 TITLE = "The ideal gas in equilibrium"
-_DILUTE = {"Heun, signed": {"scheme.positivity": "signed"}}
+_SIGNED, _HOPPING = "Heun, signed", "hopping"
+_DILUTE = {_SIGNED: {"scheme.positivity": "signed"}, _HOPPING: {"scheme.noise": "hopping"}}
 _SCHEMES: dict[str, dict[str, Any]] = {**INTEGRATORS, **_DILUTE, **NOISES, PARTICLES: {}}
 _FAMILIES = {
     "integrators, with our flux and noise": INTEGRATORS,
@@ -53,19 +54,22 @@ class _Curve(NamedTuple):
         return within_errors(1 + self.value - truth, self.error, 1.0, allowance)
 
 
-def _counts(quick: bool) -> tuple[int, ...]:
-    return (2, 10, PARTICLES_PER_CELL) if quick else (1, 2, 5, 10, PARTICLES_PER_CELL, 50)
+def _counts(quick: bool, label: str) -> tuple[float, ...]:
+    """Schemes that are meant for dilute gases go on below one particle a cell."""
+    few = ((0.1,) if quick else (0.1, 0.2, 0.5)) if label in (*_DILUTE, PARTICLES) else ()
+    return few + ((2, 10, PARTICLES_PER_CELL) if quick else (1, 2, 5, 10, PARTICLES_PER_CELL, 50))
 
 
 def runs(quick: bool) -> dict[str, Run]:
     wanted = {}
     for label, scheme in _SCHEMES.items():
-        for count in _counts(quick):
+        for count in _counts(quick, label):
             if count == PARTICLES_PER_CELL:
                 steps = 400 if quick else 2000
                 case = gas(scheme, 128 if quick else 256, steps, samples=steps // _STEPS_A_LAG, lags=_LAGS)
             else:
-                case = gas(scheme, 16 if quick else 32, 200 if quick else 800, count)
+                trajectories = (16 if quick else 32) * (8 if count < 1 else 1)
+                case = gas(scheme, trajectories, 200 if quick else 800, count)
             wanted[run_name(scheme, count)] = Run(case, PARTICLES) if label == PARTICLES else Run(case)
     return wanted
 
@@ -98,14 +102,15 @@ def _curves(results: Results) -> dict[str, _Curve]:
 
 def _draw_deviations(evidence: Evidence, deviations: dict[str, np.ndarray]) -> None:
     figure, axes = panels(2, sharey=True)
-    counts = _counts(evidence.quick)
+    every = _counts(evidence.quick, PARTICLES)
     for panel, (title, family) in zip(axes, _FAMILIES.items(), strict=True):
         for place, label in enumerate([*family, *(_DILUTE if family is INTEGRATORS else ())]):
+            counts = _counts(evidence.quick, label)
             points(panel, counts, *deviations[label], linestyle="-", linewidth=0.7, **look(place, label))
-        points(panel, counts, *deviations[PARTICLES], **PARTICLE_LOOK)
+        points(panel, every, *deviations[PARTICLES], **PARTICLE_LOOK)
         panel.axhline(1, **THEORY)
         panel.set(title=title, xscale="log", xlabel="particles a cell, $N_c$", ylim=(0.45, 1.15))
-        panel.set_xticks(counts, map(str, counts))
+        panel.set_xticks(every, map(str, every))
         panel.set_xticks([], minor=True)
         panel.legend(ncols=2, loc="lower right", fontsize=7, columnspacing=0.5, handletextpad=0.3)
     axes[0].set_ylabel("standard deviation / exact")
@@ -163,33 +168,34 @@ def _judge(label: str, curves: dict[str, _Curve]) -> Verdict:
     )
 
 
-def _judge_dilution(counts: tuple[int, ...], deviations: dict[str, np.ndarray]) -> Iterator[Verdict]:
+def _judge_dilution(quick: bool, deviations: dict[str, np.ndarray]) -> Iterator[Verdict]:
     def listed(label: str) -> str:
         return (
             ", ".join(f"{ratio:.2f}" for ratio in deviations[label][0])
-            + f" at N_c = {', '.join(map(str, counts))}"
+            + f" at N_c = {', '.join(map(str, _counts(quick, label)))}"
         )
 
     def is_right(label: str, where: np.ndarray) -> bool:
         ratio, error = deviations[label][:, where]
         return within_errors(ratio, error, 1.0, _ADEQUATE)
 
-    many, claim = np.array(counts) > 5, "right above five particles a cell, and not below"
+    many, claim = np.array(_counts(quick, OURS)) > 5, "right above five particles a cell, and not below"
     for subject, label in {"the paper's scheme": PAPERS, "our default": OURS}.items():
         agrees = is_right(label, many) and not is_right(label, ~many)
         yield Verdict(f"Standard deviation over the exact one, {subject}", listed(label), None, claim, agrees)
-    yield Verdict(
-        "The same, particles",
-        listed(PARTICLES),
-        within_errors(deviations[PARTICLES][0], deviations[PARTICLES][1], 1.0),
-    )
-    yield from (Verdict(f"The same, {label}", listed(label)) for label in _DILUTE)
+    for label in (PARTICLES, _HOPPING):
+        yield Verdict(
+            f"The same, {label}",
+            listed(label),
+            within_errors(deviations[label][0], deviations[label][1], 1.0),
+        )
+    yield Verdict(f"The same, {_SIGNED}", listed(_SIGNED))
 
 
 def examine(evidence: Evidence) -> Iterator[Verdict]:
-    counts, results = _counts(evidence.quick), evidence.results
+    quick, results = evidence.quick, evidence.results
     deviations = {
-        label: np.transpose([deviation(results[run_name(scheme, count)]) for count in counts])
+        label: np.transpose([deviation(results[run_name(scheme, count)]) for count in _counts(quick, label)])
         for label, scheme in _SCHEMES.items()
     }
     curves = {
@@ -199,7 +205,7 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
     }
     _draw_deviations(evidence, deviations)
     _draw_correlations(evidence, curves)
-    yield from _judge_dilution(counts, deviations)
+    yield from _judge_dilution(quick, deviations)
     yield from (_judge(label, curves[label]) for label in curves)
     particles = curves[PARTICLES]["time"].value
     gaps = {label: np.abs(curves[label]["time"].value - particles) for label in (PAPERS, OURS)}
