@@ -109,7 +109,7 @@ def _draw_deviations(evidence: Evidence, deviations: dict[str, np.ndarray]) -> N
             points(panel, counts, *deviations[label], linestyle="-", linewidth=0.7, **look(place, label))
         points(panel, every, *deviations[PARTICLES], **PARTICLE_LOOK)
         panel.axhline(1, **THEORY)
-        panel.set(title=title, xscale="log", xlabel="particles a cell, $N_c$", ylim=(0.45, 1.15))
+        panel.set(title=title, xscale="log", xlabel="particles a cell, $N_c$", ylim=(0.45, 1.25))
         panel.set_xticks(every, map(str, every))
         panel.set_xticks([], minor=True)
         panel.legend(ncols=2, loc="lower right", fontsize=7, columnspacing=0.5, handletextpad=0.3)
