@@ -91,6 +91,7 @@ def identity(settings: Settings) -> dict[str, Any]:
     }
     for key in ("ensemble.trajectories", "ensemble.first", "output.checkpoint_every"):
         del keys[key]
+    keys.pop("ensemble.target_error", None)
     if settings.time.equilibrate is None:
         del keys["statistics.lags"]
     for key in ("grid.cells", "grid.length", "grid.origin", "fluid.force"):

@@ -111,6 +111,8 @@ class Budget:
         )
         waves = math.ceil(trajectories / under_way)
         checkpoint_bytes = file_bytes + (waves.bit_length() - 1) * totals + state * under_way
+        if settings.ensemble.target_error:  # the file keeps the nodes of its tree: up to four, on a rung
+            file_bytes, checkpoint_bytes = file_bytes + 3 * totals, checkpoint_bytes + 3 * totals
         block_numbers = _BLOCK_NUMBERS * (8 if stops else 1)
         return cls(
             per_rank, at_once, block_numbers, rank_bytes, file_bytes, checkpoint_bytes, step_work, particles

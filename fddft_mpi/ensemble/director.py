@@ -14,9 +14,11 @@ from fddft_mpi.errors import RunError, Stopped
 from fddft_mpi.statistics.guards import warnings_for
 from fddft_mpi.statistics.ledger import Parked
 from fddft_mpi.statistics.recorder import Recorder
+from fddft_mpi.statistics.target import Standing, judge, relative_error
 from fddft_mpi.storage import restart
 from fddft_mpi.storage.lock import Lock
 from fddft_mpi.storage.results import Results
+from fddft_mpi.storage.standing import starting, verdict
 from fddft_mpi.storage.writing import steps_taken, write_results
 
 _SPAN_SECONDS = 2.0  # between chances to stop; longer spans even out the ranks' passing changes of speed
@@ -43,6 +45,7 @@ class Director:
             self._ledger = recorder.new_ledger(path.parent)
         self._wave, self._step = Wave(range(0), 0, 0, 0), 0
         self._signal: str | None = None
+        self._standing: Standing | None = None
         self.resumed: Parked | None = None
 
         settings, now = self._plan.settings, time.monotonic()
@@ -73,11 +76,15 @@ class Director:
             ) from error
 
     def begin(self, earlier: Results | None) -> None:
+        if self._plan.settings.ensemble.target_error:
+            self._standing = starting(self._plan, earlier)
         if earlier is not None:
             with self._writing(), earlier.intact() as file:
                 restart.read_ledger(file, self._ledger, self._path.parent)
                 restart.copy_records(file, self._ledger, 0, self._plan.kept)
             earlier.close()
+            with self._writing():
+                self._review()
             self._progress.say(f"Resuming {self._path} from {self._done():.1%}.")
             self._next_checkpoint = time.monotonic() + self._interval
         self._lock.progress = self._done()
@@ -87,13 +94,26 @@ class Director:
         return steps_taken(self._recorder, self._ledger) + len(self._wave.positions) * self._step
 
     def _done(self) -> float:
-        return self._steps_taken() / (self._plan.settings.ensemble.trajectories * self._plan.schedule.steps)
+        wanted = self._standing.expected if self._standing else self._goal()
+        return self._steps_taken() / (wanted * self._plan.schedule.steps)
+
+    def _goal(self) -> int:
+        """The count that no wave may pass."""
+        return self._standing.goal if self._standing else self._plan.settings.ensemble.trajectories
+
+    def _review(self) -> None:
+        """At the end of a round, see whether the target is met, and set the next goal if not."""
+        before, target = self._standing, self._plan.settings.ensemble.target_error
+        if before and target and self._ledger.finished == before.goal:
+            self._standing = judge(self._plan, before.goal, relative_error(self._recorder, self._ledger))
+            self._progress.rescale(self._standing.expected / before.expected)
+            self._progress.say(f"Target of {verdict(target, self._standing)}.")
 
     def next_wave(self) -> Wave | None:
         """Trajectories that were under way come first, in as many waves as these ranks need."""
         ledger, size = self._ledger, self._budget.per_rank * self._ranks
         first, base = int(ledger.samples.counts[-1]), ledger.samples.before
-        stop, self.resumed = self._plan.settings.ensemble.trajectories - base, None
+        stop, self.resumed = self._goal() - base, None
         if ledger.parked:
             self.resumed = parked = ledger.parked.pop(0)
             stop = parked.positions.stop
@@ -142,6 +162,7 @@ class Director:
         densest = self._ledger.health.densest
         with self._writing():
             self._enter(report)
+            self._review()
         now, work = time.monotonic(), len(self._wave.positions) * (self._stop - self._step)
         self._step = self._stop
         if self._step == self._plan.schedule.steps:
@@ -155,7 +176,7 @@ class Director:
         if self._ledger.health.densest > densest:
             self._progress.warn(warnings_for(self._plan, self._ledger.health, math.inf))
         self._signal = report.signal or ("the time limit" if spare <= 0.02 else None)
-        unfinished = self._ledger.finished < self._plan.settings.ensemble.trajectories
+        unfinished = self._ledger.finished < self._goal()
         return unfinished and bool(self._signal or now >= self._next_checkpoint)
 
     def save(self, wave: Parked | OSError | None) -> None:
@@ -165,7 +186,14 @@ class Director:
             if isinstance(wave, OSError):
                 raise wave
             self._ledger.parked = [wave, *waiting] if wave else waiting
-            write_results(self._path, self._recorder, self._ledger, self._ranks, self._lock.confirm)
+            write_results(
+                self._path,
+                self._recorder,
+                self._ledger,
+                self._ranks,
+                self._lock.confirm,
+                standing=self._standing,
+            )
         self._ledger.parked = waiting
         now = time.monotonic()
         # Later checkpoints hold more samples, and may take longer.

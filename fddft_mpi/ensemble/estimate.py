@@ -7,6 +7,7 @@ from pathlib import Path
 from fddft_mpi.case.case import Case
 from fddft_mpi.ensemble.budget import Budget, in_words, require_grid_fits
 from fddft_mpi.ensemble.progress import as_clock
+from fddft_mpi.ensemble.targets import require_reachable
 from fddft_mpi.errors import RunError
 from fddft_mpi.physics.plan import Plan, make_plan
 from fddft_mpi.statistics.guards import warnings_for
@@ -39,6 +40,7 @@ def _trial(plan: Plan, budget: Budget) -> tuple[float, list[str]]:
 def check(case: Case) -> str:
     require_grid_fits(case.settings)
     plan = make_plan(case.settings)
+    require_reachable(plan)
     budget, grid, scheme = Budget.of(plan, 1), plan.model.grid, plan.settings.scheme
     budget.require_room(Path.cwd(), 1)
     try:
@@ -57,6 +59,11 @@ def check(case: Case) -> str:
         "file size": f"about {in_words(budget.file_bytes)}; {in_words(budget.checkpoint_bytes)} as a checkpoint",
         "estimated time": duration,
     }
+    if target := case.ensemble.target_error:
+        rows["target"] = (
+            f"{100 * target.relative:.3g}% in {target.statistic}. Sizes and time are for the cap of "
+            f"{case.ensemble.trajectories} trajectories; the run may end sooner"
+        )
     return "\n".join(
         [*(f"{label:<17}{text}" for label, text in rows.items()), *(f"warning: {w}" for w in warnings)]
     )

@@ -72,10 +72,16 @@ class Progress:
                 total=1.0, initial=done, bar_format=layout, file=terminal, smoothing=0.1, leave=False
             )
 
+    def rescale(self, growth: float) -> None:
+        """The whole has turned out to be `growth` times as much work."""
+        self._first /= growth
+        if self._bar is not None:
+            self._bar.total *= growth
+
     def update(self, done: float) -> None:
         elapsed = time.monotonic() - self._began
         if self._bar is not None:
-            self._bar.update(min(done, 1 - 1e-9) - self._bar.n)
+            self._bar.update(min(done, 1 - 1e-9) * self._bar.total - self._bar.n)
         elif elapsed >= self._next_line and self._first < done < 1:
             self._next_line = elapsed + min(max(elapsed / 2, _FIRST_LINE_SECONDS), _SLOWEST_LINE_SECONDS)
             left = elapsed * (1 - done) / (done - self._first)

@@ -4,6 +4,7 @@ Imports are local, so that bad input is refused before numba loads, and only ran
 """
 
 import contextlib
+import functools
 import math
 import os
 import time
@@ -18,6 +19,7 @@ from fddft_mpi.ensemble.budget import Budget, require_grid_fits
 from fddft_mpi.ensemble.observables import Observables, probe
 from fddft_mpi.ensemble.progress import Progress
 from fddft_mpi.ensemble.stopping import Signals, parse_duration, slurm_seconds_left
+from fddft_mpi.ensemble.targets import require_reachable
 from fddft_mpi.ensemble.team import Team
 from fddft_mpi.particles.dynamics import in_brief
 from fddft_mpi.physics.plan import FIELDS, PARTICLES, Plan, make_plan
@@ -69,6 +71,23 @@ class _Run:
         self.director: Director | None = None
         cleanup.callback(self.progress.close)
 
+    def _is_finished(self, plan: Plan, observables: dict[str, tuple[int, ...]], earlier: "Results") -> bool:
+        """Says so if it is."""
+        from fddft_mpi.storage import destination, standing
+
+        destination.require_same_case(earlier, plan.settings, observables, plan.source)
+        ensemble, held = plan.settings.ensemble, "this case, finished"
+        if earlier.attrs["status"] != "complete":
+            return False
+        if ensemble.target_error:
+            if not (settled := standing.settled(earlier, plan)):
+                return False
+            held += f" ({standing.verdict(ensemble.target_error, settled)})"
+        elif earlier.attrs["trajectories"] != ensemble.trajectories:
+            return False
+        self.progress.say(f"{self.path} already holds {held}. There is nothing to do.")
+        return True
+
     def prepare(self) -> _Orders | None:
         """Everything that can refuse the run. None if the file holds it already."""
         from fddft_mpi.storage import destination
@@ -82,25 +101,20 @@ class _Run:
         plan = make_plan(case.settings, case.potential_function, request.source)
         particles = f"{in_brief(plan)}, " if plan.source == PARTICLES else ""  # or refuses them
         observables = probe(request.observables, plan.model.initial)
-        # First without the lock, so that a finished run in a read-only folder is recognised.
-        for locked in (False, True):
-            if locked:
-                self.lock = destination.take(self.path)
-                self.cleanup.callback(self.lock.release)
-            if not request.overwrite and (earlier := destination.existing(self.path)) is not None:
-                self.earlier = self.cleanup.enter_context(earlier)
-                destination.require_same_case(earlier, plan.settings, observables, plan.source)
-                if earlier.attrs["trajectories"] == plan.settings.ensemble.trajectories:
-                    self.progress.say(
-                        f"{self.path} already holds this case, finished. There is nothing to do."
-                    )
-                    return None
+        require_reachable(plan, observables)
+        is_finished = functools.partial(self._is_finished, plan, observables)
+        if not (claimed := destination.claim(self.path, request.overwrite, is_finished, self.cleanup)):
+            return None
+        self.lock, self.earlier = claimed
         budget = Budget.of(plan, self.team.size, sum(map(math.prod, observables.values())))
         budget.require_room(self.path.parent, self.ranks_on_node)
         if request.walltime is None:
             self.deadline = time.monotonic() + slurm_seconds_left()
+        count = "Up to " * bool(plan.settings.ensemble.target_error) + str(
+            plan.settings.ensemble.trajectories
+        )
         self.progress.say(
-            f"{plan.settings.ensemble.trajectories} trajectories of {particles}{plan.model.grid.cells} cells and "
+            f"{count} trajectories of {particles}{plan.model.grid.cells} cells and "
             f"{plan.schedule.steps} steps, on {self.team.size} rank(s), into {self.path}"
         )
         self.progress.warn(warnings_for(plan, Health(), 1))

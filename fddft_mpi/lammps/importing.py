@@ -16,12 +16,11 @@ from fddft_mpi.ensemble.budget import Budget, require_grid_fits
 from fddft_mpi.ensemble.progress import Progress
 from fddft_mpi.errors import InputError, RunError
 from fddft_mpi.lammps.binning import Binner
-from fddft_mpi.lammps.provenance import Provenance
+from fddft_mpi.lammps.provenance import records_of, require_same_dumps
 from fddft_mpi.lammps.survey import Doubts, Dump, survey
 from fddft_mpi.lammps.timing import fit_times
 from fddft_mpi.physics.plan import LAMMPS, Plan, make_plan
 from fddft_mpi.storage import destination
-from fddft_mpi.storage.atomic import draft_path
 from fddft_mpi.storage.lock import Lock
 from fddft_mpi.storage.results import Results
 from fddft_mpi.storage.summary import describe, summarise
@@ -51,9 +50,10 @@ class _Import:
         require_grid_fits(settings)
         self._binner = Binner(settings, request.types)
         self._dumps = self._survey()
-        self._provenance = Provenance(self._dumps, self._binner.types)
         times = fit_times(settings.time, self._dumps, request.step_time, request.first_step, self._doubts)
-        settings = change(settings, "ensemble", trajectories=len(self._dumps))
+        if settings.ensemble.target_error:
+            progress.warn(["ensemble.target_error is ignored: an import takes every dump that it is given."])
+        settings = change(settings, "ensemble", trajectories=len(self._dumps), target_error=None)
         self._plan: Plan = make_plan(msgspec.structs.replace(settings, time=times), source=LAMMPS)
 
     def _survey(self) -> list[Dump]:
@@ -72,20 +72,17 @@ class _Import:
                 )
         return dumps
 
+    def _is_finished(self, earlier: Results) -> bool:
+        destination.require_same_case(earlier, self._plan.settings, {}, LAMMPS)
+        require_same_dumps(earlier, records_of(self._dumps, self._binner.types))
+        return bool(earlier.attrs["trajectories"] == len(self._dumps))
+
     def run(self, cleanup: contextlib.ExitStack) -> None:
-        earlier = None
-        # First without the lock, so that a finished import in a read-only folder is recognised.
-        for locked in (False, True):
-            if locked:
-                lock = destination.take(self.path)
-                cleanup.callback(lock.release)
-            if not self._request.overwrite and (earlier := destination.existing(self.path)) is not None:
-                cleanup.enter_context(earlier)
-                destination.require_same_case(earlier, self._plan.settings, {}, LAMMPS)
-                self._provenance.require_same(earlier)
-                if earlier.attrs["trajectories"] == len(self._dumps):
-                    self._progress.say(f"{self.path} already holds these dumps. There is nothing to do.")
-                    return
+        claimed = destination.claim(self.path, self._request.overwrite, self._is_finished, cleanup)
+        if claimed is None:
+            self._progress.say(f"{self.path} already holds these dumps. There is nothing to do.")
+            return
+        lock, earlier = claimed
         try:
             self._gather(earlier, lock)
         except OSError as error:
@@ -119,10 +116,6 @@ class _Import:
                 restart.copy_records(file, ledger, 0, plan.kept)
             self._progress.say(f"{self.path} holds the first {ledger.finished} of them.")
 
-        def seal() -> None:
-            self._provenance.add_to(draft_path(self.path), self._warnings(ledger.health.densest))
-            lock.confirm()
-
         self._progress.start(ledger.finished / count)
         saved = time.monotonic()
         for dump in self._dumps[ledger.finished :]:
@@ -134,7 +127,9 @@ class _Import:
                     f"No sample has an atom of type {', '.join(self._binner.types)}. Check --type."
                 )
             if ledger.finished == count or time.monotonic() - saved >= plan.settings.output.checkpoint_every:
-                write_results(self.path, recorder, ledger, 1, seal)
+                records = records_of(self._dumps[: ledger.finished], self._binner.types)
+                extras = records.extras(self._warnings(ledger.health.densest))
+                write_results(self.path, recorder, ledger, 1, lock.confirm, extras)
                 saved = time.monotonic()
 
 

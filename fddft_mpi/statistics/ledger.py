@@ -86,8 +86,12 @@ class Totals:
         summarised = (node.summarised(self.summarise) for node in nodes)
         return functools.reduce(lambda a, b: join(a, b, self.summarise), summarised)
 
+    def total(self, samples: range) -> Node:
+        """Of samples with the same forest."""
+        return self.fold(self.get(level, samples) for level in self.levels(samples.start))
+
     def absorb(self, other: "Totals", adjacent: bool) -> None:
-        """Add the finished run that comes next. Both hold at most a head, a base and a last leaf."""
+        """Add the finished run that comes next. This one holds at most a head, a base and a last leaf."""
         totals, is_first = (self.base_count, self.base_pairs), not self.reached.any()
         for samples in other.stretches():
             ours = {level: self.get(level, samples) for level in self.levels(samples.start) if level != HEAD}
@@ -102,7 +106,7 @@ class Totals:
                 base = self.fold([*ours.values(), *theirs.values()])
                 self.put(BASE, samples.start, base.arrays)
                 totals = base.count, base.pairs
-        self.counts[:], (self.base_count, self.base_pairs) = other.counts, totals
+        self.counts[:], (self.base_count, self.base_pairs) = other.counts % 2, totals
 
 
 @dataclass
@@ -146,7 +150,8 @@ class Ledger:
         for totals, their_totals in ((self.samples, other.samples), (self.stationary, other.stationary)):
             if totals and their_totals:
                 totals.absorb(their_totals, adjacent=bool(ours) and ours[-1].stop == theirs[0].start)
-        self.earlier, self.origin = joined(ours + other.earlier), other.origin
+        self.origin = other.origin + int(other.samples.counts[-1]) // 2 * 2
+        self.earlier = joined([*ours, *other.earlier, range(other.origin, self.origin)])
         self.health += other.health
 
 

@@ -1,6 +1,8 @@
 """Whether a run may write a file, and what it finds there."""
 
+import contextlib
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from fddft_mpi.case.case import differences
@@ -42,6 +44,35 @@ def existing(path: Path) -> Results | None:
         raise InputError(f"{error} It was left as it is. {_REMEDY}") from None
 
 
+def claim(
+    path: Path, overwrite: bool, is_finished: Callable[[Results], bool], cleanup: contextlib.ExitStack
+) -> tuple[Lock, Results | None] | None:
+    """The lock, and the results to carry on from; or None if they are finished. `is_finished` may refuse them.
+
+    The first look takes no lock, so that a finished file in a read-only folder is recognised. The second
+    sees what another run may have written in between.
+    """
+
+    def look() -> Results | None:
+        earlier = None if overwrite else existing(path)
+        return None if earlier is None else cleanup.enter_context(earlier)
+
+    if (earlier := look()) is not None:
+        if is_finished(earlier):
+            return None
+        earlier.close()
+    lock = take(path)
+    cleanup.callback(lock.release)
+    if (earlier := look()) is not None and is_finished(earlier):
+        return None
+    return lock, earlier
+
+
+def trajectories_begun(results: Results) -> int:
+    with results.intact() as file:
+        return int(file["sample_count"][0])
+
+
 def settings_of(results: Results) -> Settings:
     return stored_settings(str(results.attrs["case"]), results.path)
 
@@ -78,8 +109,9 @@ def require_same_case(
     found, ours, theirs = differences(stored, settings), settings.ensemble, stored.ensemble
     if theirs.first != ours.first:
         found.append(f"ensemble.first: {theirs.first}, not {ours.first}")
-    if theirs.trajectories > ours.trajectories:
-        found.append(f"ensemble.trajectories: {theirs.trajectories}, more than {ours.trajectories}")
+    held = trajectories_begun(results) if theirs.target_error else theirs.trajectories
+    if held > ours.trajectories:
+        found.append(f"ensemble.trajectories: {held}, more than {ours.trajectories}")
     if (observed := observables_of(results)) != observables:
         found.append(f"observables: {observed}, not {observables}")
     with results.intact() as file:

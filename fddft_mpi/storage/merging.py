@@ -9,10 +9,14 @@ from typing import NamedTuple
 from fddft_mpi.case.case import change, differences
 from fddft_mpi.case.schema import FieldData, Settings
 from fddft_mpi.errors import InputError, RunError
-from fddft_mpi.physics.plan import make_plan
+from fddft_mpi.physics.plan import LAMMPS, Plan, make_plan
+from fddft_mpi.statistics.guards import warnings_for
+from fddft_mpi.statistics.health import Health
 from fddft_mpi.statistics.ledger import joined
 from fddft_mpi.statistics.recorder import Recorder
 from fddft_mpi.storage import destination, restart
+from fddft_mpi.storage.dump_records import DumpRecords, join_records, twins_across
+from fddft_mpi.storage.extras import Extras
 from fddft_mpi.storage.lock import Lock
 from fddft_mpi.storage.results import Results
 from fddft_mpi.storage.writing import write_results
@@ -25,6 +29,7 @@ class _Part(NamedTuple):
     indices: list[range]
     ranks: int
     source: str
+    dumps: DumpRecords | None
 
 
 def _survey(path: Path) -> _Part:
@@ -38,7 +43,8 @@ def _survey(path: Path) -> _Part:
                 )
             indices = restart.finished_indices(file)
         settings, observables = destination.settings_of(results), destination.observables_of(results)
-        return _Part(path, settings, observables, indices, results.attrs["ranks"], results.attrs["source"])
+        ranks, source = results.attrs["ranks"], results.attrs["source"]
+        return _Part(path, settings, observables, indices, ranks, source, DumpRecords.of(results))
 
 
 def _require_one_case(parts: list[_Part]) -> None:
@@ -52,6 +58,12 @@ def _require_one_case(parts: list[_Part]) -> None:
         if found:
             raise InputError(
                 f"{part.path} holds another case than {first.path}. It has\n  " + "\n  ".join(found)
+            )
+    imports = [(part.path, part.dumps.atoms) for part in parts if part.dumps]
+    for (one, ours), (other, theirs) in itertools.pairwise(imports):
+        if ours != theirs:
+            raise InputError(
+                f"{other} holds atoms of {theirs}, but {one} holds atoms of {ours}. Import both with the same --type."
             )
     if isinstance(potential := first.settings.fluid.potential, FieldData) and potential.function:
         raise InputError(
@@ -77,8 +89,10 @@ def _holds_these(path: Path, parts: list[_Part]) -> bool:
     if destination.existing(path) is None:
         return False
     there, wanted = _survey(path), joined(span for part in parts for span in part.indices)
+    ours, theirs = join_records([part.dumps for part in parts]), there.dumps
     if (
         there.indices != wanted
+        or (ours and theirs and (ours.checksums, ours.atoms) != (theirs.checksums, theirs.atoms))
         or differences(there.settings, parts[0].settings)
         or (there.observables, there.source) != (parts[0].observables, parts[0].source)
     ):
@@ -88,9 +102,23 @@ def _holds_these(path: Path, parts: list[_Part]) -> bool:
     return True
 
 
+def _import_warnings(results: Results, plan: Plan) -> list[str]:
+    """Without those about the statistics, which are found anew for the whole."""
+    of_statistics = warnings_for(plan, Health(), 1, results.get("first_passage_time"))
+    return [warning for warning in results.warnings if warning not in of_statistics]
+
+
+def _extras(parts: list[_Part], warnings: list[str]) -> Extras:
+    warnings = list(dict.fromkeys(warnings + twins_across([part.dumps for part in parts if part.dumps])))
+    records = join_records([part.dumps for part in parts])
+    return records.extras(warnings) if records else Extras(warnings=warnings)
+
+
 def _write(path: Path, parts: list[_Part], lock: Lock) -> None:
     count = sum(len(span) for part in parts for span in part.indices)
-    plan = make_plan(change(parts[0].settings, "ensemble", trajectories=count), source=parts[0].source)
+    # A part's target says where that part stopped, and nothing of the whole.
+    settings = change(parts[0].settings, "ensemble", trajectories=count, target_error=None)
+    plan, warnings = make_plan(settings, source=parts[0].source), list[str]()
     recorder = Recorder(plan, parts[0].observables)
     ledger = recorder.new_ledger(path.parent)
     for part in parts:
@@ -98,8 +126,12 @@ def _write(path: Path, parts: list[_Part], lock: Lock) -> None:
         with Results(part.path) as results, results.intact() as file:
             restart.read_ledger(file, theirs, path.parent)
             restart.copy_records(file, ledger, ledger.finished, plan.kept)
+            if plan.source == LAMMPS:
+                warnings += _import_warnings(results, plan)
         ledger.absorb(theirs)
-    write_results(path, recorder, ledger, sum(part.ranks for part in parts), lock.confirm)
+    write_results(
+        path, recorder, ledger, sum(part.ranks for part in parts), lock.confirm, _extras(parts, warnings)
+    )
 
 
 def merge(

@@ -21,9 +21,9 @@ def _write_node(group: h5py.Group, samples: range, level: int, node: Node) -> No
     return node
 
 
-def _write_forest(group: h5py.Group, totals: Totals, samples: range, complete: bool) -> Iterator[Node]:
+def _write_forest(group: h5py.Group, totals: Totals, samples: range, compact: bool) -> Iterator[Node]:
     levels = totals.levels(samples.start)
-    folded = [level for level in levels if complete and level not in (HEAD, 0)]
+    folded = [level for level in levels if compact and level not in (HEAD, 0)]
     if folded:
         base = totals.fold(totals.get(level, samples) for level in folded)
         group.attrs.update(base_count=base.count, base_pairs=base.pairs)
@@ -34,20 +34,20 @@ def _write_forest(group: h5py.Group, totals: Totals, samples: range, complete: b
 
 
 def write_totals(
-    restart: h5py.Group, name: str, totals: Totals, complete: bool
+    restart: h5py.Group, name: str, totals: Totals, compact: bool
 ) -> Iterator[tuple[range, Node]]:
-    """Yields the total of each stretch of samples on the way. A complete run folds its pairs into the base."""
+    """Yields the total of each stretch of samples on the way. With `compact`, pairs are folded into the base."""
     group = restart.create_group(name)
-    group["counts"] = totals.counts % 2 if complete else totals.counts
+    group["counts"] = totals.counts % 2 if compact else totals.counts
     group.attrs.update(
         base_count=totals.base_count, base_pairs=totals.base_pairs, has_head=int(totals.has_head)
     )
     for samples in totals.stretches():
-        yield samples, totals.fold(_write_forest(group, totals, samples, complete))
+        yield samples, totals.fold(_write_forest(group, totals, samples, compact))
 
 
-def write_progress(restart: h5py.Group, ledger: Ledger, complete: bool) -> None:
-    origin = ledger.origin + (int(ledger.samples.counts[-1]) // 2 * 2 if complete else 0)
+def write_progress(restart: h5py.Group, ledger: Ledger, compact: bool) -> None:
+    origin = ledger.origin + (int(ledger.samples.counts[-1]) // 2 * 2 if compact else 0)
     earlier = joined([*ledger.earlier, range(ledger.origin, origin)])
     restart["earlier"] = np.array([(span.start, span.stop) for span in earlier], np.int64).reshape(-1, 2)
     restart.attrs.update(origin=origin, densest=ledger.health.densest)

@@ -21,8 +21,11 @@ from fddft_mpi.statistics.ledger import Ledger
 from fddft_mpi.statistics.passage import mean_passage_time
 from fddft_mpi.statistics.recorder import Recorder
 from fddft_mpi.statistics.shelf import blocks
+from fddft_mpi.statistics.target import Standing
 from fddft_mpi.storage import restart
 from fddft_mpi.storage.atomic import replacing
+from fddft_mpi.storage.extras import Extras
+from fddft_mpi.storage.standing import extras_of
 from fddft_mpi.storage.variables import COORDINATES, FORMAT_VERSION, Variable, describe
 from fddft_mpi.version import __version__
 
@@ -102,11 +105,11 @@ class _Variables:
 
 
 def _write_estimates(
-    file: h5py.File, variables: _Variables, recorder: Recorder, ledger: Ledger, complete: bool
+    file: h5py.File, variables: _Variables, recorder: Recorder, ledger: Ledger, compact: bool
 ) -> None:
     model, times = recorder.plan.model, recorder.plan.schedule.times
     variables.write("sample_count", ledger.samples.reached)
-    for samples, total in restart.write_totals(file["restart"], "samples", ledger.samples, complete):
+    for samples, total in restart.write_totals(file["restart"], "samples", ledger.samples, compact):
         estimates = recorder.sampled.estimates(total)
         means = estimates["density_mean"].reshape(-1, *model.grid.shape)
         estimates["free_energy_of_mean"] = np.array(
@@ -115,13 +118,13 @@ def _write_estimates(
         for name, values in estimates.items():
             variables.write(name, values, (slice(samples.start, samples.stop),))
     if ledger.stationary and recorder.stationary:
-        for _, total in restart.write_totals(file["restart"], "stationary", ledger.stationary, complete):
+        for _, total in restart.write_totals(file["restart"], "stationary", ledger.stationary, compact):
             for name, values in recorder.stationary.estimates(total).items():
                 variables.write(name, values)
 
 
-def _write_kept(variables: _Variables, recorder: Recorder, ledger: Ledger) -> None:
-    kept, reached = recorder.plan.kept, ledger.samples.reached
+def _write_kept(variables: _Variables, recorder: Recorder, ledger: Ledger, goal: int) -> None:
+    kept, reached = min(recorder.plan.kept, goal), ledger.samples.reached
     spans = [*ledger.earlier, range(ledger.origin, ledger.origin + kept)]
     variables.coordinates["trajectory"] = _indices([span[:kept] for span in spans])[:kept]
     for trajectory in range(kept):
@@ -168,19 +171,37 @@ def steps_taken(recorder: Recorder, ledger: Ledger) -> int:
 
 
 def write_results(
-    path: Path, recorder: Recorder, ledger: Ledger, ranks: int, confirm: Callable[[], None]
+    path: Path,
+    recorder: Recorder,
+    ledger: Ledger,
+    ranks: int,
+    confirm: Callable[[], None],
+    extras: Extras | None = None,
+    standing: Standing | None = None,
 ) -> None:
-    plan, health = recorder.plan, ledger.health
-    wanted, steps = plan.settings.ensemble.trajectories, steps_taken(recorder, ledger)
-    complete = ledger.finished == wanted
+    """`extras` are the source's own. `standing` is that of a run with a target error."""
+    plan, health, steps = recorder.plan, ledger.health, steps_taken(recorder, ledger)
+    ensemble, additions = plan.settings.ensemble, [extras] if extras else []
+    goal = wanted = ensemble.trajectories
+    if standing and ensemble.target_error:
+        goal, wanted = standing.goal, standing.expected
+        additions.append(extras_of(ensemble.target_error, standing))
+    complete = ledger.finished == goal
+    # A run with a target keeps its tree, so that carrying on gives the bits of a run that never stopped.
+    compact = complete and not standing
     with replacing(path, confirm) as file:
         variables = _Variables(file, recorder)
-        restart.write_progress(file.create_group("restart"), ledger, complete)
+        restart.write_progress(file.create_group("restart"), ledger, compact)
         for name, shape in recorder.observables.items():
             file.require_group("restart/observables")[name] = np.array(shape, np.int64)
-        _write_estimates(file, variables, recorder, ledger, complete)
-        _write_kept(variables, recorder, ledger)
+        _write_estimates(file, variables, recorder, ledger, compact)
+        _write_kept(variables, recorder, ledger, goal)
         arrivals = _write_passages(file, variables, recorder, ledger)
+        warnings: list[str] = []
+        for addition in additions:
+            file.attrs.update(addition.attributes)
+            file.update(addition.datasets)
+            warnings += addition.warnings
         file.attrs.update(
             format_version=FORMAT_VERSION,
             source=plan.source,
@@ -188,7 +209,7 @@ def write_results(
             trajectories=ledger.finished,
             progress=steps / (wanted * plan.schedule.steps),
             case=to_toml(plan.settings),
-            warnings="\n".join(warnings_for(plan, health, max(steps, 1), arrivals)),
+            warnings="\n".join([*warnings, *warnings_for(plan, health, max(steps, 1), arrivals)]),
             halvings=health.halvings,
             fallbacks=health.fallbacks,
             minimum_density=health.minimum_density,
