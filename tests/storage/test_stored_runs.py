@@ -1,0 +1,35 @@
+"""Stored files of particles and of a run to a target error."""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import pytest
+
+import fddft_mpi as fd
+from tests.support.checks import assert_agree
+
+DATA = Path(__file__).parents[1] / "data"
+
+
+def open_whole(name, folder):
+    stored = fd.open_results(shutil.copy(DATA / name, folder))
+    with h5py.File(stored.path) as file:
+        assert set(stored.to_xarray().variables) == set(file) - {"restart"}
+        assert bool(len(file["restart/parked"])) == (stored.attrs["status"] == "partial")
+    return stored
+
+
+@pytest.mark.parametrize("status", ["complete", "partial"])
+def test_files_of_particles_open_whole_and_carry_on(run, tmp_path, status):
+    stored = open_whole(f"format-1-particles-{status}.h5", tmp_path)
+    assert (stored.attrs["source"], stored.attrs["status"]) == ("particles", status)
+    longer = stored.case.replace({"ensemble.trajectories": 12})
+    carried = fd.run(longer, stored.path, source="particles", quiet=True)
+    assert_agree(carried, run(longer, source="particles"), tolerance=1e-6)
+
+
+def test_a_file_on_its_way_to_a_target_opens_whole_and_carries_on(run, tmp_path):
+    stored = open_whole("format-1-target-partial.h5", tmp_path)
+    assert (stored.attrs["target_outcome"], stored.attrs["target_checked_at"]) == ("pending", 32)
+    assert_agree(fd.run(stored.case, stored.path, quiet=True), run(stored.case), tolerance=1e-6)
