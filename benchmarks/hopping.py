@@ -4,6 +4,7 @@ from typing import Any
 
 import fddft_mpi as fd
 from benchmarks.timing import one_core, run_in_turn, sized, spread
+from fddft_mpi.physics.plan import make_plan
 
 
 def _gas(cells: list[int], count: float, between_samples: float, trajectories: int) -> fd.Case:
@@ -15,6 +16,10 @@ def _gas(cells: list[int], count: float, between_samples: float, trajectories: i
         "ensemble": {"trajectories": trajectories},
     }
     return fd.load_case(sections)
+
+
+def _with_its_step(case: fd.Case) -> fd.Case:
+    return case.replace({"time.step": make_plan(case.settings).schedule.step})
 
 
 @one_core()
@@ -32,7 +37,9 @@ def beside_the_default() -> None:
         {"time.step": None, "ensemble.trajectories": many}
     )
     for label, case in table.items():
-        contenders = {"default": case, "hopping": case.replace({"scheme.noise": "hopping"})}
+        contenders = {
+            noise: _with_its_step(case.replace({"scheme.noise": noise})) for noise in ("face", "hopping")
+        }
         default, hopping = run_in_turn(contenders, 3).values()
         print(f"  {label}: stepping takes {spread(hopping.stepping)} s against {spread(default.stepping)} s")
         print(

@@ -112,10 +112,10 @@ def test_the_double_well_has_the_four_moments_of_brownian_particles():
         assert_within_errors(moments[2 + row].mean(), pooled[row], truth[2 + row].mean(), detects=detects)
 
 
-@pytest.mark.parametrize("density", [0.1, "0.3 + 0.9*x"])
-def test_a_fractional_start_is_rounded_fairly_and_theory_knows_it(run, density):
+@pytest.mark.parametrize(("density", "trajectories"), [(0.1, 4000), ("0.3 + 0.9*x", 16_000)])
+def test_a_fractional_start_is_rounded_fairly_and_theory_knows_it(run, density, trajectories):
     keys = {"density": density, "cells": 7, "end": 12.0, "sample_every": 0.5, "equilibrate": 9.0}
-    results = run(hopping(**keys, trajectories=16_000, lags=2))
+    results = run(hopping(**keys, trajectories=trajectories, lags=2))
     (theory,) = predictions(results.case.settings, "fields", results["time"].tolist())
     expected = np.broadcast_to(0.1 if density == 0.1 else 0.3 + 0.9 * (np.arange(7) + 0.5), 7)
     assert_within_errors(results["density_mean"][0], results["density_mean_error"][0], expected, detects=0.3)

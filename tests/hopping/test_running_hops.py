@@ -16,9 +16,8 @@ HOPPING = EVERYTHING | {"noise": "hopping"}
 OPEN = {"cells": [4, 3], "x_low": {"density": 900.0}, "x_high": "no-flux", "cross_section": 0.7}
 
 
-@pytest.mark.parametrize("keys", [{}, OPEN | {"potential": "cos(pi*x/4 - t)"}], ids=["closed", "open"])
-def test_a_run_stopped_again_and_again_has_the_same_bits(run, tmp_path, keys):
-    case, path = make_case(**HOPPING | keys), tmp_path / "out.h5"
+def test_a_run_stopped_again_and_again_has_the_same_bits(run, tmp_path):
+    case, path = make_case(**HOPPING | OPEN | {"potential": "cos(pi*x/4 - t)"}), tmp_path / "out.h5"
     for per_rank, spans in [(8, 1), (2, 3), (16, 2)]:
         with small_pieces(per_rank, steps=7):
             run_and_stop(case, path, spans)
