@@ -193,7 +193,7 @@ class _Search:
             curvatures, modes = self.omega.softest_modes(held.density, 2)
             if curvatures[0] < 0 and (curvatures[1:] > _NEUTRAL * curvatures[0]).all():
                 if self._unrest(held.density, self.omega.slope(held.density)) > _ACCEPTED:
-                    break
+                    continue  # the drop slid to another site during the climb, whose bounds were then stale
                 excess = (held.density - self.metastable).sum() * self.model.grid.cell_volume
                 return Nucleus(held.density, self.metastable, held.height, float(excess), curvatures)
             # Symmetry has kept it on a ridge, as between two cells when it would rather sit on one.
