@@ -1,3 +1,4 @@
+import gc
 import itertools
 import os
 
@@ -10,6 +11,7 @@ from fddft_mpi.ensemble import stopping
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
+gc.set_threshold(200_000)  # the compiler makes millions of objects that live on
 
 
 @pytest.fixture

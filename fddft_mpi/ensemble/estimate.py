@@ -49,9 +49,10 @@ def check(case: Case) -> str:
     except RunError as error:
         duration, warnings = "unknown", [*warnings_for(plan, Health(), 1), f"The trial failed. {error}"]
     limit = plan.stiffness.limit(plan.model.densest_start)
+    stepping = f", {scheme.integrator}, {scheme.positivity}"
     rows = {
         "grid": f"{' × '.join(map(str, grid.shape))} cells of {' × '.join(f'{dx:.4g}' for dx in grid.spacing)}",
-        "scheme": f"{scheme.flux} flux, {scheme.noise} noise, {scheme.integrator}, {scheme.positivity}",
+        "scheme": f"{scheme.flux} flux, {scheme.noise} noise" + stepping * (scheme.noise != "hopping"),
         "N_c": f"{plan.particles_per_cell:.4g} particles per cell",
         "step": f"{plan.schedule.step:.6g}; {plan.schedule.steps} steps and {len(plan.schedule.times)} samples",
         "stability limit": "none" if math.isinf(limit) else f"{limit:.6g}",
