@@ -10,10 +10,12 @@ from fddft_mpi.plots import (
     observables,
     passages,
     profiles,
+    rare,
     structure,
 )
 from fddft_mpi.plots.lines import Drawing
 from fddft_mpi.plots.run import Run
+from fddft_mpi.storage.rare_summary import RARE
 
 OF_EACH_RUN: list[Callable[[Run], Iterator[Drawing]]] = [
     profiles.profiles_in_time,
@@ -39,12 +41,24 @@ OF_ALL_RUNS: list[Callable[[Sequence[Run]], Iterator[Drawing]]] = [
     observables.scalar_observables,
 ]
 
+# Files of `rare` have figures of their own.
+OF_EACH_RARE_RUN: list[Callable[[Run], Iterator[Drawing]]] = [
+    rare.passage_probability,
+    rare.paths,
+    rare.barrier_top,
+]
+
 
 def of_each(run: Run) -> Iterator[Drawing]:
-    for figures in OF_EACH_RUN:
+    for figures in OF_EACH_RARE_RUN if run.results.attrs["source"] == RARE else OF_EACH_RUN:
         yield from figures(run)
 
 
 def of_all(runs: Sequence[Run]) -> Iterator[Drawing]:
-    for figures in OF_ALL_RUNS:
-        yield from figures(runs)
+    split = [run for run in runs if run.results.attrs["source"] == RARE]
+    plain = [run for run in runs if run not in split]
+    for figures in OF_ALL_RUNS if plain else []:
+        yield from figures(plain)
+    if split and len(runs) > 1:
+        yield from rare.compared_times(runs)
+        yield from rare.time_against_barrier(split)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fddft_mpi.storage.lock import live_owner
 from fddft_mpi.storage.phase_summary import PHASE_DIAGRAM, describe_phases, summarise_phases
+from fddft_mpi.storage.rare_summary import RARE, describe_rare, summarise_rare
 from fddft_mpi.storage.results import Results
 
 
@@ -41,6 +42,8 @@ def summarise(results: Results) -> dict[str, Any]:
     """Plain data, fit for JSON."""
     if results.attrs["source"] == PHASE_DIAGRAM:
         return summarise_phases(results)
+    if results.attrs["source"] == RARE:
+        return summarise_rare(results)
     case, owner = tomllib.loads(results.attrs["case"]), live_owner(results.path)
     summary = {name: value for name, value in results.attrs.items() if name != "case"}
     summary.update(
@@ -70,6 +73,8 @@ def _figure_line(name: str, figure: dict[str, float]) -> str:
 def describe(summary: dict[str, Any]) -> str:
     if summary["source"] == PHASE_DIAGRAM:
         return describe_phases(summary)
+    if summary["source"] == RARE:
+        return describe_rare(summary)
     state = "running" if summary["running"] else summary["status"]
     if state != "complete":
         state += f", {summary['progress']:.1%} done and {summary['saved_progress']:.1%} saved"
