@@ -65,7 +65,7 @@ class Repeat:
             return np.column_stack([self._job.coordinate(density, energy), density])
 
         if record.stage == WALKING and start == 0:
-            self._lines = [Link(frame.copy(), None) for frame in frames(0)]
+            self._lines = lineage.extended([None] * self._job.walkers, frames(0))
         if record.step == steps[sample]:
             (self._split if record.stage == WALKING else self._judge_shots)(sample, frames(-1))
 
@@ -85,7 +85,7 @@ class Repeat:
             limits.MAX_TRAJECTORIES + self._job.first_stream(record.index),
         ]
         random = np.random.Generator(np.random.Philox(key=key, counter=[0, sample, 0, 0]))
-        lines = [Link(frame.copy(), before) for frame, before in zip(frames, self._lines, strict=True)]
+        lines = lineage.extended(self._lines, frames)
         waiting = np.isnan(self._arrivals)
         self._tally(sample, frames, waiting)
         # Whoever holds this place in all the weight that has arrived gives the sample path.
@@ -104,7 +104,8 @@ class Repeat:
         self._levels.add(progress, sample * shares)  # later samples count for more, so the start is forgotten
         claims = shares / self._levels.usual_weight(progress)
         parents, self._weights = resample(progress, weights, claims, self._job.walkers, random)
-        self._density, self._lines = self._density[alive[parents]], [lines[one] for one in alive[parents]]
+        parents = alive[parents]
+        self._density, self._lines = self._density[parents], [lines[one] for one in parents.tolist()]
         self._arrivals[:] = np.nan
 
     def _basin(self) -> float:

@@ -1,0 +1,72 @@
+"""One cell of ideal gas between two reservoirs, whose mean first-passage time is known, and ways to split it."""
+
+import itertools
+from unittest import mock
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fddft_mpi as fd
+from fddft_mpi.ensemble import rare_director
+from fddft_mpi.ensemble.rare_running import Splitting, run_rare
+from fddft_mpi.ensemble.running import Request
+from fddft_mpi.ensemble.stopping import Signals
+from fddft_mpi.ensemble.team import Team
+from tests.support.cases import make_case
+from tests.support.checks import assert_within_errors
+
+RESERVOIR, STEP = 100.0, 0.01
+THRESHOLDS = {3: 125.5, 7: 140.0, 23: 176.0}  # by barrier / T
+
+
+def one_cell(threshold, observable="mean_density", **keys):
+    direction = "above" if threshold > RESERVOIR else "below"
+    passage = {"observable": observable, "threshold": threshold, "direction": direction}
+    own = {"cells": 1, "all": {"density": RESERVOIR}, "density": RESERVOIR, "first_passage": passage}
+    return make_case(**own | {"integrator": "euler", "step": STEP, "sample_every": 0.05, "end": 4.0} | keys)
+
+
+def exact_time(threshold, start=RESERVOIR):
+    """Of Euler's chain itself, so the step brings no error: τ(ρ) = h + ∫ p(ρ → ρ′) τ(ρ′) dρ′ short of the threshold."""
+    sign, spacing = np.sign(threshold - RESERVOIR), 0.2
+    nodes = threshold - sign * np.arange(spacing / 2, abs(threshold - RESERVOIR) + 70, spacing)
+    sources = np.append(nodes, start)
+    means, spreads = sources + 2 * STEP * (RESERVOIR - sources), np.sqrt(2 * STEP * (sources + RESERVOIR))
+    moves = spacing * stats.norm.pdf(nodes, means[:, None], spreads[:, None])
+    escapes = stats.norm.sf(sign * (threshold - means) / spreads)
+    # Each row loses its exact escape, which can be far below the error of the quadrature.
+    balance = np.diag(moves[:-1].sum(axis=1) + escapes[:-1]) - moves[:-1]
+    return STEP + moves[-1] @ np.linalg.solve(balance, np.full(len(nodes), STEP))
+
+
+def split(case, path, repeats=8, walkers=32, progress="auto", comm=None):
+    request = Request(lambda _: case, path, quiet=True, warns=False)
+    with Team(comm).together() as team:
+        run_rare(team, request, Splitting(repeats, walkers, progress), Signals())
+    return fd.open_results(path)
+
+
+def split_and_stop(case, path, spans, **options):
+    """Each span is one piece of work, so the stop comes at an exact point."""
+    counter, record = itertools.count(1), rare_director.RareDirector.record
+
+    def signalled(director, report):
+        report.signal = "a test" if next(counter) >= spans else None
+        return record(director, report)
+
+    with (
+        mock.patch.object(rare_director.RareDirector, "record", signalled),
+        mock.patch.object(rare_director, "_SPAN_SECONDS", 0.0),
+        pytest.raises(fd.Stopped),
+    ):
+        split(case, path, **options)
+
+
+def mean_time(results):
+    return float(results["mean_first_passage_time"]), float(results["mean_first_passage_time_error"])
+
+
+def assert_same_time(one, other, detects):
+    (ours, our_error), (theirs, their_error) = mean_time(one), mean_time(other)
+    assert_within_errors(ours, np.hypot(our_error, their_error), theirs, detects=detects)
