@@ -10,6 +10,8 @@ from fddft_mpi.errors import InputError
 from fddft_mpi.physics.model import Model
 from fddft_mpi.physics.nucleus import NoNucleus, Nucleus, critical_nucleus
 
+_MOST_CELLS_ALONG = 2048  # an axis: its modes are a full matrix
+
 
 def _sign(passage: FirstPassage) -> int:
     return 1 if passage.direction == "above" else -1
@@ -115,6 +117,8 @@ def choose_coordinate(passage: FirstPassage, model: Model, wanted: str) -> Coord
     if wanted == OwnObservable.name:
         return OwnObservable(passage)
     try:
+        if max(model.grid.shape) > _MOST_CELLS_ALONG:
+            raise NoNucleus(f"it follows one on up to {_MOST_CELLS_ALONG} cells along an axis.")
         nucleus = critical_nucleus(model)
     except NoNucleus as reason:
         if wanted == DropMass.name:

@@ -15,12 +15,14 @@ from tests.support.rare import RESERVOIR, THRESHOLDS, assert_same_time, exact_ti
 
 
 @pytest.mark.parametrize(
-    ("threshold", "start", "detects"),
-    [(THRESHOLDS[3], 60.0, 0.15), (65.0, RESERVOIR, 0.3), (THRESHOLDS[23], RESERVOIR, 0.7)],
+    ("threshold", "start", "every", "detects"),
+    [(THRESHOLDS[3], 60.0, 0.2, 0.15), (65.0, RESERVOIR, 0.1, 0.35), (THRESHOLDS[23], RESERVOIR, 0.04, 1.0)],
     ids=["3 T after a relaxation", "7 T downwards", "23 T"],
 )
-def test_the_mean_time_is_the_exact_one(tmp_path, threshold, start, detects):
-    results = split(one_cell(threshold, density=start, end=5.0), tmp_path / "out.h5", 12, 256)
+def test_the_mean_time_is_the_exact_one(tmp_path, threshold, start, every, detects):
+    results = split(
+        one_cell(threshold, density=start, end=5.0, sample_every=every), tmp_path / "out.h5", 12, 256
+    )
     assert_estimate(results, "mean_first_passage_time", exact_time(threshold, start), detects=detects)
 
 
@@ -55,8 +57,8 @@ def test_the_top_of_a_barrier_is_where_the_exact_committor_is_one_half(tmp_path)
     ids=["drawn start", "free energy by rk2"],
 )
 def test_it_agrees_with_plain_runs(tmp_path, run, keys):
-    keys = {"cells": 4, "density": 20.0, "step": 0.02, "sample_every": 0.1, "end": 3.0} | keys
-    rare = split(make_case(**keys), tmp_path / "rare.h5", 10, 256)
+    keys = {"cells": 4, "density": 20.0, "step": 0.02, "sample_every": 0.2, "end": 3.0} | keys
+    rare = split(make_case(**keys), tmp_path / "rare.h5", 10, 768)
     stopping = {"first_passage": keys["first_passage"] | {"stop": True}, "trajectories": 2000, "seed": 1}
     plain = run(make_case(**keys | stopping | {"end": 1000.0, "sample_every": 500.0}))
     assert np.isfinite(plain["first_passage_time"]).all()
@@ -69,7 +71,7 @@ def test_it_agrees_with_plain_runs(tmp_path, run, keys):
 
 
 def test_without_a_barrier_nothing_is_extrapolated(tmp_path):
-    results = split(one_cell(101.0, density=40.0, end=12.0, sample_every=0.2), tmp_path / "out.h5", 8, 128)
+    results = split(one_cell(101.0, density=40.0, end=12.0, sample_every=0.5), tmp_path / "out.h5", 8, 128)
     assert results.attrs["extrapolated_share"] < 1e-6
     assert_estimate(results, "mean_first_passage_time", exact_time(101.0, 40.0))
 
