@@ -24,6 +24,7 @@ from fddft_mpi.statistics.health import Health
 
 if TYPE_CHECKING:
     from fddft_mpi.solver.solver import Solver
+    from fddft_mpi.storage.results import Results
 
 
 @dataclass(frozen=True)
@@ -104,26 +105,22 @@ class _Leader:
         from fddft_mpi.storage import destination
         from fddft_mpi.storage.rare import read_records, require_same_job
 
-        request, asked, records = self.request, self.splitting, []
+        request, asked = self.request, self.splitting
         allowed = None if request.walltime is None else parse_duration(request.walltime)
         self.path = destination.resolve(request.path)
         case = request.read_case(destination.remembered(self.path))
         require_grid_fits(case.settings)
         job = make_job(case, asked.repeats, asked.walkers, asked.progress)
-        # First without the lock, so that a finished run in a read-only folder is recognised.
-        for locked in (False, True):
-            if locked:
-                lock = destination.take(self.path)
-                self.cleanup.callback(lock.release)
-            if not request.overwrite and (earlier := destination.existing(self.path)) is not None:
-                with earlier:
-                    require_same_job(earlier, job)
-                    if earlier.attrs["repeats"] == job.repeats == earlier.attrs["repeats_wanted"]:
-                        self.progress.say(
-                            f"{self.path} already holds this case, finished. There is nothing to do."
-                        )
-                        return None
-                    records = read_records(earlier) if locked else []
+
+        def is_finished(earlier: "Results") -> bool:
+            require_same_job(earlier, job)
+            return bool(earlier.attrs["repeats"] == job.repeats == earlier.attrs["repeats_wanted"])
+
+        claimed = destination.claim(self.path, request.overwrite, is_finished, self.cleanup)
+        if claimed is None:
+            self.progress.say(f"{self.path} already holds this case, finished. There is nothing to do.")
+            return None
+        lock, earlier = claimed
         _require_memory(job, ranks, ranks_on_node)
         deadline = request.began + allowed if allowed else time.monotonic() + slurm_seconds_left()
         self.progress.say(
@@ -134,7 +131,7 @@ class _Leader:
         if ranks > job.repeats:
             self.progress.warn([f"Idle ranks: each repeat runs on one rank. Raise --repeats to {ranks}."])
         self.director = RareDirector(job, self.path, lock, ranks, deadline, self.progress)
-        self.director.begin(records)
+        self.director.begin([] if earlier is None else read_records(earlier))
         return job
 
     def conclude(self) -> None:

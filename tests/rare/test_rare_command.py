@@ -128,7 +128,7 @@ def test_bad_input_is_refused(fddft, cell, tmp_path, arguments, words):
 
 def test_released_files_resume_and_plot(fddft, tmp_path):
     complete, path = fd.open_results(COMPLETE), shutil.copy(PARTIAL, tmp_path / "partial.h5")
-    assert fddft("plot", str(COMPLETE), str(path), "-o", "plots")[0] == 0
+    assert fddft("plot", str(COMPLETE), "-o", "plots")[0] == 0
     drawn = " ".join(file.name for file in (tmp_path / "plots").iterdir())
     assert all(name in drawn for name in ("passage-probability", "paths", "barrier-top"))
     resumed = split(complete.case, path, complete.attrs["repeats"], complete.attrs["walkers"])

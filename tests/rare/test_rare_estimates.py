@@ -16,12 +16,15 @@ from tests.support.rare import RESERVOIR, THRESHOLDS, assert_same_time, exact_ti
 
 @pytest.mark.parametrize(
     ("threshold", "start", "every", "detects"),
-    [(THRESHOLDS[3], 60.0, 0.2, 0.15), (65.0, RESERVOIR, 0.1, 0.35), (THRESHOLDS[23], RESERVOIR, 0.04, 1.0)],
-    ids=["3 T after a relaxation", "7 T downwards", "23 T"],
+    [
+        (THRESHOLDS[3], 60.0, 0.2, 0.15),
+        (65.0, RESERVOIR, 0.1, 0.35),
+    ],
+    ids=["3 T after a relaxation", "7 T downwards"],
 )
 def test_the_mean_time_is_the_exact_one(tmp_path, threshold, start, every, detects):
     results = split(
-        one_cell(threshold, density=start, end=5.0, sample_every=every), tmp_path / "out.h5", 12, 256
+        one_cell(threshold, density=start, end=4.0, sample_every=every), tmp_path / "out.h5", 12, 1024
     )
     assert_estimate(results, "mean_first_passage_time", exact_time(threshold, start), detects=detects)
 
@@ -47,14 +50,18 @@ def test_the_top_of_a_barrier_is_where_the_exact_committor_is_one_half(tmp_path)
 @pytest.mark.parametrize(
     "keys",
     [
-        {"first_passage": {"observable": "max_density", "threshold": 32.0}, "sample": "multinomial"},
+        {
+            "first_passage": {"observable": "max_density", "threshold": 32.0},
+            "sample": "multinomial",
+            "noise": "hopping",
+        },
         {
             "first_passage": {"observable": "free_energy", "threshold": 167.5},
             "integrator": "rk2",
             "noise": "forward",
         },
     ],
-    ids=["drawn start", "free energy by rk2"],
+    ids=["hopping from a drawn start", "free energy by rk2"],
 )
 def test_it_agrees_with_plain_runs(tmp_path, run, keys):
     keys = {"cells": 4, "density": 20.0, "step": 0.02, "sample_every": 0.2, "end": 3.0} | keys

@@ -10,7 +10,7 @@ from fddft_mpi.rare.job import make_job
 from fddft_mpi.rare.record import WALKING
 from fddft_mpi.rare.repeat import Repeat
 from fddft_mpi.solver.solver import Solver
-from tests.support.checks import FALSE_ALARM
+from tests.support.checks import FALSE_ALARM, assert_estimate
 from tests.support.rare import THRESHOLDS, assert_same_time, exact_time, mean_time, one_cell, split
 
 SEEDS, REPEATS = 80, 12
@@ -27,6 +27,12 @@ def test_nucleation_takes_as_long_as_in_plain_runs(tmp_path, run, cross_section,
     print(f"{rare['nucleation_barrier'] / 0.8:.2f} T: rare {mean_time(rare)}, plain {mean_time(plain)}")
     assert plain.attrs["passages"] == passages
     assert_same_time(rare, plain, detects)
+
+
+def test_a_barrier_of_23_T_takes_the_exact_time(tmp_path):
+    results = split(one_cell(THRESHOLDS[23], sample_every=0.04), tmp_path / "out.h5", 32, 1024)
+    print(f"{mean_time(results)}, exact {exact_time(THRESHOLDS[23])}")
+    assert_estimate(results, "mean_first_passage_time", exact_time(THRESHOLDS[23]), detects=0.5)
 
 
 def _estimate(case):
