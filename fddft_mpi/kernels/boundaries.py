@@ -64,8 +64,12 @@ def close_faces(b: Batch, faces: Pointer) -> None:
 @routine
 def move(b: Batch, density: Pointer, transfers: Pointer, moved: Pointer) -> None:
     """`moved` is `density` after the transfers."""
-    for i in cell_range(b):
-        store(moved, i, where(is_inside(b, i), load(density, i) - outflow(b, transfers, i), 0.0))
+    if is_row(b):
+        for i in cell_range(b):
+            store(moved, i, load(density, i) - (load(transfers, i) - load(transfers, i - WIDTH)))
+    else:
+        for i in cell_range(b):
+            store(moved, i, where(is_inside(b, i), load(density, i) - outflow(b, transfers, i), 0.0))
     fill_ghosts(b, moved, b.held_density)
 
 

@@ -112,10 +112,11 @@ def bernoulli_pair(d: Vector) -> tuple[Vector, Vector]:
 def clipped_sqrt(x: Vector) -> Vector:
     """√max(x, 0) to rounding, by Newton's method: several of these outrun the divider unit."""
     x = maximum(x, 0.0)
-    inverse = view(0x5FE6EB50C7B537A9 - (view(x, np.int64) >> 1), np.float64)
-    root, half_inverse = x * inverse, 0.5 * inverse
+    bits, half = view(x, np.int64), pinned(0.5, x)
+    inverse = view(pinned(0x5FE6EB50C7B537A9, bits) - (bits >> 1), np.float64)
+    root, half_inverse = x * inverse, half * inverse
     for _ in range(3):
-        shortfall = fma(-root, half_inverse, 0.5)
+        shortfall = fma(-root, half_inverse, half)
         root, half_inverse = fma(root, shortfall, root), fma(half_inverse, shortfall, half_inverse)
     return fma(fma(-root, root, x), half_inverse, root)
 
