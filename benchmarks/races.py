@@ -38,10 +38,10 @@ def ideal_gas() -> None:
 @one_core()
 def large_grids() -> None:
     """ideal gas in two and three dimensions, Euler"""
-    square = cases.ideal_gas([sized(256, 96)] * 2, sized(2000, 100), 8)
+    square = cases.ideal_gas([sized(256, 96)] * 2, sized(2000, 100), sized(32, 4))
     judge_gain(contest(square, {"numba loop": 1}, 25, 2), "numba loop", 4)
-    cube = cases.ideal_gas([sized(64, 32)] * 3, sized(1000, 100), 4)
-    judge_gain(contest(cube, {"numba loop": 1}, 10, 2), "numba loop", 4)
+    cube = cases.ideal_gas([sized(64, 32)] * 3, sized(2000, 100), sized(8, 4))
+    judge_gain(contest(cube, {"numba loop": 1}, 5, 2), "numba loop", 4)
 
 
 @one_core()
@@ -49,5 +49,5 @@ def lennard_jones() -> None:
     """supercritical Lennard-Jones fluid, Euler; the numba loop convolves directly"""
     line = cases.lennard_jones([64], sized(2000, 100), sized(2048, 512))
     judge_gain(contest(line, {"numba loop": 256}, 25, 3), "numba loop", 4)
-    square, name = cases.lennard_jones([128] * 2, sized(2000, 100), 4), "NumPy with SciPy's FFT"
+    square, name = cases.lennard_jones([128] * 2, sized(2000, 100), sized(16, 4)), "NumPy with SciPy's FFT"
     judge_gain(contest(square, {name: 1}, 25, 2), name, 3)
