@@ -14,7 +14,8 @@ import enum
 import math
 
 from fddft_mpi.kernels.jit import inline
-from fddft_mpi.kernels.simd import WIDTH, Pointer, Vector, load, splat
+from fddft_mpi.kernels.memory import Pointer, load
+from fddft_mpi.kernels.simd import WIDTH, Vector, splat
 from fddft_mpi.kernels.structs import Bytes, Doubles, Generator, Integers, Pass, Singles, Struct
 
 

@@ -7,20 +7,8 @@ import numpy as np
 from fddft_mpi.kernels.batch import Batch, cell_range, is_inside, is_row, outflow
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.maths import lane_minimum
-from fddft_mpi.kernels.simd import (
-    WIDTH,
-    Pointer,
-    Vector,
-    bit_set,
-    load,
-    maximum,
-    minimum,
-    pinned,
-    splat,
-    store,
-    view,
-    where,
-)
+from fddft_mpi.kernels.memory import Pointer, load, store
+from fddft_mpi.kernels.simd import WIDTH, Vector, bit_set, maximum, minimum, pinned, splat, view, where
 
 
 @inline

@@ -11,22 +11,18 @@ import numpy as np
 from fddft_mpi.kernels.clock import Clock, length_of, time_of
 from fddft_mpi.kernels.jit import inline, kernel, routine
 from fddft_mpi.kernels.maths import exp
+from fddft_mpi.kernels.memory import Pointer, load, pointer, shifted, store
 from fddft_mpi.kernels.random import DRAWS_AT_ONCE, Purpose, box_muller, threefry
 from fddft_mpi.kernels.simd import (
     WIDTH,
-    Pointer,
     Vector,
     bit_set,
     cast,
     fma,
     lane_numbers,
-    load,
     maximum,
     minimum,
-    pointer,
-    shifted,
     splat,
-    store,
     view,
     where,
 )

@@ -9,20 +9,8 @@ from numba.extending import intrinsic
 
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.maths import lane_sum
-from fddft_mpi.kernels.simd import (
-    WIDTH,
-    Pointer,
-    VectorType,
-    cast,
-    fma,
-    lane_numbers,
-    load,
-    minimum,
-    splat,
-    sqrt,
-    store,
-    where,
-)
+from fddft_mpi.kernels.memory import Pointer, load, store
+from fddft_mpi.kernels.simd import WIDTH, VectorType, cast, fma, lane_numbers, minimum, splat, sqrt, where
 from fddft_mpi.kernels.swarm import Swarm
 
 

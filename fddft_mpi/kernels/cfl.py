@@ -7,9 +7,10 @@ from fddft_mpi.kernels.fluxes import sides_of_face
 from fddft_mpi.kernels.integrators import start_step
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.maths import lane_minimum
+from fddft_mpi.kernels.memory import Pointer, load
 from fddft_mpi.kernels.positivity import attempt
 from fddft_mpi.kernels.random import ROOT_NODE, Purpose, draw, draw_auxiliaries
-from fddft_mpi.kernels.simd import Pointer, Vector, lane, load, maximum, minimum, splat, sqrt, where
+from fddft_mpi.kernels.simd import Vector, lane, maximum, minimum, splat, sqrt, where
 
 
 @inline

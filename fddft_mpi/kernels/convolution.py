@@ -1,7 +1,8 @@
 """K∗ρ over the cells of the grid, without a Fourier transform."""
 
 from fddft_mpi.kernels.batch import Batch, cell_range
-from fddft_mpi.kernels.simd import WIDTH, Pointer, fma, load, splat, store
+from fddft_mpi.kernels.memory import Pointer, load, store
+from fddft_mpi.kernels.simd import WIDTH, fma, splat
 
 BLOCK = 4  # independent sums, which hide the latency of an addition
 

@@ -6,7 +6,8 @@ from fddft_mpi.kernels.batch import Batch, cell_range, is_inside, per_cell
 from fddft_mpi.kernels.boundaries import fill_ghosts
 from fddft_mpi.kernels.jit import inline
 from fddft_mpi.kernels.maths import lane_sum, positive_log
-from fddft_mpi.kernels.simd import Pointer, Vector, fma, load, maximum, splat, store, where
+from fddft_mpi.kernels.memory import Pointer, load, store
+from fddft_mpi.kernels.simd import Vector, fma, maximum, splat, where
 
 
 def hard_sphere_energy(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:

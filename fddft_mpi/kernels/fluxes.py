@@ -4,7 +4,8 @@ from fddft_mpi.kernels.batch import Batch, face_range
 from fddft_mpi.kernels.boundaries import close_faces
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.maths import bernoulli_pair, positive_log
-from fddft_mpi.kernels.simd import WIDTH, Pointer, Vector, fma, load, maximum, minimum, splat, store, where
+from fddft_mpi.kernels.memory import Pointer, load, store
+from fddft_mpi.kernels.simd import WIDTH, Vector, fma, maximum, minimum, splat, where
 
 
 def exponential(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fddft_mpi.kernels.jit import kernel
-from fddft_mpi.kernels.simd import WIDTH, fma, load, pointer, splat, store
+from fddft_mpi.kernels.memory import load, pointer, store
+from fddft_mpi.kernels.simd import WIDTH, fma, splat
 
 
 @kernel

@@ -11,20 +11,9 @@ import numpy as np
 from fddft_mpi.kernels.batch import Batch, Count, Positivity
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.limiting import limit_transfers
+from fddft_mpi.kernels.memory import Pointer, load, shifted, store
 from fddft_mpi.kernels.random import EACH_LANES_OWN, ROOT_NODE, draw
-from fddft_mpi.kernels.simd import (
-    WIDTH,
-    Pointer,
-    bit_set,
-    lane_total,
-    lanes_of,
-    load,
-    pinned,
-    shifted,
-    sqrt,
-    store,
-    where,
-)
+from fddft_mpi.kernels.simd import WIDTH, bit_set, lane_total, lanes_of, pinned, sqrt, where
 
 
 @routine

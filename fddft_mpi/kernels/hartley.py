@@ -9,20 +9,8 @@ import enum
 
 from fddft_mpi.kernels.batch import Batch
 from fddft_mpi.kernels.jit import inline, routine
-from fddft_mpi.kernels.simd import (
-    TILE,
-    WIDTH,
-    Pointer,
-    Vector,
-    fma,
-    lane_numbers,
-    load,
-    shifted,
-    splat,
-    store,
-    transpose,
-    where,
-)
+from fddft_mpi.kernels.memory import TILE, Pointer, load, shifted, store, transpose
+from fddft_mpi.kernels.simd import WIDTH, Vector, fma, lane_numbers, splat, where
 
 COLUMNS = 2 * WIDTH
 Complex = tuple[Vector, Vector]

@@ -12,20 +12,9 @@ from fddft_mpi.kernels.batch import Batch, face_range, per_cell
 from fddft_mpi.kernels.boundaries import close_faces, move
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.maths import clipped_sqrt
+from fddft_mpi.kernels.memory import Pointer, load, shifted, store
 from fddft_mpi.kernels.noises import draw_at_face, mobility_at_face, mobility_weight
-from fddft_mpi.kernels.simd import (
-    Pointer,
-    Vector,
-    cast,
-    fma,
-    load,
-    maximum,
-    shifted,
-    splat,
-    sqrt,
-    store,
-    where,
-)
+from fddft_mpi.kernels.simd import Vector, cast, fma, maximum, splat, sqrt, where
 
 
 @inline

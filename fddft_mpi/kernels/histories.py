@@ -3,18 +3,8 @@
 import numpy as np
 
 from fddft_mpi.kernels.jit import inline, kernel
-from fddft_mpi.kernels.simd import (
-    WIDTH,
-    Pointer,
-    deinterleave,
-    fma,
-    load,
-    load_some,
-    pointer,
-    shifted,
-    store,
-    store_some,
-)
+from fddft_mpi.kernels.memory import Pointer, load, load_some, pointer, shifted, store, store_some
+from fddft_mpi.kernels.simd import WIDTH, deinterleave, fma
 
 
 @kernel

@@ -12,7 +12,8 @@ from fddft_mpi.kernels.boundaries import largest_bits
 from fddft_mpi.kernels.counts import chance_of
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.maths import bernoulli_pair, exp, lane_minimum
-from fddft_mpi.kernels.simd import WIDTH, Pointer, bit_set, lane, load, maximum, splat, store, view, where
+from fddft_mpi.kernels.memory import Pointer, load, store
+from fddft_mpi.kernels.simd import WIDTH, bit_set, lane, maximum, splat, view, where
 
 MOST_MEAN_TURNS = 64.0  # in one piece of a step
 ROUNDS = 256  # a particle has that many turns in a piece less than once in 1e70

@@ -15,8 +15,9 @@ from fddft_mpi.kernels.boundaries import fill_ghosts, set_slots, verdict
 from fddft_mpi.kernels.counts import ATTEMPTS, binomial, nearest_whole, poisson
 from fddft_mpi.kernels.hop_rates import MOST_MEAN_TURNS, ROUNDS, Known, set_turns
 from fddft_mpi.kernels.jit import inline, routine
+from fddft_mpi.kernels.memory import Pointer, load, store
 from fddft_mpi.kernels.random import Purpose, uniform_pair
-from fddft_mpi.kernels.simd import Pointer, Vector, bit_set, load, minimum, splat, store, view, where
+from fddft_mpi.kernels.simd import Vector, bit_set, minimum, splat, view, where
 
 MOST_PIECES = 2**32 // (ROUNDS * ATTEMPTS)  # so that a node fits its word of the key
 MOST_PARTICLES = 2.0**50  # in a cell: a density still tells the count

@@ -14,7 +14,8 @@ from fddft_mpi.kernels.boundaries import fill_ghosts
 from fddft_mpi.kernels.integrators import combine, start_step
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.maths import lane_sum
-from fddft_mpi.kernels.simd import Pointer, fma, load, maximum, shifted, splat, store, where
+from fddft_mpi.kernels.memory import Pointer, load, shifted, store
+from fddft_mpi.kernels.simd import fma, maximum, splat, where
 
 KRYLOV_SIZE = 24
 # Rows of `krylov`, before the basis. They are zero outside the grid.

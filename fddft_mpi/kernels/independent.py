@@ -5,8 +5,9 @@ import numpy as np
 from fddft_mpi.kernels.batch import Batch, cell_range, is_row, outflow, per_cell, step_lengths
 from fddft_mpi.kernels.boundaries import close_faces, fill_ghosts
 from fddft_mpi.kernels.jit import inline
+from fddft_mpi.kernels.memory import Pointer, load, shifted, store
 from fddft_mpi.kernels.noises import quick_root
-from fddft_mpi.kernels.simd import WIDTH, Pointer, Vector, cast, fma, load, shifted, store
+from fddft_mpi.kernels.simd import WIDTH, Vector, cast, fma
 
 
 @inline

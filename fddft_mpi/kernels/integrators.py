@@ -3,7 +3,8 @@
 from fddft_mpi.kernels.batch import Batch, closed_face_range
 from fddft_mpi.kernels.boundaries import move
 from fddft_mpi.kernels.jit import routine
-from fddft_mpi.kernels.simd import Pointer, fma, load, store
+from fddft_mpi.kernels.memory import Pointer, load, store
+from fddft_mpi.kernels.simd import fma
 
 
 @routine

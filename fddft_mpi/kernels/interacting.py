@@ -6,8 +6,9 @@ from fddft_mpi.kernels.batch import Batch, step_lengths
 from fddft_mpi.kernels.boundaries import close_faces, move
 from fddft_mpi.kernels.jit import inline
 from fddft_mpi.kernels.maths import bernoulli_pair
+from fddft_mpi.kernels.memory import Pointer, load, shifted, store
 from fddft_mpi.kernels.noises import quick_root
-from fddft_mpi.kernels.simd import WIDTH, Pointer, Vector, cast, fma, load, shifted, store
+from fddft_mpi.kernels.simd import WIDTH, Vector, cast, fma
 
 CHUNK = 64 * WIDTH  # faces whose rates stay in the first-level cache
 

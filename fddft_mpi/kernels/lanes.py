@@ -5,24 +5,9 @@ import numpy as np
 from fddft_mpi.kernels.batch import Batch
 from fddft_mpi.kernels.boundaries import fill_ghosts
 from fddft_mpi.kernels.jit import inline, kernel, routine
+from fddft_mpi.kernels.memory import TILE, Pointer, load, pointer, shifted, store, transpose
 from fddft_mpi.kernels.observables import total_density
-from fddft_mpi.kernels.simd import (
-    TILE,
-    WIDTH,
-    Pointer,
-    bit_set,
-    first_lane,
-    lane,
-    lane_numbers,
-    lane_total,
-    load,
-    minimum,
-    pointer,
-    shifted,
-    splat,
-    store,
-    transpose,
-)
+from fddft_mpi.kernels.simd import WIDTH, bit_set, first_lane, lane, lane_numbers, lane_total, minimum, splat
 
 _WORTH_TRANSPOSING = 5  # lanes
 

@@ -5,7 +5,8 @@ import numpy as np
 from fddft_mpi.kernels.batch import Batch, cell_range, is_inside, is_row
 from fddft_mpi.kernels.boundaries import copy_links, move_and_check
 from fddft_mpi.kernels.jit import inline, routine
-from fddft_mpi.kernels.simd import Pointer, Vector, bit_set, first_lane, load, splat, store, where
+from fddft_mpi.kernels.memory import Pointer, load, store
+from fddft_mpi.kernels.simd import Vector, bit_set, first_lane, splat, where
 
 _HOPEFUL_ROUNDS = 4
 _SHORT_OF_EMPTY = 1.0 - 1e-14  # so that rounding cannot take an emptied cell below zero

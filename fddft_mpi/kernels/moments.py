@@ -12,20 +12,8 @@ A subtree has the same bits whether `reduce_rows` makes it at once or `join` mak
 import numpy as np
 
 from fddft_mpi.kernels.jit import inline, kernel
-from fddft_mpi.kernels.simd import (
-    WIDTH,
-    Pointer,
-    Vector,
-    deinterleave,
-    fma,
-    load,
-    load_some,
-    pointer,
-    shifted,
-    splat,
-    store,
-    store_some,
-)
+from fddft_mpi.kernels.memory import Pointer, load, load_some, pointer, shifted, store, store_some
+from fddft_mpi.kernels.simd import WIDTH, Vector, deinterleave, fma, splat
 
 SPREAD, MOMENTS, MODES = 2, 4, 8  # each is its number of components
 _LEVELS = 34

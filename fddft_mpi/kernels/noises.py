@@ -8,7 +8,8 @@ from fddft_mpi.kernels.batch import Batch, face_range
 from fddft_mpi.kernels.boundaries import close_faces
 from fddft_mpi.kernels.fluxes import limited_half_slope
 from fddft_mpi.kernels.jit import inline
-from fddft_mpi.kernels.simd import Pointer, Vector, cast, fma, load, maximum, splat, sqrt, store, where
+from fddft_mpi.kernels.memory import Pointer, load, store
+from fddft_mpi.kernels.simd import Vector, cast, fma, maximum, splat, sqrt, where
 
 
 @inline

@@ -6,7 +6,8 @@ from fddft_mpi.kernels.batch import Batch, cell_range, is_inside
 from fddft_mpi.kernels.fluids import trajectory_sum
 from fddft_mpi.kernels.jit import inline
 from fddft_mpi.kernels.maths import lane_minimum
-from fddft_mpi.kernels.simd import Pointer, Vector, load, maximum, splat, store, where
+from fddft_mpi.kernels.memory import Pointer, load, store
+from fddft_mpi.kernels.simd import Vector, maximum, splat, where
 
 
 def max_density(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:

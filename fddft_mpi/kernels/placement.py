@@ -3,7 +3,7 @@
 import numpy as np
 
 from fddft_mpi.kernels.jit import kernel
-from fddft_mpi.kernels.simd import Pointer
+from fddft_mpi.kernels.memory import Pointer
 from fddft_mpi.kernels.swarm import Swarm, filled
 
 

@@ -8,8 +8,9 @@ from fddft_mpi.kernels.batch import Batch, Count, Positivity
 from fddft_mpi.kernels.boundaries import move_and_check
 from fddft_mpi.kernels.jit import routine
 from fddft_mpi.kernels.limiting import limit_transfers
+from fddft_mpi.kernels.memory import Pointer, load, shifted, store
 from fddft_mpi.kernels.random import ROOT_NODE, Purpose, draw, draw_auxiliaries
-from fddft_mpi.kernels.simd import WIDTH, Pointer, lane, load, shifted, store
+from fddft_mpi.kernels.simd import WIDTH, lane
 
 
 @routine

@@ -16,21 +16,18 @@ from fddft_mpi.kernels.batch import Batch
 from fddft_mpi.kernels.boundaries import copy_links
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.maths import polynomial, polynomial_of_both
+from fddft_mpi.kernels.memory import Pointer, load, shifted, store
 from fddft_mpi.kernels.simd import (
     WIDTH,
-    Pointer,
     Vector,
     cast,
     fma,
     interleave,
     lane_numbers,
-    load,
     maximum,
     pinned,
-    shifted,
     splat,
     sqrt,
-    store,
     view,
     where,
 )

@@ -8,27 +8,17 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
-TILE = 8  # the side of the square that `transpose` turns
 
 Vector: TypeAlias = Any
-Pointer: TypeAlias = Any
 
-_CACHE_LINE = 64
-_INT32 = ir.IntType(32)
+INT32 = ir.IntType(32)
 _PURE = frozenset({"readnone", "nounwind", "willreturn"})
-
-
-def aligned_zeros(count: int, dtype: Any = float) -> np.ndarray:
-    size = count * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    return raw[-raw.ctypes.data % _CACHE_LINE :][:size].view(dtype)
 
 
 class VectorType(types.Type):
@@ -48,14 +38,14 @@ _MASK = VectorType(types.boolean)
 
 
 def _lanes(numbers: Any) -> Any:
-    return ir.Constant(ir.VectorType(_INT32, WIDTH), list(numbers))
+    return ir.Constant(ir.VectorType(INT32, WIDTH), list(numbers))
 
 
-def _as_vector(context: Any, builder: Any, value: Any, kind: Any, vector: VectorType) -> Any:
+def as_vector(context: Any, builder: Any, value: Any, kind: Any, vector: VectorType) -> Any:
     if isinstance(kind, VectorType):
         return value
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
-    one = builder.insert_element(empty, context.cast(builder, value, kind, vector.element), _INT32(0))
+    one = builder.insert_element(empty, context.cast(builder, value, kind, vector.element), INT32(0))
     return builder.shuffle_vector(one, empty, _lanes([0] * WIDTH))
 
 
@@ -67,10 +57,10 @@ def _common(*kinds: Any) -> VectorType | None:
 
 
 def _operands(context: Any, builder: Any, values: Any, kinds: Any, vector: Any) -> list[Any]:
-    return [_as_vector(context, builder, *pair, vector) for pair in zip(values, kinds, strict=True)]
+    return [as_vector(context, builder, *pair, vector) for pair in zip(values, kinds, strict=True)]
 
 
-def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+def call_llvm(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(returns, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
@@ -78,7 +68,7 @@ def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, _element: Any, *values: Any) -> Any:
         kind = values[0].type
-        return _call(builder, f"llvm.{name}.v{WIDTH}{kind.element.intrinsic_name}", kind, *values)
+        return call_llvm(builder, f"llvm.{name}.v{WIDTH}{kind.element.intrinsic_name}", kind, *values)
 
     return emit
 
@@ -174,7 +164,7 @@ def where(_typing: Any, mask: Any, yes: Any, no: Any) -> Any:
 def splat(_typing: Any, number: Any) -> Any:
     """The same number in every lane."""
     vector = VectorType(number)
-    return vector(number), lambda context, builder, _, values: _as_vector(
+    return vector(number), lambda context, builder, _, values: as_vector(
         context, builder, values[0], number, vector
     )
 
@@ -193,7 +183,7 @@ def pinned(_typing: Any, number: Any, like: Any) -> Any:
         hidden.attributes._known = _PURE
         for attribute in _PURE:
             hidden.attributes.add(attribute)
-        return _as_vector(context, builder, builder.bitcast(hidden, value.type), like.element, like)
+        return as_vector(context, builder, builder.bitcast(hidden, value.type), like.element, like)
 
     return like(number, like), emit
 
@@ -290,119 +280,11 @@ def libm(_typing: Any, name: Any, vector: Any) -> Any:
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         result = values[1]
-        for index in map(_INT32, range(WIDTH)):
+        for index in map(INT32, range(WIDTH)):
             value = builder.extract_element(values[1], index)
             result = builder.insert_element(
-                result, _call(builder, name.literal_value, value.type, value), index
+                result, call_llvm(builder, name.literal_value, value.type, value), index
             )
         return result
 
     return vector(name, vector), emit
-
-
-@intrinsic
-def pointer(_typing: Any, array: Any) -> Any:
-    """The first element of an array, which the caller keeps alive."""
-    return types.CPointer(array.dtype)(
-        array
-    ), lambda context, builder, _, values: context.make_array(array)(context, builder, values[0]).data
-
-
-@intrinsic
-def shifted(_typing: Any, start: Any, count: Any) -> Any:
-    """The pointer `count` elements on."""
-    return start(start, types.int64), lambda _context, builder, _, values: builder.gep(values[0], values[1:])
-
-
-def _address(context: Any, builder: Any, start: Any, values: Any) -> Any:
-    vector = context.get_value_type(VectorType(start.dtype))
-    return builder.bitcast(builder.gep(values[0], [values[1]]), vector.as_pointer())
-
-
-@intrinsic
-def load(_typing: Any, start: Any, index: Any) -> Any:
-    """`start[index : index + 16]`, unchecked."""
-    return VectorType(start.dtype)(start, types.int64), lambda context, builder, _, values: builder.load(
-        _address(context, builder, start, values), align=1
-    )
-
-
-@intrinsic
-def store(_typing: Any, start: Any, index: Any, vector: Any) -> Any:
-    """`start[index : index + 16] = vector`, unchecked."""
-
-    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, start, values), align=1)
-        return context.get_dummy_value()
-
-    return types.none(start, types.int64, VectorType(start.dtype)), emit
-
-
-def _leading(context: Any, builder: Any, count: Any) -> Any:
-    counts = VectorType(types.int64)
-    numbers = ir.Constant(context.get_value_type(counts), list(range(WIDTH)))
-    return builder.icmp_signed("<", numbers, _as_vector(context, builder, count, types.int64, counts))
-
-
-@intrinsic
-def load_some(_typing: Any, start: Any, index: Any, count: Any) -> Any:
-    """Like `load`, but reads only the first `count` lanes. The rest are zero."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind, mask = context.get_value_type(signature.return_type), _leading(context, builder, values[2])
-        name, address = (
-            f"llvm.masked.load.v{WIDTH}{kind.element.intrinsic_name}.p0",
-            _address(context, builder, start, values),
-        )
-        return _call(builder, name, kind, address, _INT32(1), mask, ir.Constant(kind, None))
-
-    return VectorType(start.dtype)(start, types.int64, types.int64), emit
-
-
-@intrinsic
-def store_some(_typing: Any, start: Any, index: Any, vector: Any, count: Any) -> Any:
-    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        name, mask = (
-            f"llvm.masked.store.v{WIDTH}{values[2].type.element.intrinsic_name}.p0",
-            _leading(context, builder, values[3]),
-        )
-        _call(
-            builder,
-            name,
-            ir.VoidType(),
-            values[2],
-            _address(context, builder, start, values),
-            _INT32(1),
-            mask,
-        )
-        return context.get_dummy_value()
-
-    return types.none(start, types.int64, VectorType(start.dtype), types.int64), emit
-
-
-@intrinsic
-def transpose(_typing: Any, source: Any, source_rows: Any, target: Any, target_rows: Any) -> Any:
-    """Turn a square of 8 × 8 numbers, given where its rows start. Target rows that start at −1 are left out."""
-
-    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        row_type = ir.VectorType(context.get_value_type(source.dtype), TILE)
-
-        def row(array: Any, starts: Any, index: int) -> tuple[Any, Any]:
-            start = builder.load(builder.gep(starts, [_INT32(index)]))
-            return start, builder.bitcast(builder.gep(array, [start]), row_type.as_pointer())
-
-        rows = [builder.load(row(values[0], values[1], index)[1], align=1) for index in range(TILE)]
-        for bit in (1, 2, 4):  # swap this bit of the row with that of the column
-            mixed = []
-            for index in range(TILE):
-                picks = [(k & ~bit | index & bit) + TILE * bool(k & bit) for k in range(TILE)]
-                pattern = ir.Constant(ir.VectorType(_INT32, TILE), picks)
-                mixed.append(builder.shuffle_vector(rows[index & ~bit], rows[index | bit], pattern))
-            rows = mixed
-        for index, turned in enumerate(rows):
-            start, address = row(values[2], values[3], index)
-            with builder.if_then(builder.icmp_signed(">=", start, start.type(0)), likely=True):
-                builder.store(turned, address, align=1)
-        return context.get_dummy_value()
-
-    return types.none(source, source_rows, target, target_rows), emit

@@ -15,22 +15,9 @@ from fddft_mpi.kernels.free_lanes import draw_for_nodes, settle
 from fddft_mpi.kernels.jit import inline, kernel, routine
 from fddft_mpi.kernels.lanes import get, get_marked, put, sample_at
 from fddft_mpi.kernels.maths import lane_minimum
+from fddft_mpi.kernels.memory import Pointer, load, pointer, shifted, store
 from fddft_mpi.kernels.random import ROOT_NODE, Purpose, draw, draw_auxiliaries
-from fddft_mpi.kernels.simd import (
-    Pointer,
-    Vector,
-    bit_set,
-    first_lane,
-    lane,
-    lanes_of,
-    load,
-    minimum,
-    pointer,
-    shifted,
-    splat,
-    store,
-    where,
-)
+from fddft_mpi.kernels.simd import Vector, bit_set, first_lane, lane, lanes_of, minimum, splat, where
 
 
 @routine

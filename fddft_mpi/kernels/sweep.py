@@ -10,20 +10,9 @@ from fddft_mpi.kernels.batch import Batch, cell_range
 from fddft_mpi.kernels.boundaries import copy_links, fill_ghosts, largest_bits, set_slots, verdict
 from fddft_mpi.kernels.independent import correction, euler_faces
 from fddft_mpi.kernels.jit import inline, routine
+from fddft_mpi.kernels.memory import Pointer, load, shifted, store
 from fddft_mpi.kernels.random import ROOT_NODE, Purpose
-from fddft_mpi.kernels.simd import (
-    WIDTH,
-    Pointer,
-    Vector,
-    fma,
-    lane_numbers,
-    load,
-    minimum,
-    shifted,
-    splat,
-    store,
-    where,
-)
+from fddft_mpi.kernels.simd import WIDTH, Vector, fma, lane_numbers, minimum, splat, where
 
 _CHUNK = 1024
 

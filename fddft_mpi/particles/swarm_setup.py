@@ -9,6 +9,7 @@ from fddft_mpi.case.derivatives import derivative
 from fddft_mpi.case.expressions import Expression
 from fddft_mpi.case.schema import AXES
 from fddft_mpi.kernels import cell_lists, placement
+from fddft_mpi.kernels.memory import aligned_zeros
 from fddft_mpi.kernels.random import DRAWS_AT_ONCE
 from fddft_mpi.kernels.simd import WIDTH
 from fddft_mpi.kernels.swarm import Swarm
@@ -19,7 +20,6 @@ from fddft_mpi.particles.substeps import LONGEST_DRIFT
 from fddft_mpi.physics.plan import Plan
 from fddft_mpi.solver.energy_setup import python_pass
 from fddft_mpi.solver.generated import HEADER, formula_of, load_pass
-from fddft_mpi.solver.layout import aligned_zeros
 
 _REMEMBERED_TABLE_BYTES = 16 * 2**20
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from fddft_mpi.kernels import convolution, fluids
 from fddft_mpi.kernels.batch import Batch
+from fddft_mpi.kernels.memory import aligned_zeros
 from fddft_mpi.kernels.simd import WIDTH
 from fddft_mpi.kernels.structs import PythonPass
 from fddft_mpi.physics.model import Model
 from fddft_mpi.physics.pair_kernel import PairKernel
 from fddft_mpi.solver import generated
 from fddft_mpi.solver.hartley_setup import describe_hartley, radices
-from fddft_mpi.solver.layout import Layout, aligned_zeros, counted
+from fddft_mpi.solver.layout import Layout, counted
 
 MATRIX_CELLS = 128
 # Measured costs in units of one weight on one cell: a call into Python, and a transform for each point.

@@ -20,7 +20,8 @@ from fddft_mpi.kernels.jit import cache_folder
 HEADER = """from math import inf, nan
 from fddft_mpi.kernels.batch import cell_range
 from fddft_mpi.kernels.maths import exp, log
-from fddft_mpi.kernels.simd import WIDTH, libm, load, maximum, minimum, splat, sqrt, store, where
+from fddft_mpi.kernels.memory import load, store
+from fddft_mpi.kernels.simd import WIDTH, libm, maximum, minimum, splat, sqrt, where
 
 
 def NAME(b, source, out, h, t):

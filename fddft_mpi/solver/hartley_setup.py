@@ -7,9 +7,10 @@ import numpy as np
 from fddft_mpi.kernels import hartley
 from fddft_mpi.kernels.batch import Batch
 from fddft_mpi.kernels.hartley import COLUMNS, Entry
-from fddft_mpi.kernels.simd import TILE, WIDTH
+from fddft_mpi.kernels.memory import TILE, aligned_zeros
+from fddft_mpi.kernels.simd import WIDTH
 from fddft_mpi.physics.pair_kernel import PairKernel
-from fddft_mpi.solver.layout import Layout, aligned_zeros
+from fddft_mpi.solver.layout import Layout
 
 
 def radices(length: int) -> list[int]:

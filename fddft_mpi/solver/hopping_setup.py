@@ -6,8 +6,9 @@ from fddft_mpi.errors import BlowUp
 from fddft_mpi.kernels import hop_rates, hopping
 from fddft_mpi.kernels.batch import Batch
 from fddft_mpi.kernels.hop_rates import ROUNDS, Face, Known
+from fddft_mpi.kernels.memory import aligned_zeros
 from fddft_mpi.kernels.simd import WIDTH
-from fddft_mpi.solver.layout import Layout, aligned_zeros
+from fddft_mpi.solver.layout import Layout
 
 
 class Uncountable(BlowUp):

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from fddft_mpi.kernels.batch import Batch
+from fddft_mpi.kernels.memory import aligned_zeros
 from fddft_mpi.kernels.random import DRAWS_AT_ONCE
-from fddft_mpi.kernels.simd import WIDTH, aligned_zeros
+from fddft_mpi.kernels.simd import WIDTH
 from fddft_mpi.physics.model import Model
 
 

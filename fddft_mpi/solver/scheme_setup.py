@@ -20,12 +20,13 @@ from fddft_mpi.kernels import (
     random,
 )
 from fddft_mpi.kernels.batch import Batch, Count, Positivity
+from fddft_mpi.kernels.memory import aligned_zeros
 from fddft_mpi.kernels.simd import WIDTH
 from fddft_mpi.physics.model import Model
 from fddft_mpi.physics.stability import bernoulli
 from fddft_mpi.solver.energy_setup import describe_energy
 from fddft_mpi.solver.hopping_setup import describe_hopping
-from fddft_mpi.solver.layout import Layout, aligned_zeros
+from fddft_mpi.solver.layout import Layout
 from fddft_mpi.solver.noise_stencils import NOISES, describe_sources, mobility_tables
 from fddft_mpi.solver.sweep_setup import SWEEP_SLOTS, describe_sweep
 

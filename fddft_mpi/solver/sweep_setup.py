@@ -4,8 +4,9 @@ import numpy as np
 
 from fddft_mpi.kernels import sweep
 from fddft_mpi.kernels.batch import Batch
+from fddft_mpi.kernels.memory import aligned_zeros
 from fddft_mpi.kernels.simd import WIDTH
-from fddft_mpi.solver.layout import Layout, aligned_zeros, ended
+from fddft_mpi.solver.layout import Layout, ended
 
 SWEEP_SLOTS = 1500  # beyond this, the arrays of a step leave the first-level cache
 _SLAB_SLOTS = 1024

@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from fddft_mpi.kernels import fourier
+from fddft_mpi.kernels.memory import aligned_zeros
 from fddft_mpi.kernels.moments import MODES, MOMENTS, SPREAD
-from fddft_mpi.kernels.simd import WIDTH, aligned_zeros
+from fddft_mpi.kernels.simd import WIDTH
 from fddft_mpi.physics.grid import Grid, mode_shape
 from fddft_mpi.physics.shells import Shells
 from fddft_mpi.statistics.tree import COVARIANCE, Arrays, Node, accumulate, accumulate_covariance

@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from fddft_mpi.kernels import histories
+from fddft_mpi.kernels.memory import aligned_zeros
 from fddft_mpi.kernels.moments import SPREAD
-from fddft_mpi.kernels.simd import WIDTH, aligned_zeros
+from fddft_mpi.kernels.simd import WIDTH
 from fddft_mpi.physics.grid import Grid, mode_shape, multiplicity
 from fddft_mpi.physics.schedule import Schedule
 from fddft_mpi.statistics.sampled import pair_differences, power, transform, variance

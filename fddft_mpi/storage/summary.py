@@ -85,6 +85,8 @@ def describe(summary: dict[str, Any]) -> str:
         f"N_c = {summary['particles_per_cell']:.3g}",
         *(_figure_line(name, figure) for name, figure in summary["figures"].items()),
     ]
+    if "target_verdict" in summary:
+        lines.append(f"  {'target':<26}{summary['target_verdict']}")
     if "passages" in summary:
         lines.append(f"  {'first passages':<26}{summary['passages']}")
     if summary["source"] == "fields":

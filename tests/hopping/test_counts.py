@@ -6,8 +6,9 @@ from scipy import stats
 
 from fddft_mpi.kernels import counts
 from fddft_mpi.kernels.jit import kernel
+from fddft_mpi.kernels.memory import load, pointer, store
 from fddft_mpi.kernels.random import uniform_pair
-from fddft_mpi.kernels.simd import WIDTH, load, pointer, splat, store
+from fddft_mpi.kernels.simd import WIDTH, splat
 from fddft_mpi.solver.solver import Solver
 from tests.support.cases import make_case, plan_of
 from tests.support.checks import FALSE_ALARM

@@ -4,7 +4,7 @@ import pytest
 from scipy import special
 
 from fddft_mpi.kernels import maths
-from fddft_mpi.kernels.simd import load, pointer, store
+from fddft_mpi.kernels.memory import load, pointer, store
 
 
 @numba.njit

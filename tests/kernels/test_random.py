@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 from fddft_mpi.kernels import positivity, random
-from fddft_mpi.kernels.simd import cast, lane, pointer, splat
+from fddft_mpi.kernels.memory import pointer
+from fddft_mpi.kernels.simd import cast, lane, splat
 from fddft_mpi.solver.solver import Solver
 from tests.support.cases import make_case, plan_of
 from tests.support.checks import FALSE_ALARM, assert_within_errors
