@@ -10,20 +10,18 @@ from benchmarks.timing import judge, one_core, run_in_turn, sized, spread, timed
 @one_core()
 def bridge() -> None:
     """the double-well preset with the bridge, and with signed densities"""
-    case = fd.load_case("double-well").replace({"ensemble.trajectories": sized(8192, 64)})
-    # The bridge gets fewer trajectories, so that both runs last about as long.
-    fewer = case.ensemble.trajectories // 4
-    contenders = {
-        "bridge": case.replace({"ensemble.trajectories": fewer}),
-        "signed": case.replace({"scheme.positivity": "signed"}),
-    }
-    bridged, signed = run_in_turn(contenders, 3).values()
-    print(f"  bridge: {fewer:,} trajectories in {spread(bridged.seconds)} s")
-    print(f"  signed: {4 * fewer:,} trajectories in {spread(signed.seconds)} s")
-    shallow = timed_run(case.replace({"scheme.bridge_depth": 1, "ensemble.trajectories": 64}))
-    print(f"  {shallow.halvings / (64 * cases.steps_of(case)):.0%} of steps need it, counted at a depth of 1")
-    judge("bridge over signed, for each trajectory", 4 * bridged.seconds / signed.seconds, most=4)
-    print(f"    stepping alone: {spread(4 * bridged.stepping / signed.stepping)}")
+    preset = fd.load_case("double-well")
+    shallow = timed_run(preset.replace({"scheme.bridge_depth": 1, "ensemble.trajectories": 64}))
+    print(
+        f"  {shallow.halvings / (64 * cases.steps_of(preset)):.0%} of steps need it, counted at a depth of 1"
+    )
+    for count in (sized(preset.ensemble.trajectories, 32), sized(8192, 64)):
+        case = preset.replace({"ensemble.trajectories": count})
+        contenders = {"bridge": case, "signed": case.replace({"scheme.positivity": "signed"})}
+        bridged, signed = run_in_turn(contenders, 3).values()
+        print(f"  {count:,} trajectories: {spread(bridged.seconds)} s against {spread(signed.seconds)} s")
+        judge("bridge over signed", bridged.seconds / signed.seconds, most=4)
+        print(f"    stepping alone: {spread(bridged.stepping / signed.stepping)}")
 
 
 @one_core()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fddft_mpi.kernels.batch import Batch, cell_range, is_row, outflow, per_cell, step_lengths
+from fddft_mpi.kernels.batch import Batch, cell_range, outflow, per_cell, step_lengths
 from fddft_mpi.kernels.boundaries import close_faces, fill_ghosts
 from fddft_mpi.kernels.jit import inline
 from fddft_mpi.kernels.memory import Pointer, load, shifted, store
@@ -65,20 +65,12 @@ def euler(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
 def heun(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
     b.predict(b, density, out, h, t)
     lost = b.stage
-    if is_row(b):
-        for i in cell_range(b):
-            store(lost, i, load(out, i) - load(out, i - WIDTH))
-    else:
-        for i in cell_range(b):
-            store(lost, i, outflow(b, out, i))
+    for i in cell_range(b):
+        store(lost, i, outflow(b, out, i))
     fill_ghosts(b, lost, b.held_zeros)
     for axis in range(b.axes):
         above, faces, own = shifted(lost, b.stride[axis]), axis * b.size, shifted(out, axis * b.size)
         scale = step_lengths(b, h)[0] * -b.temperature * b.inverse_square[axis]
-        if b.has_uniform_rates:
-            for i in range(b.first_face[axis], b.stop, WIDTH):
-                store(own, i, fma(load(lost, i) - load(above, i), 0.5 * scale, load(own, i)))
-            continue
         for i in range(b.first_face[axis], b.stop, WIDTH):
             store(own, i, fma(correction(b, faces + i, load(lost, i), load(above, i)), scale, load(own, i)))
     close_faces(b, out)

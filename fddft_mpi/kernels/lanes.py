@@ -5,7 +5,7 @@ import numpy as np
 from fddft_mpi.kernels.batch import Batch
 from fddft_mpi.kernels.boundaries import fill_ghosts
 from fddft_mpi.kernels.jit import inline, kernel, routine
-from fddft_mpi.kernels.memory import TILE, Pointer, load, pointer, shifted, store, transpose
+from fddft_mpi.kernels.memory import TILE, Pointer, load, pointer, prefetch, shifted, store, transpose
 from fddft_mpi.kernels.observables import total_density
 from fddft_mpi.kernels.simd import WIDTH, bit_set, first_lane, lane, lane_numbers, lane_total, minimum, splat
 
@@ -50,6 +50,8 @@ def get_marked(b: Batch, field: Pointer, rows: Pointer) -> None:
             for tile in range(0, b.cells, TILE):
                 cell = min(tile, b.cells - TILE)
                 transpose(shifted(field, place), shifted(b.cell_slots, cell), shifted(rows, cell), targets)
+                for row in range(TILE):  # the next sample's place arrives while the lanes step
+                    prefetch(rows, targets[row] + b.cells + cell)
     else:
         while marked:
             place, marked = first_lane(marked), marked & (marked - 1)

@@ -26,7 +26,7 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _SMALLEST_NORMAL = 2.0**-1022
 _EXPM1_SERIES = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
-_ATANH_SERIES = tuple(2 / n for n in range(21, 0, -2))
+_ATANH_EVEN, _ATANH_ODD = (tuple(2 / n for n in range(highest, 0, -4)) for highest in (21, 19))
 # (B(d) − 1 + d/2)/d² in d², for |d| ≤ 2: the Bernoulli series, economised to an error of 7e-18.
 _BERNOULLI_SERIES = (
     *(-1.3353284066568832e-16, 7.939122545738755e-15, -3.3607045869831e-13, 1.337453631372164e-11),
@@ -61,7 +61,9 @@ def positive_log(x: Vector) -> Vector:
     mantissa = view(bits - (exponent << 52), np.float64)
     power = cast(cast(exponent, np.int32), np.float64)
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    return fma(power, _LN2_HIGH, fma(s, polynomial(s * s, _ATANH_SERIES), power * _LN2_LOW))
+    square = s * s  # the even and the odd terms of the series do not wait for each other
+    odd, even = polynomial(square * square, _ATANH_ODD), polynomial(square * square, _ATANH_EVEN)
+    return fma(power, _LN2_HIGH, fma(s, fma(odd, square, even), power * _LN2_LOW))
 
 
 @inline

@@ -59,6 +59,18 @@ def store(_typing: Any, start: Any, index: Any, vector: Any) -> Any:
     return types.none(start, types.int64, VectorType(start.dtype)), emit
 
 
+@intrinsic
+def prefetch(_typing: Any, start: Any, index: Any) -> Any:
+    """Ask for the cache line of `start[index]`, which need not exist."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        address = builder.bitcast(builder.gep(values[0], [values[1]]), ir.IntType(8).as_pointer())
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, INT32(0), INT32(2), INT32(1))
+        return context.get_dummy_value()
+
+    return types.none(start, types.int64), emit
+
+
 def _leading(context: Any, builder: Any, count: Any) -> Any:
     counts = VectorType(types.int64)
     numbers = ir.Constant(context.get_value_type(counts), list(range(WIDTH)))

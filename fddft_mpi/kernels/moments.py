@@ -12,12 +12,24 @@ A subtree has the same bits whether `reduce_rows` makes it at once or `join` mak
 import numpy as np
 
 from fddft_mpi.kernels.jit import inline, kernel
-from fddft_mpi.kernels.memory import Pointer, load, load_some, pointer, shifted, store, store_some
+from fddft_mpi.kernels.memory import (
+    TILE,
+    Pointer,
+    load,
+    load_some,
+    pointer,
+    prefetch,
+    shifted,
+    store,
+    store_some,
+)
 from fddft_mpi.kernels.simd import WIDTH, Vector, deinterleave, fma, splat
 
 SPREAD, MOMENTS, MODES = 2, 4, 8  # each is its number of components
 _LEVELS = 34
 _TILE = 4 * WIDTH  # features whose partial sums stay in the first-level cache
+# Callers bring the work space: a kernel that allocates makes numba import much more at every start.
+SPACE = (_LEVELS * MODES + 4) * _TILE
 
 
 @inline
@@ -114,13 +126,11 @@ def _copy(source: Pointer, target: Pointer, count: int) -> None:
 
 
 @kernel
-def reduce_rows(rows: np.ndarray, out: np.ndarray) -> None:
+def reduce_rows(rows: np.ndarray, out: np.ndarray, space: np.ndarray) -> None:
     """The accumulator of 2, 4, 8, ... rows. Complex features come as pairs of floats."""
     (count, length), (components, features) = rows.shape, out.shape
     floats, size = length // features, MODES * _TILE
-    space = np.empty(_LEVELS * size + 4 * _TILE + WIDTH)
-    stack = shifted(pointer(space), -np.int64(space.ctypes.data) % 64 // 8)  # on a cache line
-    spare = shifted(stack, _LEVELS * size)
+    stack, spare = pointer(space), shifted(pointer(space), _LEVELS * size)
     for first in range(0, features, _TILE):
         width, top = min(_TILE, features - first), 0
         for row in range(0, count, 2):
@@ -131,6 +141,9 @@ def reduce_rows(rows: np.ndarray, out: np.ndarray) -> None:
                     store(spare, i, load_some(one, i, width * floats - i))
                     store(spare, 2 * _TILE + i, load_some(other, i, width * floats - i))
                 one, other = spare, shifted(spare, 2 * _TILE)
+            for i in range(0, width * floats, TILE):  # rows lie too far apart for the processor to guess
+                prefetch(pointer(rows), (row + 4) * length + first * floats + i)
+                prefetch(pointer(rows), (row + 5) * length + first * floats + i)
             _pair_tile(shifted(stack, top * size), one, other, width, components)
             held = 2
             while row & held:
@@ -143,13 +156,13 @@ def reduce_rows(rows: np.ndarray, out: np.ndarray) -> None:
             _copy(
                 shifted(stack, component * _TILE), shifted(pointer(out), component * features + first), width
             )
-    space[0] = 0.0  # keeps the array alive while its pointer is in use
 
 
 @kernel
-def join(a: np.ndarray, b: np.ndarray, count_a: float, count_b: float, out: np.ndarray) -> None:
+def join(
+    a: np.ndarray, b: np.ndarray, count_a: float, count_b: float, out: np.ndarray, space: np.ndarray
+) -> None:
     components, features = out.shape
-    space = np.zeros(2 * MODES * _TILE)
     one, other = pointer(space), shifted(pointer(space), MODES * _TILE)
     for first in range(0, features, _TILE):
         width = min(_TILE, features - first)
@@ -159,4 +172,3 @@ def join(a: np.ndarray, b: np.ndarray, count_a: float, count_b: float, out: np.n
         _join_tile(one, other, width, count_a, count_b, components)
         for component in range(components):
             _copy(shifted(one, component * _TILE), shifted(pointer(out), component * features + first), width)
-    space[0] = 0.0  # keeps the array alive while its pointer is in use

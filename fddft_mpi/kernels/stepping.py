@@ -43,12 +43,12 @@ def _repair(b: Batch, one: Batch, old: Pointer, new: Pointer, failed: int, h: fl
 
 @inline
 def _try_step(b: Batch, old: Pointer, new: Pointer, h: float, t: float) -> Vector:
+    if b.lanes_are_free:
+        draw_for_nodes(b)
     if b.sweep_planes:
         b.sweep(b, old, new, h, t)
         return load(b.measured, 0)
-    if b.lanes_are_free:
-        draw_for_nodes(b)
-    elif b.has_noise:
+    if b.has_noise and not b.lanes_are_free:
         draw(b, b.draws, b.step[0], Purpose.INCREMENT.value, ROOT_NODE)
         draw_auxiliaries(b, b.step[0], ROOT_NODE)
     if b.integrate(b, old, b.transfers, h, t):

@@ -25,7 +25,7 @@ _MOMENTS = (0.0, 0.09, 0.23, 0.38, 0.5, 0.62, 0.79, 0.93)  # uneven, so as not t
 class _Trial:
     """Points throughout the box at one moment, weighted in three ways by where particles will be."""
 
-    def __init__(self, plan: Plan, landscape: Landscape, t: float, random: np.random.Generator) -> None:
+    def __init__(self, plan: Plan, landscape: Landscape, t: float, random: "np.random.Generator") -> None:
         model, grid = plan.model, plan.model.grid
         self._landscape, self._t, self._heat = landscape, t, model.temperature
         self._push, self._end = np.array(model.force)[:, None], plan.settings.time.end

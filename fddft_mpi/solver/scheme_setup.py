@@ -18,6 +18,7 @@ from fddft_mpi.kernels import (
     observables,
     positivity,
     random,
+    rows,
 )
 from fddft_mpi.kernels.batch import Batch, Count, Positivity
 from fddft_mpi.kernels.memory import aligned_zeros
@@ -130,6 +131,16 @@ def _describe_noise(batch: Batch, settings: Settings, layout: Layout, fused: boo
         batch.levy_remainder = math.sqrt(1 / 12 - kept / (2 * math.pi**2))
 
 
+def _describe_explicit_step(batch: Batch, integrator: str, fused: bool) -> None:
+    in_rows = batch.lanes_are_free and batch.axes == 1 and not batch.has_varying_potential
+    if in_rows and integrator == "heun":
+        batch.sweep, batch.sweep_planes = rows.heun, 1
+    else:
+        batch.integrate = (
+            FUSED[integrator][batch.has_varying_potential] if fused else INTEGRATORS[integrator][0]
+        )
+
+
 def _describe_passage(batch: Batch, settings: Settings) -> None:
     passage = settings.statistics.first_passage
     if passage:
@@ -178,11 +189,7 @@ def build_batch(
         batch.couplings = aligned_zeros(2 * batch.axes * batch.size)
         batch.hessenberg = aligned_zeros(implicit.HESSENBERG_SIZE)
     else:
-        batch.integrate = (
-            FUSED[scheme.integrator][batch.has_varying_potential]
-            if fused
-            else INTEGRATORS[scheme.integrator][0]
-        )
+        _describe_explicit_step(batch, scheme.integrator, fused)
     batch.positivity, batch.deepest = Positivity[scheme.positivity.upper()], scheme.bridge_depth
     if lanes == 1:
         batch.repair = cfl.shorten if scheme.positivity == "cfl" else positivity.bridge

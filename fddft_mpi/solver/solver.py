@@ -39,11 +39,11 @@ def lane_count(model: Model, settings: Settings) -> int:
     return 1 if alone or model.grid.cells > MATRIX_CELLS else WIDTH
 
 
-def start_generator(settings: Settings, trajectory: int) -> np.random.Generator:
+def start_generator(settings: Settings, trajectory: int) -> "np.random.Generator":
     return np.random.Generator(np.random.Philox(key=[settings.ensemble.seed, trajectory]))
 
 
-def draw_counts(random: np.random.Generator, expected: np.ndarray, sample: str) -> np.ndarray:
+def draw_counts(random: "np.random.Generator", expected: np.ndarray, sample: str) -> np.ndarray:
     """Whole numbers for the cells. Without sampling, each is rounded up or down so that its mean is exact."""
     if sample == "none":
         whole, fractions = whole_and_fractions(expected)

@@ -3,12 +3,14 @@
 A node covers 2ⁿ trajectories and starts at a multiple of 2ⁿ. A *forest* is the few nodes that cover a range.
 """
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fddft_mpi.kernels import covariance, moments
+from fddft_mpi.kernels.memory import aligned_zeros
 from fddft_mpi.kernels.moments import MODES
 
 Arrays = dict[str, np.ndarray]
@@ -17,6 +19,7 @@ Summarise = Callable[[Arrays], Arrays]
 
 COVARIANCE = "covariance"
 PAIRED = "pair_"  # an accumulator with this prefix has one value for each pair of trajectories
+_THREAD = threading.local()
 
 
 @dataclass
@@ -33,12 +36,19 @@ class Node:
         return Node(self.first, 1, 0, summarise(self.arrays)) if self.is_leaf else self
 
 
+def _space() -> np.ndarray:
+    """One for each thread."""
+    if not hasattr(_THREAD, "space"):
+        _THREAD.space = aligned_zeros(moments.SPACE)
+    return np.asarray(_THREAD.space)
+
+
 def accumulate(rows: np.ndarray, components: int) -> np.ndarray:
     """The accumulator of 0, 1, 2, 4, ... rows."""
     out = np.zeros((components, *rows.shape[1:]))
     if len(rows) > 1 and out.size:
         flat = np.ascontiguousarray(rows).reshape(len(rows), -1).view(float)
-        moments.reduce_rows(flat, out.reshape(components, -1))
+        moments.reduce_rows(flat, out.reshape(components, -1), _space())
     elif len(rows) == 1:
         out[0] = rows[0].real
         if components == MODES:
@@ -66,7 +76,7 @@ def _join_arrays(name: str, a: np.ndarray, b: np.ndarray, count_a: int, count_b:
             out[:, sample] = joined
     else:
         a, b = (np.require(one, requirements=["C", "W"]).reshape(len(a), -1) for one in (a, b))
-        moments.join(a, b, float(count_a), float(count_b), out.reshape(len(a), -1))
+        moments.join(a, b, float(count_a), float(count_b), out.reshape(len(a), -1), _space())
     return out
 
 

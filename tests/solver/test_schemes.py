@@ -168,6 +168,12 @@ STOP_AT_FOUR = {"observable": "max_density", "threshold": 4.0, "stop": True}
         {"cells": 12, "density": 0.1, "model": "lennard-jones", "cross_section": 10.0, "step": 0.01},
         {"cells": [3, 2, 3], "density": 2.0, "model": "gaussian-core", "epsilon": 0.1, "x": {"density": 1.0}},
         {"cells": 10, "density": 2.0, "potential": "3*sin(x - t)"},
+        *(
+            {"cells": cells, "density": 2.0, "integrator": integrator, "potential": potential, "all": side}
+            for cells in (1, 7)
+            for integrator, potential in [("euler", 0.0), ("heun", 0.0), ("heun", "sin(x)")]
+            for side in ("periodic", "no-flux", {"density": 1.0})
+        ),
         {"cells": [5, 4], "integrator": "rk2", "noise": "linear", "flux": "hybrid", **MIXED},
         {
             "cells": [3, 4, 3],
