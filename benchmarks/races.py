@@ -24,7 +24,7 @@ def forty_cells(trajectories: dict[str, int], count: int) -> Costs:
 def ideal_gas() -> None:
     """ideal gas on 40 cells, Euler"""
     trajectories = {"numba loop": 1024, "NumPy": 256, "C": 1024, "JAX": 256, "diffrax": 256, "py-pde": 128}
-    costs = forty_cells(trajectories, 3)
+    costs = forty_cells(trajectories, 5)
     for name, least in (("numba loop", 5), ("NumPy", 15), ("C", 3)):
         judge_gain(costs, name, least)
     if present := [name for name in _FRAMEWORKS if name in costs.others]:

@@ -80,18 +80,16 @@ def verdict(b: Batch, lowest: Vector, largest: Vector) -> Vector:
 def move_and_check(b: Batch, density: Pointer, transfers: Pointer, moved: Pointer) -> Vector:
     """Like `move`, and gives the `verdict`."""
     lowest, largest = splat(np.inf), splat(0)
-    if is_row(b):
-        below = load(transfers, b.first - WIDTH)
-        for i in cell_range(b):
-            above = load(transfers, i)
-            new, below = load(density, i) - (above - below), above
-            store(moved, i, new)
-            lowest, largest = minimum(lowest, new), largest_bits(largest, new)
-    else:
-        for i in cell_range(b):
-            inside = is_inside(b, i)
-            new = where(inside, load(density, i) - outflow(b, transfers, i), 0.0)
-            store(moved, i, new)
-            lowest, largest = where(inside, minimum(lowest, new), lowest), largest_bits(largest, new)
+    # In one dimension only the last vector can hold anything but cells.
+    unmasked = b.stop - (b.stop - b.first) % WIDTH if b.axes == 1 else b.first
+    for i in range(b.first, unmasked, WIDTH):
+        new = load(density, i) - (load(transfers, i) - load(transfers, i - b.lanes))
+        store(moved, i, new)
+        lowest, largest = minimum(lowest, new), largest_bits(largest, new)
+    for i in range(unmasked, b.stop, WIDTH):
+        inside = is_inside(b, i)
+        new = where(inside, load(density, i) - outflow(b, transfers, i), 0.0)
+        store(moved, i, new)
+        lowest, largest = where(inside, minimum(lowest, new), lowest), largest_bits(largest, new)
     fill_ghosts(b, moved, b.held_density)
     return verdict(b, lowest, largest)
