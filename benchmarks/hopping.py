@@ -25,16 +25,17 @@ def _with_its_step(case: fd.Case) -> fd.Case:
 @one_core()
 def beside_the_default() -> None:
     """hopping against the default scheme, each at its own default step, to the same time"""
-    many = sized(512, 16)
+    # Below five particles a cell, the default halves nearly every step to the bridge's full depth.
+    few, many = sized(32, 16), sized(128, 16)
     table = {
-        f"40 cells, N_c = {count:g}": _gas([40], count, 10.0, many)
-        for count in (0.1, 1, 5, 25, 1e3, 1e6, 1e12)
+        f"40 cells, N_c = {count:g}": _gas([40], count, 10.0, few if count < 5 else many)
+        for count in (0.1, 1, 5, 25, 1e3, 1e12)
     }
     table["40 cells, N_c = 25, sampled 100 times as often"] = _gas([40], 25.0, 0.1, 8 * many)
-    table["32 × 32 cells, N_c = 1"] = _gas([32, 32], 1.0, 1.0, sized(16, 2))
-    table["16 × 16 × 16 cells, N_c = 1"] = _gas([16] * 3, 1.0, 1.0, 2)
+    table["32 × 32 cells, N_c = 50"] = _gas([32, 32], 50.0, 1.0, sized(16, 2))
+    table["16 × 16 × 16 cells, N_c = 50"] = _gas([16] * 3, 50.0, 1.0, 2)
     table["double-well"] = fd.load_case("double-well").replace(
-        {"time.step": None, "ensemble.trajectories": many}
+        {"time.step": None, "ensemble.trajectories": 16 * many}
     )
     for label, case in table.items():
         contenders = {
