@@ -1,6 +1,7 @@
 """K∗ρ over the cells of the grid, without a Fourier transform."""
 
 from fddft_mpi.kernels.batch import Batch, cell_range
+from fddft_mpi.kernels.jit import SUMS_AT_ONCE
 from fddft_mpi.kernels.memory import Pointer, load, store
 from fddft_mpi.kernels.simd import WIDTH, fma, splat
 
@@ -17,7 +18,7 @@ def by_matrix(b: Batch, field: Pointer, out: Pointer, h: float, t: float) -> int
                 total = fma(load(b.kernel_weights, cell * slots + i), field[b.cell_slots[cell]], total)
             store(out, i, total)
         return 0
-    for i in range(b.first, b.stop, BLOCK * WIDTH):
+    for i in range(b.first, b.stop, SUMS_AT_ONCE * WIDTH):
         first = second = third = fourth = splat(0.0)
         for cell in range(b.cells):
             value, weight = load(field, b.cell_slots[cell]), cell * slots + (i >> 4)
@@ -27,8 +28,9 @@ def by_matrix(b: Batch, field: Pointer, out: Pointer, h: float, t: float) -> int
             fourth = fma(value, b.kernel_weights[weight + 3], fourth)
         store(out, i, first)
         store(out, i + WIDTH, second)
-        store(out, i + 2 * WIDTH, third)
-        store(out, i + 3 * WIDTH, fourth)
+        if SUMS_AT_ONCE == 4:  # otherwise these two are compiled away
+            store(out, i + 2 * WIDTH, third)
+            store(out, i + 3 * WIDTH, fourth)
     return 0
 
 

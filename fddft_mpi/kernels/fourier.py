@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fddft_mpi.kernels.jit import kernel
+from fddft_mpi.kernels.jit import SUMS_AT_ONCE, kernel
 from fddft_mpi.kernels.memory import load, pointer, store
 from fddft_mpi.kernels.simd import WIDTH, fma, splat
 
@@ -14,7 +14,7 @@ def multiply(rows: np.ndarray, matrix: np.ndarray, length: int, out: np.ndarray)
     Vectors run from the last column to the first, so that a row's overrun is overwritten by the next row.
     """
     (count, cells), values, target, weights = rows.shape, pointer(rows), pointer(out), pointer(matrix)
-    for first in range(0, count, 4):
+    for first in range(0, count, SUMS_AT_ONCE):
         a, b, c, d = first, min(first + 1, count - 1), min(first + 2, count - 1), min(first + 3, count - 1)
         for column in range((length - 1) // WIDTH * WIDTH, -1, -WIDTH):
             of_a = of_b = of_c = of_d = splat(0.0)
@@ -30,8 +30,9 @@ def multiply(rows: np.ndarray, matrix: np.ndarray, length: int, out: np.ndarray)
                 )
             store(target, a * length + column, of_a)
             store(target, b * length + column, of_b)
-            store(target, c * length + column, of_c)
-            store(target, d * length + column, of_d)
+            if SUMS_AT_ONCE == 4:  # otherwise these two are compiled away
+                store(target, c * length + column, of_c)
+                store(target, d * length + column, of_d)
 
 
 @kernel

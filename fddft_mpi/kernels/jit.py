@@ -18,6 +18,9 @@ from numba.core.runtime import rtsys
 
 # No fastmath: a trajectory must have the same bits on every CPU.
 _OPTIONS = {"error_model": "numpy"}
+_FEATURES = numba.config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten()
+# How many running sums of vectors the registers hold. It changes the speed, never the bits.
+SUMS_AT_ONCE = 4 if "+avx512f" in _FEATURES else 2
 
 
 def _fingerprint() -> str:
@@ -26,8 +29,7 @@ def _fingerprint() -> str:
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     cpu = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
-    features = numba.config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten()
-    digest.update(f"{numba.__version__} {cpu} {features}".encode())
+    digest.update(f"{numba.__version__} {cpu} {_FEATURES}".encode())
     return digest.hexdigest()[:16]
 
 
