@@ -7,7 +7,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from fddft_mpi.kernels.simd import INT32, WIDTH, VectorType, as_vector, call_llvm
+from fddft_mpi.kernels.jit import inline
+from fddft_mpi.kernels.simd import INT32, WIDTH, Vector, VectorType, as_vector, call_llvm
 
 TILE = 8  # the side of the square that `transpose` turns
 _CACHE_LINE = 64
@@ -78,9 +79,7 @@ def _leading(context: Any, builder: Any, count: Any) -> Any:
 
 
 @intrinsic
-def load_some(_typing: Any, start: Any, index: Any, count: Any) -> Any:
-    """Like `load`, but reads only the first `count` lanes. The rest are zero."""
-
+def _masked_load(_typing: Any, start: Any, index: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind, mask = context.get_value_type(signature.return_type), _leading(context, builder, values[2])
         name, address = (
@@ -93,7 +92,7 @@ def load_some(_typing: Any, start: Any, index: Any, count: Any) -> Any:
 
 
 @intrinsic
-def store_some(_typing: Any, start: Any, index: Any, vector: Any, count: Any) -> Any:
+def _masked_store(_typing: Any, start: Any, index: Any, vector: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         name, mask = (
             f"llvm.masked.store.v{WIDTH}{values[2].type.element.intrinsic_name}.p0",
@@ -111,6 +110,21 @@ def store_some(_typing: Any, start: Any, index: Any, vector: Any, count: Any) ->
         return context.get_dummy_value()
 
     return types.none(start, types.int64, VectorType(start.dtype), types.int64), emit
+
+
+@inline
+def load_some(start: Pointer, index: int, count: int) -> Vector:
+    """Like `load`, but reads only the first `count` lanes. The rest are zero."""
+    return load(start, index) if count >= WIDTH else _masked_load(start, index, count)
+
+
+@inline
+def store_some(start: Pointer, index: int, vector: Vector, count: int) -> None:
+    """Masks are slow without AVX-512, so a whole vector goes without one."""
+    if count >= WIDTH:
+        store(start, index, vector)
+    else:
+        _masked_store(start, index, vector, count)
 
 
 @intrinsic
