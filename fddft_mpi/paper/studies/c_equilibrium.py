@@ -112,8 +112,8 @@ def _draw_deviations(evidence: Evidence, deviations: dict[str, np.ndarray]) -> N
         panel.set(title=title, xscale="log", xlabel="particles a cell, $N_c$", ylim=(0.45, 1.25))
         panel.set_xticks(every, map(str, every))
         panel.set_xticks([], minor=True)
-        where = {"ncols": 2, "loc": "lower right"} if family is INTEGRATORS else {"loc": "lower left"}
-        panel.legend(fontsize=7, columnspacing=0.5, handletextpad=0.3, **where)
+        corner = "lower right" if family is INTEGRATORS else "upper right"
+        panel.legend(ncols=2, loc=corner, fontsize=7, columnspacing=0.5, handletextpad=0.3)
     axes[0].set_ylabel("standard deviation / exact")
     caption = "The standard deviation of a cell over ρ√((1 − 1/n)/N_c), on 40 cells of varying width."
     evidence.save(figure, "deviation", caption)
