@@ -11,10 +11,18 @@ import tomli_w
 
 from fddft_mpi.case import fields
 from fddft_mpi.case.schema import AXES, FieldData, Settings
-from fddft_mpi.case.validation import axis_count, per_axis, require_known, show, unused_keys, validate
+from fddft_mpi.case.validation import (
+    axis_count,
+    idle_keys,
+    per_axis,
+    require_known,
+    show,
+    unused_keys,
+    validate,
+)
 from fddft_mpi.errors import InputError
 
-_FIELD_KEYS = (("fluid", "potential"), ("initial", "density"))
+_FIELD_KEYS = (("grid", "solid"), ("fluid", "potential"), ("initial", "density"))
 _DEEPEST = 8  # a section, a key and a three-dimensional list, with room to spare
 
 
@@ -89,7 +97,7 @@ def identity(settings: Settings) -> dict[str, Any]:
     keys = {
         f"{section}.{name}": value for section, table in sections.items() for name, value in table.items()
     }
-    for key in ("ensemble.trajectories", "ensemble.first", "output.checkpoint_every"):
+    for key in ("ensemble.trajectories", "ensemble.first", "output.checkpoint_every", *idle_keys(settings)):
         del keys[key]
     keys.pop("ensemble.target_error", None)
     if settings.time.equilibrate is None:
@@ -155,6 +163,11 @@ class Case:
         self.grid, self.boundary, self.fluid = settings.grid, settings.boundary, settings.fluid
         self.initial, self.scheme, self.time = settings.initial, settings.scheme, settings.time
         self.ensemble, self.statistics, self.output = settings.ensemble, settings.statistics, settings.output
+
+    @property
+    def given(self) -> Mapping[str, Any]:
+        """The keys that were given, without any defaults."""
+        return self._data
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":
         """A new case with the values of dotted keys changed. None restores a key's default."""

@@ -6,6 +6,7 @@ Files, arrays and functions of space are packed into the case itself, so that it
 import base64
 import hashlib
 import inspect
+import math
 import os
 import zlib
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from fddft_mpi.case.arrays import Centres, as_field, size
-from fddft_mpi.case.expressions import parse
+from fddft_mpi.case.expressions import Expression, parse
 from fddft_mpi.case.field_files import read_field
 from fddft_mpi.case.schema import AXES, Field, FieldData
 from fddft_mpi.case.text import is_file
@@ -110,8 +111,19 @@ def from_file(
     return FieldData(file=field.file, dataset=field.dataset, values=pack(values))
 
 
+def parse_potential(text: str | float, axes: int) -> Expression:
+    return parse(text, "fluid.potential", [*AXES[:axes], "t"], inf=math.inf)
+
+
 def evaluate(field: Field, centres: Centres, key: str) -> np.ndarray:
     """A field that does not depend on time."""
+    values = values_of(field, centres, key)
+    require_finite(values, centres, key)
+    return values
+
+
+def values_of(field: Field, centres: Centres, key: str) -> np.ndarray:
+    """Finite or not."""
     if isinstance(field, FieldData):
         values, shape = unpack(field.values or "", key), tuple(map(len, centres))
         if values.shape != shape:
@@ -119,7 +131,5 @@ def evaluate(field: Field, centres: Centres, key: str) -> np.ndarray:
                 f"{key} holds {size(values.shape)} values, but grid.cells is {size(shape)}. "
                 "Give the field again."
             )
-    else:
-        values = parse(field, key, AXES[: len(centres)])(**coordinates(centres))
-    require_finite(values, centres, key)
-    return values
+        return values
+    return parse(field, key, AXES[: len(centres)])(**coordinates(centres))

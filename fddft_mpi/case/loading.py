@@ -9,6 +9,7 @@ from typing import Any
 
 from fddft_mpi.case.case import Case, with_changes
 from fddft_mpi.case.presets import preset_names, preset_text
+from fddft_mpi.case.releases import spelt_out
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.case.text import is_file, read_text
 from fddft_mpi.case.validation import validate
@@ -41,9 +42,13 @@ def parse_toml(text: str, source: object) -> dict[str, Any]:
         ) from None
 
 
-def stored_settings(text: str, source: object) -> Settings:
-    """The settings in the `case` attribute of a results file."""
-    return validate(parse_toml(text, source))
+def stored_case(attributes: Mapping[str, Any], source: object) -> Mapping[str, Any]:
+    """The sections of the case in the attributes of a results file."""
+    return spelt_out(parse_toml(str(attributes["case"]), source), attributes.get("format_version", 1))
+
+
+def stored_settings(attributes: Mapping[str, Any], source: object) -> Settings:
+    return validate(stored_case(attributes, source))
 
 
 def parse_assignment(assignment: str) -> tuple[str, Any]:
@@ -63,14 +68,14 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
     return key, value
 
 
-def _text_of(path: Path) -> str:
+def _sections_of(path: Path) -> Mapping[str, Any]:
     import h5py
 
     if not (path.is_file() and os.access(path, os.R_OK) and h5py.is_hdf5(path)):
-        return read_text(path)
+        return parse_toml(read_text(path), path)
     try:
         with h5py.File(path, "r", locking=False) as results:
-            return str(results.attrs["case"])
+            return stored_case(results.attrs, path)
     except (OSError, KeyError):
         raise InputError(f"{path} holds no case. Give a TOML file, a preset or a results file.") from None
 
@@ -78,12 +83,13 @@ def _text_of(path: Path) -> str:
 def read_case(source: CaseSource, changes: Mapping[str, Any], remembered: Settings | None = None) -> Case:
     """`remembered` supplies the fields whose files are gone."""
     folder = Path.cwd()
+    data: Mapping[str, Any]
     if isinstance(source, Mapping):
         data = with_changes({}, source)
     elif not isinstance(source, str | os.PathLike):
         raise InputError(f"A case is a preset's name, a path or a dictionary, not {type(source).__name__}.")
     elif is_file(path := Path(source)):
-        data, folder = parse_toml(_text_of(path), path), path.absolute().parent
+        data, folder = _sections_of(path), path.absolute().parent
     elif str(source) in preset_names():
         data = parse_toml(preset_text(str(source)), source)
     else:

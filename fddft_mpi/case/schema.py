@@ -8,6 +8,7 @@ from msgspec import Meta, field
 from fddft_mpi import limits
 
 AXES = ("x", "y", "z")
+WHITE_NOISES = ("face", "forward", "hopping")
 
 Positive: TypeAlias = Annotated[float, Meta(gt=0)]
 NonNegative: TypeAlias = Annotated[float, Meta(ge=0)]
@@ -36,6 +37,7 @@ class GridSection(Section, frozen=True, kw_only=True):
     length: Positive | tuple[Positive, ...]
     origin: float | tuple[float, ...] = 0.0
     cross_section: Positive = 1.0
+    solid: Field = 0.0
 
 
 class Reservoir(Section, frozen=True, kw_only=True):
@@ -88,8 +90,10 @@ class InitialSection(Section, frozen=True, kw_only=True):
 class SchemeSection(Section, frozen=True, kw_only=True):
     flux: Literal["exponential", "hybrid", "central", "upwind"] | None = None
     noise: Literal["face", "forward", "linear", "parabolic", "upwind", "hopping", "none"] = "face"
-    integrator: Literal["heun", "euler", "milstein", "rk2"] = "heun"
-    positivity: Literal["bridge", "limit", "cfl", "signed"] = "bridge"
+    integrator: Literal["split-heun", "heun", "euler", "milstein", "rk2"] = "split-heun"
+    positivity: Literal["whole-particles", "bridge", "limit", "cfl", "signed"] | None = None
+    reservoir_at: Literal["side", "ghost-cell"] = "side"
+    steep_cells: Literal["slowed", "exact"] = "slowed"
     threshold: NonNegative = 3.0
     window: Annotated[int, Meta(ge=1, le=100)] = 5
     reconstruction: Literal[1, 2] = 2
@@ -103,6 +107,7 @@ class TimeSection(Section, frozen=True, kw_only=True):
     step: Positive | None = None
     sample_every: Positive | None = None
     equilibrate: NonNegative | None = None
+    bias: Annotated[float, Meta(ge=1e-6, le=0.5)] = 0.005
 
 
 class TargetError(Section, frozen=True, kw_only=True):
@@ -122,6 +127,7 @@ class FirstPassage(Section, frozen=True, kw_only=True):
     threshold: float
     stop: bool = False
     direction: Literal["above", "below"] = "above"
+    between_steps: bool | None = None
 
 
 class StatisticsSection(Section, frozen=True, kw_only=True):

@@ -10,7 +10,7 @@ import msgspec
 import msgspec.inspect as inspect
 
 from fddft_mpi import limits
-from fddft_mpi.case.schema import AXES, Reservoir, Settings
+from fddft_mpi.case.schema import AXES, WHITE_NOISES, Reservoir, SchemeSection, Settings
 from fddft_mpi.errors import InputError, suggestion
 
 _SCHEMA = inspect.type_info(Settings)
@@ -188,8 +188,9 @@ def unused_keys(settings: Settings) -> dict[str, str]:
         (
             scheme.noise != "hopping",
             "scheme.integrator scheme.positivity scheme.bridge_depth",
-            'the noises other than "hopping", which has its own exact step and cannot go negative',
+            'the noises other than "hopping", which has its own step and cannot go negative',
         ),
+        (scheme.positivity != "whole-particles", "scheme.bridge_depth", "the other rules for positivity"),
         (scheme.flux == "hybrid", "scheme.threshold scheme.window", 'scheme.flux = "hybrid"'),
         (upwinded, "scheme.reconstruction", "the upwind and hybrid fluxes and the upwind noise"),
         (scheme.integrator in ("euler", "milstein"), "scheme.theta", "the integrators euler and milstein"),
@@ -198,18 +199,40 @@ def unused_keys(settings: Settings) -> dict[str, str]:
     return {key: owner for used, keys, owner in rules if not used for key in keys.split()}
 
 
+def idle_keys(settings: Settings) -> list[str]:
+    """The keys that are allowed in any case, though they do not change the results of this one."""
+    scheme, sides = settings.scheme, [settings.boundary.sides(axis) for axis in AXES[: axis_count(settings)]]
+    is_open = any(isinstance(side, Reservoir) for both in sides for side in both)
+    slopes = bool(settings.fluid.potential or any(per_axis(settings.fluid.force, 1)))
+    can_slow = slopes and scheme.flux == "exponential" and not scheme.theta
+    return ["time.bias", *["scheme.reservoir_at"] * (not is_open), *["scheme.steep_cells"] * (not can_slow)]
+
+
+def allows_whole_particles(scheme: SchemeSection) -> bool:
+    explicit = scheme.integrator in ("split-heun", "heun", "euler") and not scheme.theta
+    return explicit and (scheme.flux, scheme.noise) == ("exponential", "face")
+
+
+def _with_defaults(settings: Settings, has_bridge_depth: bool) -> Settings:
+    """Fills in the defaults that depend on other keys."""
+    replace, scheme, statistics = msgspec.structs.replace, settings.scheme, settings.statistics
+    if scheme.flux is None:
+        scheme = replace(scheme, flux="exponential" if settings.fluid.ideal else "hybrid")
+    if scheme.positivity is None:
+        whole = allows_whole_particles(scheme) and not has_bridge_depth
+        scheme = replace(scheme, positivity="whole-particles" if whole else "bridge")
+    if (passage := statistics.first_passage) and passage.between_steps is None:
+        passage = replace(passage, between_steps=scheme.noise in WHITE_NOISES)
+        statistics = replace(statistics, first_passage=passage)
+    return replace(settings, scheme=scheme, statistics=statistics)
+
+
 def _hopping_faults(settings: Settings) -> Iterator[str]:
     fluid, hopping = settings.fluid, 'scheme.noise = "hopping"'
     if settings.scheme.noise != "hopping":
         return
     if not fluid.ideal:
         yield f'{hopping} needs the ideal term, and fluid.ideal is false. Use scheme.noise = "face".'
-    if fluid.model in ("lennard-jones", "gaussian-core") or fluid.excess or fluid.kernel:
-        yield (
-            f"{hopping} is for ideal gases, and fluid.model = {show(fluid.model)} interacts: each particle would "
-            'feel its own mean field, most where cells hold few. Use scheme.noise = "face" with '
-            'scheme.positivity = "signed"; or, for soft pair forces, remove scheme.noise and use `fddft particles`.'
-        )
     if settings.scheme.flux != "exponential":
         yield f"{hopping} takes its rates from the exponential flux, and no other has any. Remove scheme.flux."
 
@@ -218,10 +241,17 @@ def _scheme_faults(settings: Settings) -> Iterator[str]:
     scheme = settings.scheme
     for key, owner in unused_keys(settings).items():
         section, name = key.split(".")
-        if getattr(getattr(settings, section), name) != _fields(_fields(_SCHEMA)[section].type)[name].default:
+        default = "bridge" if name == "positivity" else _fields(_fields(_SCHEMA)[section].type)[name].default
+        # "heun" was the default once, and so could stand beside a noise that has no use for it.
+        if getattr(getattr(settings, section), name) not in (default, "heun"):
             yield f"{key} has no effect here: it belongs to {owner}. Remove it, or choose that."
     if scheme.flux == "exponential" and not settings.fluid.ideal:
         yield 'scheme.flux = "exponential" needs the ideal term, and fluid.ideal is false. Use "hybrid".'
+    if scheme.positivity == "whole-particles" and not allows_whole_particles(scheme):
+        yield (
+            'scheme.positivity = "whole-particles" needs the exponential flux, the face noise, and the '
+            'integrator split-heun, heun or euler without scheme.theta. Change those, or use "bridge".'
+        )
     if scheme.positivity == "signed" and scheme.flux != "exponential":
         yield (
             f'scheme.positivity = "signed" needs the exponential flux: the {scheme.flux} flux takes the '
@@ -243,6 +273,12 @@ def _run_faults(settings: Settings) -> Iterator[str]:
             "time.equilibrate asks for stationary statistics, but statistics.first_passage.stop ends "
             "trajectories early. Remove one of them."
         )
+    passage = statistics.first_passage
+    if passage and passage.between_steps and settings.scheme.noise not in (*WHITE_NOISES, "none"):
+        yield (
+            f"statistics.first_passage.between_steps needs a white noise, and the {settings.scheme.noise} noise "
+            'is coloured. Remove it, or use scheme.noise = "face".'
+        )
     if ensemble.first + ensemble.trajectories > limits.MAX_TRAJECTORIES:
         yield f"ensemble.first + ensemble.trajectories must be at most {limits.MAX_TRAJECTORIES:,}."
     cells = math.prod(per_axis(settings.grid.cells, axis_count(settings)))
@@ -259,11 +295,7 @@ def validate(data: Mapping[str, Any]) -> Settings:
         settings = msgspec.convert(tidy, Settings)
     except msgspec.ValidationError as error:
         raise _explain(error, tidy) from None
-    if settings.scheme.flux is None:
-        flux = "exponential" if settings.fluid.ideal else "hybrid"
-        settings = msgspec.structs.replace(
-            settings, scheme=msgspec.structs.replace(settings.scheme, flux=flux)
-        )
+    settings = _with_defaults(settings, "bridge_depth" in tidy.get("scheme", {}))
     for check in (_grid_faults, _boundary_faults, _hopping_faults, _scheme_faults, _run_faults):
         for fault in check(settings):
             raise InputError(fault)

@@ -82,7 +82,7 @@ class Budget:
         modes, trajectories = math.prod(grid.mode_shape), settings.ensemble.trajectories
         matrix = cells**2 * settings.statistics.covariance
         node = 8 * (4 * (cells + observed + 2) + 8 * modes + matrix)
-        state, stationary_node = 8 * (cells + 1), 0
+        state, stationary_node = 8 * (cells + 1) + cells * plan.has_thin_cells, 0
         engine_bytes, step_work, particles = _solver_bytes(settings, grid), float(cells), 0.0
         if plan.source == PARTICLES:
             dynamics = dynamics_of(plan)

@@ -108,7 +108,7 @@ class _Leader:
         request, asked = self.request, self.splitting
         allowed = None if request.walltime is None else parse_duration(request.walltime)
         self.path = destination.resolve(request.path)
-        case = request.read_case(destination.remembered(self.path))
+        case = destination.case_for(self.path, request.read_case, request.overwrite)
         require_grid_fits(case.settings)
         job = make_job(case, asked.repeats, asked.walkers, asked.progress)
 
@@ -119,6 +119,7 @@ class _Leader:
         claimed = destination.claim(self.path, request.overwrite, is_finished, self.cleanup)
         if claimed is None:
             self.progress.say(f"{self.path} already holds this case, finished. There is nothing to do.")
+            self.progress.warn(warnings_for(job.plan, Health(), 1))
             return None
         lock, earlier = claimed
         _require_memory(job, ranks, ranks_on_node)

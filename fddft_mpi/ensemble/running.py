@@ -86,6 +86,7 @@ class _Run:
         elif earlier.attrs["trajectories"] != ensemble.trajectories:
             return False
         self.progress.say(f"{self.path} already holds {held}. There is nothing to do.")
+        self.progress.warn(warnings_for(plan, Health(), 1))  # an earlier release may not have known of these
         return True
 
     def prepare(self) -> _Orders | None:
@@ -96,7 +97,7 @@ class _Run:
         if request.walltime is not None:
             self.deadline = request.began + parse_duration(request.walltime)
         self.path = destination.resolve(request.path)
-        case = request.read_case(destination.remembered(self.path))
+        case = destination.case_for(self.path, request.read_case, request.overwrite)
         require_grid_fits(case.settings)
         plan = make_plan(case.settings, case.potential_function, request.source)
         particles = f"{in_brief(plan)}, " if plan.source == PARTICLES else ""  # or refuses them

@@ -49,7 +49,7 @@ def collect(team: Team, worker: Worker, folder: Path) -> Parked | OSError | None
         try:
             for name, rows in state.items():
                 if name not in shelves:
-                    shelves[name] = Shelf(len(wave), rows.shape[1:], folder)
+                    shelves[name] = Shelf(len(wave), rows.shape[1:], folder, rows.dtype)
                 shelves[name].write(positions.start - wave.start, rows)
         except OSError as error:
             fault = error

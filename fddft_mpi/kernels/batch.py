@@ -15,6 +15,7 @@ import math
 
 from fddft_mpi.kernels.jit import inline
 from fddft_mpi.kernels.memory import Pointer, load
+from fddft_mpi.kernels.parts import Crossings, FaceTables, ThinCells
 from fddft_mpi.kernels.simd import WIDTH, Vector, splat
 from fddft_mpi.kernels.structs import Bytes, Doubles, Generator, Integers, Pass, Singles, Struct
 
@@ -24,6 +25,7 @@ class Positivity(enum.IntEnum):
     LIMIT = 1
     CFL = 2
     SIGNED = 3
+    WHOLE_PARTICLES = 4
 
 
 class Count(enum.IntEnum):
@@ -43,8 +45,9 @@ class Batch(Struct):
     second_stride: int
     first_face: Integers  # [axis]; before `first` where there is a reservoir below
     cells: int
+    fluid_cells: int
     cell_slots: Integers
-    inside: Bytes  # table: 1 in the cells of the grid
+    inside: Bytes  # table: 1 in the cells of the grid that are not solid
     mobile: Bytes  # table: 0 in the cells of a reservoir
     colours: Bytes  # table: a chequerboard
     ghost_links: Integers  # (ghost, source) pairs, then −1
@@ -70,6 +73,9 @@ class Batch(Struct):
     has_external: int
     coordinates: Doubles  # tables: x, y, z
     move_potential: Pass
+    evaluate_potential: Pass  # V alone, where `move_potential` brings the face tables along
+    faces: FaceTables
+    interacts: int
     has_moving_potential: int
     excess_energy: Pass
     excess_potential: Pass
@@ -78,6 +84,7 @@ class Batch(Struct):
     has_kernel: int
     coupling: Pass  # g
     coupling_slope: Pass  # g′
+    coupling_curvature: Pass
     has_coupling: int
     reservoir_field: Doubles  # table: K∗ρ from the reservoirs
     reservoir_coupling: Doubles  # table: K∗(g′ρ) from the reservoirs
@@ -105,6 +112,7 @@ class Batch(Struct):
     window: Doubles  # a slab's transfers
     window_size: int  # for each axis
     is_heun: int
+    early_noise: float  # the share of the noise that the first drift sees
     is_periodic: int  # along the first axis
     is_walled_above: int
     has_uniform_rates: int
@@ -140,6 +148,10 @@ class Batch(Struct):
     repair: Pass  # density -> density after the step that failed; the lowest density in `measured`
     deepest: int
     explicit_limit: float
+    thin: ThinCells
+    keeps_thin_flags: int
+    hop: Pass  # density -> transfers through thin faces
+    find_energies: Pass
 
     # Hopping; see `hop_rates`. Its tables lie `hop_pitch` apart
     hop_rates: Pass
@@ -165,6 +177,7 @@ class Batch(Struct):
 
     # The lanes, [16] each; see `stepping`
     lanes_are_free: int
+    busy: Integers  # [1]: the lanes whose trajectory is under way
     lane_rows: Integers
     lane_steps: Integers
     lane_stops: Integers  # the next step at which to look at the lane
@@ -182,11 +195,16 @@ class Batch(Struct):
     passage_sign: float
     passage_threshold: float
     stop_at_passage: int
+    crossed: Pass
+    tests_between_steps: int
+    crossings: Crossings
 
     # Work space: fields
     density: Doubles
     next_density: Doubles
     trial: Doubles
+    retaken: Doubles
+    unchanged: Doubles  # a step is repaired on this copy
     stage: Doubles
     potential: Doubles  # φ
     chemical_potential: Doubles
@@ -203,7 +221,7 @@ class Batch(Struct):
     amplitudes: Doubles
     upwinded: Doubles
     rates: Doubles  # two: B(d)/2 and B(−d)/2
-    fixed_rates: Doubles  # the same as tables, where φ never changes
+    fixed_rates: Doubles  # the same as tables, for V and the force alone
     couplings: Doubles  # two, for the preconditioner
     pivots: Doubles
     negative: Integers  # see `limiting`

@@ -15,6 +15,7 @@ from fddft_mpi.kernels.random import Purpose, uniform_pair
 from fddft_mpi.kernels.simd import Vector, bit_set, fma, lanes_of, minimum, splat, sqrt, view, where
 
 LARGE_MEAN = 40.0
+_FEW_TRIALS = 64
 ATTEMPTS = 256  # nodes that a draw may use. Under a quarter of attempts fail
 _HEADROOM = 1.01  # any hat above the distribution is exact, and the published ones all but touch it
 _ROUNDER = 1.5 * 2.0**52
@@ -50,9 +51,9 @@ def chance_of(yes: Vector, no: Vector) -> tuple[Vector, Vector]:
 
 
 @inline
-def _invert(u: Vector, wanted: Vector, log_of_none: Vector, first: Vector, fall: Vector) -> Vector:
+def _invert(u: Vector, wanted: Vector, none: Vector, first: Vector, fall: Vector) -> Vector:
     """The k at which the sum of f reaches u, where f(k + 1)/f(k) = (first − k × fall)/(k + 1)."""
-    term, drawn, k = where(wanted, exp(log_of_none), 0.0), splat(0.0), 0.0
+    term, drawn, k = where(wanted, none, 0.0), splat(0.0), 0.0
     while True:
         u -= term
         term *= fma(fall, -k, first) * (1.0 / (k + 1.0))
@@ -137,10 +138,40 @@ def binomial(
     small = ~large & (u > 1.0 - n * p)  # the chance of none is at least 1 − mean
     if bit_set(small):
         odds = p / (1.0 - p)
-        drawn = minimum(_invert(u, small, n * log_of_rest, n * odds, odds), n)
+        drawn = minimum(_invert(u, small, exp(n * log_of_rest), n * odds, odds), n)
     if bit_set(large):
         drawn = where(large, _large_binomial(b, i, draw, node, n, p, bit_set(large)), drawn)
     return where(view(chance, np.int64) < 0, n - drawn, drawn)
+
+
+@inline
+def _whole_power(base: Vector, n: Vector) -> Vector:
+    """By squaring, for a few trials, where that costs less than a logarithm and an exponential."""
+    bits, power = view(n + _ROUNDER, np.int64) & (_FEW_TRIALS - 1), splat(1.0)
+    while True:
+        power, bits = where(bits & 1 != 0, power * base, power), bits >> 1
+        if not bit_set(bits != 0):
+            return power
+        base *= base
+
+
+@routine
+def _of_many_trials(b: Batch, i: int, draw: int, node: int, u: Vector, n: Vector, p: Vector) -> Vector:
+    return binomial(b, i, draw, node, u, n, p, _log1p(-p))
+
+
+@inline
+def binomial_at_any_chance(b: Batch, i: int, draw: int, node: int, u: Vector, n: Vector, p: Vector) -> Vector:
+    """Like `binomial`, from the chance itself."""
+    lesser, drawn = minimum(p, 1.0 - p), splat(0.0)
+    many = n >= _FEW_TRIALS
+    few = ~many & (u > 1.0 - n * lesser)
+    if bit_set(few):
+        odds = lesser / (1.0 - lesser)
+        drawn = minimum(_invert(u, few, _whole_power(1.0 - lesser, n), n * odds, odds), n)
+    if bit_set(many):
+        drawn = where(many, _of_many_trials(b, i, draw, node, u, where(many, n, 0.0), lesser), drawn)
+    return where(p > 0.5, n - drawn, drawn)
 
 
 @inline
@@ -148,7 +179,7 @@ def poisson(b: Batch, i: int, draw: int, node: int, u: Vector, mean: Vector) -> 
     large, drawn = mean >= LARGE_MEAN, splat(0.0)
     small = ~large & (u > 1.0 - mean)
     if bit_set(small):
-        drawn = _invert(u, small, -mean, mean, splat(0.0))
+        drawn = _invert(u, small, exp(-mean), mean, splat(0.0))
     if bit_set(large):
         drawn = where(large, _large_poisson(b, i, draw, node, mean, bit_set(large)), drawn)
     return drawn

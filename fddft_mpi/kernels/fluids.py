@@ -31,7 +31,7 @@ def hard_sphere_potential(b: Batch, density: Pointer, out: Pointer, h: float, t:
 
 
 @inline
-def _smooth(b: Batch, density: Pointer, h: float, t: float) -> None:
+def smooth(b: Batch, density: Pointer, h: float, t: float) -> None:
     b.convolve(b, density, b.smoothed, h, t)
     if b.has_reservoir:
         for i in cell_range(b):
@@ -43,7 +43,7 @@ def update_potential(b: Batch, density: Pointer, out: Pointer, h: float, t: floa
     if b.has_moving_potential:
         b.move_potential(b, density, b.external, h, t)
     if b.has_kernel:
-        _smooth(b, density, h, t)
+        smooth(b, density, h, t)
     if b.has_coupling:
         b.coupling(b, b.smoothed, out, h, t)
         b.coupling_slope(b, b.smoothed, b.scratch, h, t)
@@ -77,7 +77,7 @@ def free_energy(b: Batch, density: Pointer, out: Pointer, h: float, t: float) ->
         b.move_potential(b, density, b.external, h, t)
     coupled = b.smoothed
     if b.has_kernel:
-        _smooth(b, density, h, t)
+        smooth(b, density, h, t)
     if b.has_coupling:
         coupled = b.other_scratch
         b.coupling(b, b.smoothed, coupled, h, t)

@@ -1,9 +1,10 @@
 """Deterministic fluxes. Each pass takes a density and writes the transfers h F_d/Δx."""
 
-from fddft_mpi.kernels.batch import Batch, face_range
+from fddft_mpi.kernels.batch import Batch, face_range, per_cell
 from fddft_mpi.kernels.boundaries import close_faces
+from fddft_mpi.kernels.faces import rates_at
 from fddft_mpi.kernels.jit import inline, routine
-from fddft_mpi.kernels.maths import bernoulli_pair, positive_log
+from fddft_mpi.kernels.maths import positive_log
 from fddft_mpi.kernels.memory import Pointer, load, store
 from fddft_mpi.kernels.simd import WIDTH, Vector, fma, maximum, minimum, splat, where
 
@@ -12,14 +13,13 @@ def exponential(b: Batch, density: Pointer, out: Pointer, h: float, t: float) ->
     """Scharfetter–Gummel (doi:10.1109/T-ED.1969.16566): (T/Δx)(B(d)ρ_j − B(−d)ρ_{j+1}), d = Δφ/T."""
     if b.has_varying_potential:
         b.update_potential(b, density, b.potential, h, t)
-    downward, coldness = b.axes * b.size, 1.0 / b.temperature
+    downward = b.axes * b.size
     for axis in range(b.axes):
-        up, faces, push = b.stride[axis], axis * b.size, b.push[axis]
+        up, faces = b.stride[axis], axis * b.size
         scale = 2.0 * h * b.temperature * b.inverse_square[axis]
         if b.has_varying_potential:
             for i in face_range(b, axis):
-                rise = (load(b.potential, i + up) - load(b.potential, i) - push) * coldness
-                forward, backward = bernoulli_pair(rise)
+                forward, backward = rates_at(b, axis, i)
                 store(b.rates, faces + i, 0.5 * forward)
                 store(b.rates, downward + faces + i, 0.5 * backward)
         for i in face_range(b, axis):
@@ -43,6 +43,10 @@ def _update_chemical_potential(b: Batch, density: Pointer, h: float, t: float) -
 def _courant_at_face(b: Batch, axis: int, i: int, h: float) -> Vector:
     """u h/Δx."""
     fall = load(b.chemical_potential, i) - load(b.chemical_potential, i + b.stride[axis])
+    if b.faces.is_weighted:
+        face = axis * b.size + i
+        fall = (fall + per_cell(b, b.faces.push, face)) * per_cell(b, b.faces.weights, face)
+        return fall * (h * b.inverse_square[axis])
     return (fall + b.push[axis]) * (h * b.inverse_square[axis])
 
 
@@ -99,12 +103,17 @@ def upwind(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
 
 def choose_upwinded(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
     """Positive where a face's jump exceeds `threshold` times the mean jump in its window."""
-    share = b.threshold / (2 * b.half_window + 1)
     for axis in range(b.axes):
         up = b.stride[axis]
         for i in face_range(b, axis):
-            total = splat(0.0)
-            for j in range(i - b.half_window * up, i + b.half_window * up + 1, up):
+            total, share = splat(0.0), splat(b.threshold / (2 * b.half_window + 1))
+            window = range(i - b.half_window * up, i + b.half_window * up + 1, up)
+            for j in window:
                 total += abs(load(density, j + up) - load(density, j))
+            if b.faces.is_weighted:  # nothing jumps within a reservoir, so those faces would lower the mean
+                faces = splat(0.0)
+                for j in window:
+                    faces += where(per_cell(b, b.mobile, j) | per_cell(b, b.mobile, j + up) != 0, 1.0, 0.0)
+                share = b.threshold / maximum(faces, 1.0)
             store(out, axis * b.size + i, abs(load(density, i + up) - load(density, i)) - share * total)
     return 0

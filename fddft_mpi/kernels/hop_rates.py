@@ -10,10 +10,11 @@ import numpy as np
 from fddft_mpi.kernels.batch import Batch
 from fddft_mpi.kernels.boundaries import largest_bits
 from fddft_mpi.kernels.counts import chance_of
+from fddft_mpi.kernels.faces import fill_table_ghosts
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.maths import bernoulli_pair, exp, lane_minimum
 from fddft_mpi.kernels.memory import Pointer, load, store
-from fddft_mpi.kernels.simd import WIDTH, bit_set, lane, maximum, splat, view, where
+from fddft_mpi.kernels.simd import WIDTH, Vector, bit_set, lane, maximum, splat, view, where
 
 MOST_MEAN_TURNS = 64.0  # in one piece of a step
 ROUNDS = 256  # a particle has that many turns in a piece less than once in 1e70
@@ -34,30 +35,37 @@ class Known(enum.IntEnum):
 
 
 @inline
-def _fill_potential_ghosts(b: Batch) -> None:
-    k = 0
-    while b.ghost_links[k] >= 0:
-        b.external[b.ghost_links[k] // b.lanes] = b.external[b.ghost_links[k + 1] // b.lanes]
-        k += 2
+def _plain_rates(b: Batch, direction: int, i: int) -> tuple[Vector, Vector]:
+    """B of the hop out of a cell, and of the hop back."""
+    axis, sign = direction >> 1, 2 * (direction & 1) - 1
+    is_reservoir = load(b.hop_faces, direction * b.hop_pitch + i) == Face.RESERVOIR.value
+    beyond = where(is_reservoir, 0.0, load(b.external, i + sign * (b.stride[axis] // b.lanes)))
+    return bernoulli_pair((beyond - load(b.external, i) - sign * b.push[axis]) / b.temperature)
+
+
+@inline
+def _weighted_rates(b: Batch, direction: int, i: int) -> tuple[Vector, Vector]:
+    axis, slots = direction >> 1, b.size // b.lanes
+    face = axis * slots + i - (b.stride[axis] // b.lanes) * (1 - (direction & 1))
+    upward, downward = 2.0 * load(b.fixed_rates, face), 2.0 * load(b.fixed_rates, b.axes * slots + face)
+    return (upward, downward) if direction & 1 else (downward, upward)
 
 
 def set_rates(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
     """Fill `hop_chances` and `hop_inflow` for the potential at time t. Gives 1 if a rate is not finite."""
     if b.has_moving_potential:
         b.move_potential(b, density, b.external, h, t)
-    _fill_potential_ghosts(b)
+    fill_table_ghosts(b, b.external)
     first, stop, pitch, largest = b.first // b.lanes, b.stop // b.lanes, b.hop_pitch, splat(0)
     for i in range(first, stop, WIDTH):
         leaving, inflow = splat(0.0), splat(0.0)
         for direction in range(2 * b.axes):
-            axis, sign = direction >> 1, 2 * (direction & 1) - 1
             face = load(b.hop_faces, direction * pitch + i)
-            beyond = load(b.external, i + sign * (b.stride[axis] // b.lanes))
-            rise = (
-                where(face == Face.RESERVOIR.value, 0.0, beyond) - load(b.external, i) - sign * b.push[axis]
-            )
-            outwards, inwards = bernoulli_pair(rise / b.temperature)
-            scale = b.temperature * b.inverse_square[axis]
+            if b.faces.is_weighted:
+                outwards, inwards = _weighted_rates(b, direction, i)
+            else:
+                outwards, inwards = _plain_rates(b, direction, i)
+            scale = b.temperature * b.inverse_square[direction >> 1]
             rate = where(face == Face.CLOSED.value, 0.0, scale * outwards)
             store(b.hop_chances, 2 * direction * pitch + i, rate)
             leaving += rate

@@ -4,8 +4,8 @@ import numpy as np
 
 from fddft_mpi.kernels.batch import Batch, step_lengths
 from fddft_mpi.kernels.boundaries import close_faces, move
+from fddft_mpi.kernels.faces import rates_at
 from fddft_mpi.kernels.jit import inline
-from fddft_mpi.kernels.maths import bernoulli_pair
 from fddft_mpi.kernels.memory import Pointer, load, shifted, store
 from fddft_mpi.kernels.noises import quick_root
 from fddft_mpi.kernels.simd import WIDTH, Vector, cast, fma
@@ -14,12 +14,11 @@ CHUNK = 64 * WIDTH  # faces whose rates stay in the first-level cache
 
 
 @inline
-def _fill_rates(b: Batch, axis: int, start: int, stop: int) -> None:
+def fill_rates(b: Batch, axis: int, start: int, stop: int) -> None:
     """B(d) and B(−d), a chunk apart."""
-    above, push, coldness = shifted(b.potential, b.stride[axis]), b.push[axis], 1.0 / b.temperature
     rates = shifted(b.rates, -start)
     for i in range(start, stop, WIDTH):
-        forward, backward = bernoulli_pair((load(above, i) - load(b.potential, i) - push) * coldness)
+        forward, backward = rates_at(b, axis, i)
         store(rates, i, forward)
         store(rates, CHUNK + i, backward)
 
@@ -43,7 +42,7 @@ def euler(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
         )
         for start in range(b.first_face[axis], b.stop, CHUNK):
             stop, particles = min(start + CHUNK, b.stop), shifted(b.roots, -start)
-            _fill_rates(b, axis, start, stop)
+            fill_rates(b, axis, start, stop)
             for i in range(start, stop, WIDTH):
                 rising, falling = _hops(b, density, up, start, i)
                 store(particles, i, cast((rising + falling) * half_volume, np.float32))
@@ -67,7 +66,7 @@ def heun(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
         scale = step_lengths(b, h)[0] * (0.5 * b.temperature * b.inverse_square[axis])
         for start in range(b.first_face[axis], b.stop, CHUNK):
             stop = min(start + CHUNK, b.stop)
-            _fill_rates(b, axis, start, stop)
+            fill_rates(b, axis, start, stop)
             for i in range(start, stop, WIDTH):
                 rising, falling = _hops(b, b.stage, up, start, i)
                 store(out, faces + i, fma(rising - falling, scale, load(b.kicks, faces + i)))

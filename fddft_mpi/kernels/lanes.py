@@ -8,6 +8,7 @@ from fddft_mpi.kernels.jit import inline, kernel, routine
 from fddft_mpi.kernels.memory import TILE, Pointer, load, pointer, prefetch, shifted, store, transpose
 from fddft_mpi.kernels.observables import total_density
 from fddft_mpi.kernels.simd import WIDTH, bit_set, first_lane, lane, lane_numbers, lane_total, minimum, splat
+from fddft_mpi.kernels.thin import Status
 
 _WORTH_TRANSPOSING = 5  # lanes
 
@@ -24,6 +25,27 @@ def get(b: Batch, field: Pointer, place: int, row: Pointer) -> None:
     own = shifted(field, place)
     for cell in range(b.cells):
         row[cell] = own[b.cell_slots[cell]]
+
+
+@inline
+def put_flags(b: Batch, row: Pointer, place: int) -> None:
+    for cell in range(b.cells * b.keeps_thin_flags):
+        b.thin.flags[b.cell_slots[cell] + place] = row[cell]
+    b.thin.status[Status.ALL_THICK.value] = 0
+
+
+@inline
+def get_flags(b: Batch, place: int, row: Pointer) -> None:
+    for cell in range(b.cells * b.keeps_thin_flags):
+        row[cell] = b.thin.flags[b.cell_slots[cell] + place]
+
+
+@inline
+def copy_flags(source: Batch, source_place: int, target: Batch, target_place: int) -> None:
+    for cell in range(source.cells * source.keeps_thin_flags):
+        flag = source.thin.flags[source.cell_slots[cell] + source_place]
+        target.thin.flags[target.cell_slots[cell] + target_place] = flag
+    target.thin.status[Status.ALL_THICK.value] = 0
 
 
 @inline

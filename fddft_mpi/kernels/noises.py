@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fddft_mpi.kernels.batch import Batch, face_range
+from fddft_mpi.kernels.batch import Batch, face_range, per_cell
 from fddft_mpi.kernels.boundaries import close_faces
 from fddft_mpi.kernels.fluxes import limited_half_slope
 from fddft_mpi.kernels.jit import inline
@@ -72,8 +72,9 @@ def weigh_upwind(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -
                 of_behind = where(is_centred, centred, where(slope == behind, 1.0, 0.0))
                 of_ahead = where(is_centred, centred, 1.0 - of_behind)
             own, face = 1.0 + of_behind - of_ahead, axis * b.size + i
-            store(out, face, where(rising, -of_behind, 0.0))
-            store(out, tap + face, where(rising, own, of_ahead))
-            store(out, 2 * tap + face, where(rising, of_ahead, own))
-            store(out, 3 * tap + face, where(rising, 0.0, -of_behind))
+            weight = per_cell(b, b.faces.bare_weights, face) if b.faces.is_weighted else splat(1.0)
+            store(out, face, weight * where(rising, -of_behind, 0.0))
+            store(out, tap + face, weight * where(rising, own, of_ahead))
+            store(out, 2 * tap + face, weight * where(rising, of_ahead, own))
+            store(out, 3 * tap + face, weight * where(rising, 0.0, -of_behind))
     return 0

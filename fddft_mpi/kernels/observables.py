@@ -27,5 +27,5 @@ def total_density(b: Batch, density: Pointer) -> Vector:
 
 
 def mean_density(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
-    store(out, 0, total_density(b, density) / b.cells)
+    store(out, 0, total_density(b, density) / b.fluid_cells)
     return 0

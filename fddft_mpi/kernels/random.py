@@ -46,6 +46,8 @@ class Purpose(enum.IntEnum):
     PARTICLE_TEST = 3
     HOP = 4  # two draws of a round in the place of each axis
     HOP_ATTEMPT = 5  # and 6: one draw of a round in the place of each axis
+    INFLOW = 7
+    CROSSING = 8
     AUXILIARY = 256  # and upwards: the Lévy-area terms of Milstein, the signs of rk2
 
 

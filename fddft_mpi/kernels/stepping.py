@@ -13,7 +13,7 @@ from fddft_mpi.kernels.boundaries import fill_ghosts, move_and_check
 from fddft_mpi.kernels.clock import Clock, length_of, time_of
 from fddft_mpi.kernels.free_lanes import draw_for_nodes, settle
 from fddft_mpi.kernels.jit import inline, kernel, routine
-from fddft_mpi.kernels.lanes import get, get_marked, put, sample_at
+from fddft_mpi.kernels.lanes import copy_flags, get, get_flags, get_marked, put, put_flags, sample_at
 from fddft_mpi.kernels.maths import lane_minimum
 from fddft_mpi.kernels.memory import Pointer, load, pointer, shifted, store
 from fddft_mpi.kernels.random import ROOT_NODE, Purpose, draw, draw_auxiliaries
@@ -23,19 +23,20 @@ from fddft_mpi.kernels.simd import Vector, bit_set, first_lane, lane, lanes_of, 
 @routine
 def _repair(b: Batch, one: Batch, old: Pointer, new: Pointer, failed: int, h: float, t: float) -> int:
     """Take the step again for each lane that failed, alone in the batch `one`. Gives those that blew up."""
-    alone = old if b.lanes == 1 else one.density
+    alone = one.density if b.lanes > 1 else one.unchanged
     while failed:
         place = first_lane(failed)
         store(one.trajectories, 0, splat(b.trajectories[place]))
-        if b.lanes > 1:
-            get(b, old, place, one.scratch)
-            put(one, one.scratch, alone, 0)
-            fill_ghosts(one, alone, one.held_density)
-        one.step[0] = b.step[0]
+        get(b, old, place, one.scratch)
+        put(one, one.scratch, alone, 0)
+        fill_ghosts(one, alone, one.held_density)
+        copy_flags(b, place, one, 0)
+        one.step[0], one.busy[0] = b.step[0], 1
         if one.repair(one, alone, one.measured, h, t):
             return 1 << place
         get(one, alone, 0, one.scratch)
         put(b, one.scratch, new, place)
+        copy_flags(one, 0, b, place)
         b.reached[place], failed = one.measured[0], failed & (failed - 1)
     fill_ghosts(b, new, b.held_density)
     return 0
@@ -57,9 +58,17 @@ def _try_step(b: Batch, old: Pointer, new: Pointer, h: float, t: float) -> Vecto
 
 
 @inline
-def _passed(b: Batch, density: Pointer, t: float) -> int:
+def _passed(b: Batch, earlier: Pointer, density: Pointer, h: float, t: float) -> int:
+    """In the step of length h, if it is not 0, that led from `earlier` to `density`."""
     b.passage_observable(b, density, b.measured, 0.0, t)
-    return bit_set((load(b.measured, 0) - b.passage_threshold) * b.passage_sign > 0.0)
+    value = load(b.measured, 0)
+    passed = bit_set((value - b.passage_threshold) * b.passage_sign > 0.0)
+    if b.tests_between_steps:
+        store(b.crossings.after, 0, value)
+        if h:
+            passed |= b.crossed(b, earlier, density, h, t)
+        store(b.crossings.before, 0, value)
+    return passed
 
 
 @kernel
@@ -70,6 +79,7 @@ def advance(
     first_trajectory: int,
     chosen: np.ndarray,
     densities: np.ndarray,
+    thin: np.ndarray,
     arrivals: np.ndarray,
     start: int,
     stop: int,
@@ -77,7 +87,7 @@ def advance(
     first_sample: int,
     samples: np.ndarray,
 ) -> tuple[float, int, float]:
-    """Take the rows `chosen` of `densities` from step `start` to step `stop`.
+    """Take the rows `chosen` of `densities`, and of their `thin` flags, from step `start` to step `stop`.
 
     After each of `sample_steps[first_sample:]`, a row's density goes to `samples`. A first passage goes to
     `arrivals`; a row that stops there is held as it is from then on. Gives the lowest density met, and the row
@@ -91,7 +101,7 @@ def advance(
     )
     each, wanted, count = samples.shape[1], len(sample_steps), len(chosen)
     acceptable = -np.inf if b.positivity == Positivity.SIGNED.value else 0.0
-    old, new, lowest = b.density, b.next_density, splat(np.inf)
+    old, new, lowest, last_step = b.density, b.next_density, splat(np.inf), 0.0
     admitted = busy = waiting = whole = 0  # `whole`: at the end of a whole step
     store(b.lane_nodes, 0, splat(ROOT_NODE))
     store(b.lane_targets, 0, splat(-1))
@@ -101,6 +111,7 @@ def advance(
                 if not busy >> place & 1:
                     row = pointer(chosen)[min(admitted, count - 1)]  # spare lanes repeat the last row
                     put(b, shifted(rows, row * b.cells), old, place)
+                    put_flags(b, shifted(pointer(thin), row * b.cells), place)
                     b.trajectories[place], b.lane_rows[place] = first_trajectory + row, row
                     b.lane_steps[place], b.lane_stops[place], b.lane_samples[place] = (
                         start,
@@ -114,10 +125,13 @@ def advance(
             if b.lanes == 1:
                 store(b.trajectories, 0, splat(b.trajectories[0]))
             fill_ghosts(b, old, b.held_density)
+            last_step = 0.0
 
         b.step[0] = b.lane_steps[first_lane(busy)]  # free lanes have no use for it, nor for t and h
         t, h = time_of(clock, b.step[0]), length_of(clock, b.step[0])
-        passed = whole & waiting & _passed(b, old, t) if b.has_passage and whole & waiting else 0
+        passed = (
+            whole & waiting & _passed(b, new, old, last_step, t) if b.has_passage and whole & waiting else 0
+        )
         due = passed | whole & bit_set(load(b.lane_steps, 0) == load(b.lane_stops, 0))
         waiting, was_busy, any_due = waiting & ~passed, busy, due
         while due:
@@ -132,6 +146,7 @@ def advance(
                 for held in range(sample, wanted):
                     get(b, old, place, sample_at(b, taken, each, row, held))
                 get(b, old, place, shifted(rows, row * b.cells))
+                get_flags(b, place, shifted(pointer(thin), row * b.cells))
                 busy &= ~(1 << place)
             # The length of a step changes only at a sample.
             b.lane_samples[place], b.lane_stops[place] = (
@@ -146,6 +161,7 @@ def advance(
         if busy != was_busy:
             continue
 
+        b.busy[0], last_step = busy, h
         reached, whole = _try_step(b, old, new, h, t), busy
         failed = busy & ~bit_set(reached >= acceptable)
         if failed or bit_set(load(b.lane_nodes, 0) != ROOT_NODE):

@@ -47,6 +47,8 @@ class StructType(types.Type):
         annotation = _CLASSES[self.name].__annotations__[name]
         if annotation in (int, float):
             return types.int64 if annotation is int else types.float64
+        if isinstance(annotation, type):
+            return annotation._numba_type_  # type: ignore[attr-defined]
         if annotation in (Pass, Generator):
             return types.ExternalFunctionPointer(self.signature(annotation), get_pointer=id)
         return types.CPointer(getattr(types, get_args(annotation)[1]))
@@ -56,7 +58,7 @@ register_model(StructType)(models.OpaqueModel)
 
 
 class Struct:
-    """Every field is eight bytes, and zero until it is set."""
+    """Every field is eight bytes, and zero until it is set. Another struct is held by its address."""
 
     _numba_type_: ClassVar[StructType]
     _places: ClassVar[dict[str, int]]
@@ -76,6 +78,8 @@ class Struct:
             word = int(value)
         elif annotation is float:
             word = int(np.float64(value).view(np.int64))
+        elif isinstance(annotation, type):
+            word = value.address
         elif annotation in (Pass, Generator):
             word = self._address_of(value, annotation)
         else:

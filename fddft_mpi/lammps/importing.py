@@ -46,7 +46,7 @@ class _Import:
         if request.step_time is not None and not 0 < request.step_time < math.inf:
             raise InputError(f"--step-time must be a positive number, not {request.step_time:g}.")
         self.path = destination.resolve(request.path)
-        settings = request.read_case(destination.remembered(self.path)).settings
+        settings = destination.case_for(self.path, request.read_case, request.overwrite).settings
         require_grid_fits(settings)
         self._binner = Binner(settings, request.types)
         self._dumps = self._survey()

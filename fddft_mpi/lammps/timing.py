@@ -2,6 +2,8 @@
 
 import math
 
+import msgspec
+
 from fddft_mpi.case.schema import TimeSection
 from fddft_mpi.errors import InputError
 from fddft_mpi.lammps.survey import CLOCK_TOLERANCE, Doubts, Dump
@@ -84,4 +86,4 @@ def fit_times(
                 f"{shortest.cut} {cause}, which leaves no stationary sample. {remedy} time.equilibrate.".lstrip()
             )
         doubts.add("end", f"{cause}, so the results end at t = {end:g}.")
-    return TimeSection(end=end, step=step_time, sample_every=interval, equilibrate=time.equilibrate)
+    return msgspec.structs.replace(time, end=end, step=step_time, sample_every=interval)

@@ -41,6 +41,7 @@ def _require_supported(plan: Plan) -> None:
         "fluid.excess is a free energy of the density, and gives no force between particles": model.fluid.excess,
         'fluid.g other than "s" is no sum over pairs': model.fluid.coupling,
         "fluid.ideal = false leaves out the entropy that Brownian particles always have": not fluid.ideal,
+        "grid.solid, or inf in fluid.potential, makes cells solid": model.solid.any(),
         "boundary has a reservoir, and particles run only in periodic or no-flux boxes": model.reservoirs,
     }
     for reason, applies in reasons.items():

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fddft_mpi.case.expressions import Expression, parse
+from fddft_mpi.case.expressions import Expression
+from fddft_mpi.case.fields import parse_potential
 from fddft_mpi.case.schema import AXES
 from fddft_mpi.errors import InputError
 from fddft_mpi.physics.plan import Plan
@@ -21,7 +22,7 @@ class Landscape:
         self.moves, given = self._potential.moves, plan.settings.fluid.potential
         self.expression: Expression | None = None
         if isinstance(given, str):
-            self.expression = parse(given, "fluid.potential", [*AXES[: self.grid.axes], "t"])
+            self.expression = parse_potential(given, self.grid.axes)
             self.is_flat = not any(map(self.expression.uses, AXES))
         else:
             self.is_flat = not (self.moves or np.ptp(self._potential.at(0.0)))

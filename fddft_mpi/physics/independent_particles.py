@@ -98,7 +98,7 @@ class IndependentParticles(Prediction):
 
     @functools.cached_property
     def _settled(self) -> np.ndarray | None:
-        if self._model.potential.moves:
+        if self._model.potential.moves or self._model.solid.any():  # solids may shut particles in
             return None
         counts = self._boltzmann()
         if counts is not None or not self._small:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddft_mpi.case import fields
-from fddft_mpi.case.expressions import Expression, parse
+from fddft_mpi.case.expressions import Expression
 from fddft_mpi.case.schema import AXES, FieldData, Reservoir, Settings
 from fddft_mpi.case.validation import per_axis
 from fddft_mpi.errors import InputError
@@ -20,11 +20,23 @@ Side = tuple[int, int]  # axis, and 0 for its low end or 1 for its high end
 _FLOOR_SHARE = 1e-10
 
 
+_POTENTIAL = "fluid.potential"
+
+
+def _finite_potential(values: np.ndarray, solid: np.ndarray, grid: Grid, when: str = "") -> np.ndarray:
+    values = np.where(solid, 0.0, values)
+    remedy = f"{when}. It must be finite in every cell, or inf in a solid one, as in where(x > 5, inf, 0)."
+    fields.refuse_cells(~np.isfinite(values), values, grid.centres, _POTENTIAL, remedy)
+    fields.require_finite(values, grid.centres, _POTENTIAL, when)
+    return values
+
+
 @dataclass(eq=False)
 class Potential:
-    """The external potential V."""
+    """The external potential V. It counts as zero in solid cells."""
 
     grid: Grid
+    solid: np.ndarray
     fixed: np.ndarray | None = None
     expression: Expression | None = None
     function: fields.FieldFunction | None = None
@@ -37,16 +49,25 @@ class Potential:
     def moves(self) -> bool:
         return self.fixed is None
 
+    def as_given(self, t: float) -> np.ndarray:
+        """Of a potential that moves, with its infinities."""
+        if self.expression is not None:
+            return self.expression(t=t, **fields.coordinates(self.grid.centres))
+        assert self.function is not None
+        return fields.call(self.function, self.grid.centres, "fluid.potential", t=t)
+
     def at(self, t: float) -> np.ndarray:
         if self.fixed is not None:
             return self.fixed
-        if self.expression is not None:
-            values = self.expression(t=t, **fields.coordinates(self.grid.centres))
-        else:
-            assert self.function is not None
-            values = fields.call(self.function, self.grid.centres, "fluid.potential", t=t)
-        fields.require_finite(values, self.grid.centres, "fluid.potential", f", t = {t:g}")
-        return values
+        values, when = self.as_given(t), f", t = {t:g}"
+        moved = (values == np.inf) != self.walls
+        remedy = f"{when}, but inf must stay in one place from t = 0 on. Write a wall that moves as 1e6."
+        fields.refuse_cells(moved & (self.walls | ~self.solid), values, self.grid.centres, _POTENTIAL, remedy)
+        return _finite_potential(values, self.solid, self.grid, when)
+
+    @functools.cached_property
+    def walls(self) -> np.ndarray:
+        return self.as_given(0.0) == np.inf
 
     def snapshots(self, end: float) -> Iterator[np.ndarray]:
         return map(self.at, np.linspace(0, end, 33) if self.moves else [0.0])
@@ -63,6 +84,15 @@ class Model:
     potential: Potential
     reservoirs: dict[Side, float]  # their densities
     initial: np.ndarray
+    reservoirs_at_sides: bool = False  # or at the centres of the ghost cells
+
+    @property
+    def solid(self) -> np.ndarray:
+        return self.potential.solid
+
+    def sides_with_reservoirs(self, axis: int) -> list[int]:
+        """The ends of an axis whose reservoirs act at the side itself."""
+        return [end for end in (0, 1) if self.reservoirs_at_sides and (axis, end) in self.reservoirs]
 
     @property
     def interacts(self) -> bool:
@@ -95,6 +125,11 @@ class Model:
         spread = self.kernel.convolve(self.bulk.coupling(1, smoothed) * density) + coupling
         return 0.5 * (self.bulk.coupling(0, smoothed) + spread)
 
+    def excess_potential(self, density: np.ndarray) -> np.ndarray:
+        """φ − V."""
+        local = self.fluid.excess[1](rho=density.clip(self.floor)) if self.fluid.excess else 0.0
+        return local + self.pair_potential(density)
+
     def free_energy(self, density: np.ndarray, t: float) -> float:
         """The discrete E. The ideal term counts as zero in an empty or negative cell."""
         entropy = np.maximum(density, 0) * (np.log(np.maximum(density, 1e-300)) - 1)
@@ -108,7 +143,7 @@ class Model:
             energy += (
                 0.5 * density * (self.bulk.coupling(0, self.kernel.convolve(density) + field) + coupling)
             )
-        return float(energy.sum() * self.grid.cell_volume)
+        return float(np.where(self.solid, 0.0, energy).sum() * self.grid.cell_volume)
 
 
 def _reservoir_density(reservoir: Reservoir, bulk: Bulk, key: str) -> float:
@@ -145,7 +180,7 @@ def _reservoir_density(reservoir: Reservoir, bulk: Bulk, key: str) -> float:
 
 
 def _initial_density(
-    settings: Settings, grid: Grid, fluid: Fluid, reservoirs: dict[Side, float]
+    settings: Settings, grid: Grid, fluid: Fluid, reservoirs: dict[Side, float], solid: np.ndarray
 ) -> np.ndarray:
     key, given = "initial.density", settings.initial.density
     if given == "reservoir":
@@ -154,7 +189,8 @@ def _initial_density(
                 f'{key} = "reservoir" needs reservoirs, all alike. Give a number or an expression.'
             )
         given = next(iter(reservoirs.values()))
-    density = fields.evaluate(given, grid.centres, key)
+    density = np.where(solid, 0.0, fields.values_of(given, grid.centres, key))
+    fields.require_finite(density, grid.centres, key)
     fields.refuse_cells(density < 0, density, grid.centres, key, ". It cannot be negative.")
     packed = f". It must be below close packing, {fluid.ceiling:.4g}."
     fields.refuse_cells(density >= fluid.ceiling, density, grid.centres, key, packed)
@@ -166,12 +202,33 @@ def _initial_density(
 
 
 def _external_potential(settings: Settings, grid: Grid, function: fields.FieldFunction | None) -> Potential:
-    key, given = "fluid.potential", settings.fluid.potential
-    if isinstance(given, FieldData) and given.function:
-        return Potential(grid, function=function)
-    if isinstance(given, str) and (expression := parse(given, key, [*AXES[: grid.axes], "t"])).uses("t"):
-        return Potential(grid, expression=expression)
-    return Potential(grid, fixed=fields.evaluate(given, grid.centres, key))
+    given = settings.fluid.potential
+    potential = Potential(grid, fields.evaluate(settings.grid.solid, grid.centres, "grid.solid") != 0)
+    if not isinstance(given, FieldData):
+        potential.expression = fields.parse_potential(given, grid.axes)
+    elif given.function:
+        potential.function = function
+    if potential.function or (potential.expression and potential.expression.uses("t")):
+        potential.solid = potential.solid | potential.walls
+    elif isinstance(given, FieldData) and given.function:
+        pass  # a stored case, whose function is gone
+    else:
+        values = (
+            potential.as_given(0.0)
+            if potential.expression
+            else fields.values_of(given, grid.centres, _POTENTIAL)
+        )
+        solid = potential.solid | (values == np.inf)
+        potential = Potential(grid, solid, fixed=_finite_potential(values, solid, grid))
+    if potential.solid.all():
+        raise InputError(
+            "Every cell is solid. grid.solid must be 0, and fluid.potential finite, in the fluid."
+        )
+    if potential.solid.any() and settings.scheme.noise == "parabolic":
+        raise InputError(
+            'scheme.noise = "parabolic" reaches into solid cells. Use "face", or remove the solid.'
+        )
+    return potential
 
 
 def _require_finite_energy(model: Model) -> None:
@@ -203,6 +260,7 @@ def build_model(settings: Settings, potential_function: fields.FieldFunction | N
         for (axis, end), side in sides.items()
         if isinstance(side, Reservoir)
     }
+    potential = _external_potential(settings, grid, potential_function)
     model = Model(
         grid=grid,
         fluid=fluid,
@@ -210,9 +268,10 @@ def build_model(settings: Settings, potential_function: fields.FieldFunction | N
         kernel=kernel,
         temperature=section.temperature,
         force=per_axis(section.force, grid.axes),
-        potential=_external_potential(settings, grid, potential_function),
+        potential=potential,
         reservoirs=reservoirs,
-        initial=_initial_density(settings, grid, fluid, reservoirs),
+        initial=_initial_density(settings, grid, fluid, reservoirs, potential.solid),
+        reservoirs_at_sides=settings.scheme.reservoir_at == "side",
     )
     _require_finite_energy(model)
     return model

@@ -49,6 +49,8 @@ def _phases(model: Model) -> tuple[float, float, float]:
         raise NoNucleus("the reservoirs differ, so no state is at rest. Make them alike.")
     if model.potential.moves or any(model.force):
         raise NoNucleus("with fluid.force, or a fluid.potential that depends on t, no state is at rest.")
+    if model.solid.any():
+        raise NoNucleus("it is not sought among solid cells (grid.solid, or inf in fluid.potential).")
     if bulk.common_tangent is None or bulk.spinodals is None:
         raise NoNucleus("no two phases coexist at fluid.temperature.")
     if model.kernel is None:

@@ -41,12 +41,24 @@ class PairKernel:
         along = zip(self.grid.shape, self.grid.periodic, self.weights.shape, strict=True)
         return tuple(n if wraps else next_fast_len(n + count // 2, real=True) for n, wraps, count in along)
 
+    @property
+    def wrapped(self) -> np.ndarray:
+        """The weights on `transform_shape`, with that of a cell on itself first."""
+        wrapped = np.zeros(self.transform_shape)
+        wrapped[np.ix_(*self.offsets())] = self.weights
+        return wrapped
+
     @functools.cached_property
     def spectrum(self) -> np.ndarray:
         """K̂(k) on `transform_shape`."""
-        wrapped = np.zeros(self.transform_shape)
-        wrapped[np.ix_(*self.offsets())] = self.weights
-        return np.ascontiguousarray(np.fft.rfftn(wrapped).real)
+        return np.ascontiguousarray(np.fft.rfftn(self.wrapped).real)
+
+    def at_phases(self, phases: list[np.ndarray]) -> np.ndarray:
+        """K̂ at these kΔx along each axis."""
+        values = self.weights
+        for offsets, phase in zip(self.offsets(), phases, strict=True):
+            values = np.einsum("i...,ij->...j", values, np.cos(np.outer(offsets, phase)))
+        return values
 
     def convolve(self, field: np.ndarray) -> np.ndarray:
         """Over the cells of the grid alone."""

@@ -9,7 +9,8 @@ from fddft_mpi.physics.independent_particles import IndependentParticles
 from fddft_mpi.physics.model import build_model
 from fddft_mpi.physics.plan import FIELDS
 from fddft_mpi.physics.prediction import Prediction
-from fddft_mpi.physics.rounded_particles import RoundedParticles, is_changed_by_rounding
+from fddft_mpi.physics.rounded_particles import RoundedParticles
+from fddft_mpi.physics.rounding import rounds_start
 from fddft_mpi.physics.theory import uniform_structure_factor
 from fddft_mpi.physics.uniform_fluid import BinnedGas, SteppedFluid, UniformFluid
 
@@ -22,7 +23,7 @@ def predictions(settings: Settings, source: str, times: Sequence[float]) -> list
     model = build_model(settings)
     structure, found = uniform_structure_factor(model), list[Prediction]()
     hops = settings.scheme.noise == "hopping" and source == FIELDS
-    if hops and is_changed_by_rounding(model, settings):
+    if source == FIELDS and not model.interacts and rounds_start(model, settings):
         found.append(RoundedParticles(model, settings, times))
     elif model.bulk.ideal_weight and not model.interacts and (structure is None or np.ptp(model.initial)):
         found.append(IndependentParticles(model, settings, times))
@@ -31,7 +32,7 @@ def predictions(settings: Settings, source: str, times: Sequence[float]) -> list
         found.append((BinnedGas if binned else UniformFluid)(model, settings, structure))
     if found and source != FIELDS and not isinstance(found[0], BinnedGas):
         found[0].label += " on the grid"  # particles also move, and interact, within cells
-    if structure is not None and source == FIELDS and not hops:
+    if structure is not None and source == FIELDS and (model.interacts or not hops):
         stepped = SteppedFluid(model, settings, structure)
         found += [stepped] * stepped.stable
     return found

@@ -7,20 +7,16 @@ import numpy as np
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.physics.independent_particles import IndependentParticles
 from fddft_mpi.physics.model import Model
-from fddft_mpi.physics.rounding import rounding_variance, total_variance, whole_and_fractions
-
-
-def is_changed_by_rounding(model: Model, settings: Settings) -> bool:
-    expected = model.initial * model.grid.cell_volume
-    return settings.initial.sample == "none" and whole_and_fractions(expected)[1].max() > 1e-9
+from fddft_mpi.physics.rounding import rounded_cells, start_variance, total_variance
 
 
 class RoundedParticles(IndependentParticles):
     def __init__(self, model: Model, settings: Settings, times: Sequence[float]) -> None:
         super().__init__(model, settings, times)
-        self._exclusion -= total_variance(self._start) * self._exclusion**2
+        self._rounded = rounded_cells(self._start, settings.scheme)
+        self._exclusion -= total_variance(self._start, self._rounded) * self._exclusion**2
 
     def _moments(self, propagator: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         (mean, variance, of_total), chances = super()._moments(propagator), propagator[:-1, :-1]
-        added = rounding_variance(self._start, np.vstack([chances, chances.sum(axis=0)]))
+        added = start_variance(self._start, self._rounded, np.vstack([chances, chances.sum(axis=0)]))
         return mean, variance + added[:-1], of_total + float(added[-1])

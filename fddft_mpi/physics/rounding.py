@@ -2,6 +2,15 @@
 
 import numpy as np
 
+from fddft_mpi.case.schema import SchemeSection, Settings
+from fddft_mpi.physics.model import Model
+
+THIN_BELOW, THICK_FROM = 10, 25  # particles: a cell turns thin below the first, and thick again at the second
+
+
+def is_thin(expected: np.ndarray) -> np.ndarray:
+    return expected < THIN_BELOW - 1e-6
+
 
 def whole_and_fractions(expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A count that rounding has left just short of a whole number is that number."""
@@ -9,7 +18,31 @@ def whole_and_fractions(expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return whole, (expected - whole).clip(0)
 
 
-def total_variance(expected: np.ndarray) -> float:
+def rounded_cells(expected: np.ndarray, scheme: SchemeSection) -> np.ndarray:
+    """Those whose start a field run makes whole."""
+    return (
+        is_thin(expected)
+        if scheme.positivity == "whole-particles"
+        else np.full(expected.shape, scheme.noise == "hopping")
+    )
+
+
+def rounds_start(model: Model, settings: Settings) -> bool:
+    expected = model.initial * model.grid.cell_volume
+    fractions = whole_and_fractions(expected[rounded_cells(expected, settings.scheme)])[1]
+    return settings.initial.sample == "none" and fractions.max(initial=0.0) > 1e-9
+
+
+def start_variance(expected: np.ndarray, rounded: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The variance of `weights` @ counts. The fullest cell, unless it is rounded too, keeps the total exact."""
+    if not rounded.all():
+        weights = weights - weights[..., expected.argmax(), None]
+    return rounding_variance(expected[rounded], weights[..., rounded])
+
+
+def total_variance(expected: np.ndarray, rounded: np.ndarray) -> float:
+    if not rounded.all():
+        return 0.0
     fraction = float(whole_and_fractions(expected)[1].sum() % 1)
     return fraction * (1 - fraction)
 

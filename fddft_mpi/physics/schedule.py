@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from fddft_mpi import limits
@@ -33,7 +34,7 @@ def resolve_time(time: TimeSection, default_step: float) -> TimeSection:
     fitted = interval / _pieces(interval, step or default_step)
     if step is None or not math.isclose(step, fitted, rel_tol=1e-12):
         step = fitted
-    return TimeSection(end=time.end, step=step, sample_every=interval, equilibrate=time.equilibrate)
+    return msgspec.structs.replace(time, step=step, sample_every=interval)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from fddft_mpi.physics import faces
 from fddft_mpi.physics.grid import multiplicity
 from fddft_mpi.physics.model import Model
-from fddft_mpi.physics.plan import PARTICLES, Plan
-from fddft_mpi.physics.rounding import rounding_variance, total_variance
-from fddft_mpi.physics.stability import bernoulli, step_factor
+from fddft_mpi.physics.plan import FIELDS, PARTICLES, Plan
+from fddft_mpi.physics.rounding import rounded_cells, start_variance, total_variance
+from fddft_mpi.physics.stability import uniform_step
 
 PROPAGATOR_CELLS = 256
 
@@ -16,7 +17,8 @@ PROPAGATOR_CELLS = 256
 def uniform_structure_factor(model: Model) -> np.ndarray | None:
     """S(k) of a stable uniform periodic fluid at rest, in the Gaussian theory. None for any other case."""
     fixed, density = model.potential.fixed, float(model.initial.mean())
-    if not all(model.grid.periodic) or fixed is None or np.ptp(fixed) or any(model.force) or density == 0:
+    is_plain = all(model.grid.periodic) and not (any(model.force) or model.solid.any())
+    if not is_plain or fixed is None or np.ptp(fixed) or density == 0:
         return None
     diffusivity = model.bulk.diffusivity(density, model.kernel.spectrum if model.kernel else 0.0)
     phases = model.bulk.coexistence if model.interacts else None
@@ -25,9 +27,12 @@ def uniform_structure_factor(model: Model) -> np.ndarray | None:
     return np.where(model.grid.laplacian() > 0, model.temperature * density / diffusivity, 0.0)
 
 
-def _is_rounded(plan: Plan) -> bool:
-    whole = plan.source == PARTICLES or plan.settings.scheme.noise == "hopping"
-    return whole and plan.settings.initial.sample == "none"
+def _rounded_cells(plan: Plan) -> np.ndarray:
+    expected = plan.model.initial.ravel() * plan.model.grid.cell_volume
+    whole = (
+        rounded_cells(expected, plan.settings.scheme) if plan.source == FIELDS else plan.source == PARTICLES
+    )
+    return np.broadcast_to(whole & (plan.settings.initial.sample == "none"), expected.shape)
 
 
 def _stationary_variance(plan: Plan) -> dict[str, float]:
@@ -39,33 +44,28 @@ def _stationary_variance(plan: Plan) -> dict[str, float]:
     shares = multiplicity(grid.shape) * structure / (grid.cells * grid.cell_volume)
     # A Poisson start gives the total its own variance, which then never changes.
     frozen = density / (grid.cells * grid.cell_volume) * (plan.settings.initial.sample == "poisson")
-    hops = plan.settings.scheme.noise == "hopping"
-    if _is_rounded(plan):
-        frozen = total_variance(model.initial * grid.cell_volume) / (grid.cells * grid.cell_volume) ** 2
+    expected = model.initial.ravel() * grid.cell_volume
+    frozen += total_variance(expected, _rounded_cells(plan)) / (grid.cells * grid.cell_volume) ** 2
     theory = {"theory_stationary_variance": float(shares.sum() + frozen)}
-    if not hops and plan.schedule.step < plan.stiffness.limit(density):
-        biased = shares * step_factor(plan.settings.scheme, rates * plan.schedule.step)
+    if plan.schedule.step < plan.stiffness.limit(density) < math.inf or plan.settings.scheme.theta >= 0.5:
+        biased = shares * uniform_step(model, plan.settings.scheme, plan.schedule.step, rates)[0]
         theory["theory_stationary_variance_at_step"] = float(biased.sum() + frozen)
     return theory
 
 
 def hopping_rates(model: Model, t: float) -> tuple[np.ndarray, np.ndarray]:
     """The exponential flux's rates [to][from] for one particle, and the reservoirs' inflow to each cell."""
-    grid, potential = model.grid, model.potential.at(t).ravel()
-    cells, rates = np.arange(grid.cells).reshape(grid.shape), np.zeros((grid.cells, grid.cells))
-    for axis, (dx, periodic) in enumerate(zip(grid.spacing, grid.periodic, strict=True)):
-        faces = np.arange(grid.shape[axis] - (not periodic))
-        low, high = cells.take(faces, axis).ravel(), cells.take(faces + 1, axis, mode="wrap").ravel()
-        rise = (potential[high] - potential[low] - model.force[axis] * dx) / model.temperature
-        np.add.at(rates, (high, low), model.temperature / dx**2 * bernoulli(rise))
-        np.add.at(rates, (low, high), model.temperature / dx**2 * bernoulli(-rise))
-    leaving, inflow = rates.sum(axis=0), np.zeros(grid.cells)
-    for (axis, end), density in model.reservoirs.items():
-        edge, dx = cells.take([-end], axis).ravel(), grid.spacing[axis]
-        rise = (-potential[edge] - (2 * end - 1) * model.force[axis] * dx) / model.temperature
-        leaving[edge] += model.temperature / dx**2 * bernoulli(rise)
-        inflow[edge] += model.temperature / dx**2 * bernoulli(-rise) * density * grid.cell_volume
-    return rates - np.diag(leaving), inflow
+    grid, potential = model.grid, model.potential.at(t)
+    cells, rates = np.arange(grid.cells).reshape(grid.shape), np.zeros((grid.cells + 1, grid.cells + 1))
+    outside, inflow = grid.cells, np.zeros(grid.cells)
+    for axis, both in enumerate(faces.external_rates(model, faces.faces_of(model, potential), potential)):
+        padded = faces.with_ghosts(model, cells, axis, (outside, outside))
+        np.add.at(rates, (padded[faces.along(axis, slice(2, None))], cells), faces.upper(both[0], axis))
+        np.add.at(rates, (padded[faces.along(axis, slice(-2))], cells), faces.lower(both[1], axis))
+        for end in (0, 1):
+            held = model.reservoirs.get((axis, end), 0.0) * grid.cell_volume
+            inflow[cells.take(-end, axis)] += held * both[end].take(-end, axis)
+    return (rates - np.diag(rates.sum(axis=0)))[:-1, :-1], inflow
 
 
 def propagator(model: Model, t: float) -> np.ndarray:
@@ -99,8 +99,7 @@ def _final_variance(plan: Plan) -> dict[str, float]:
     )
     mean = chances @ particles
     known = {"none": chances**2 @ particles, "poisson": 0.0, "multinomial": mean**2 / particles.sum()}
-    if _is_rounded(plan):
-        known["none"] -= rounding_variance(particles, chances)
+    known["none"] -= start_variance(particles, _rounded_cells(plan), chances)
     return {
         "theory_final_variance": float(np.mean(mean - known[plan.settings.initial.sample]))
         / model.grid.cell_volume**2

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from fddft_mpi.case.schema import Settings
+from fddft_mpi.case.schema import WHITE_NOISES, Settings
 from fddft_mpi.physics.grid import Grid, multiplicity
 from fddft_mpi.physics.model import Model
 from fddft_mpi.physics.prediction import STATIONARY, Prediction
-from fddft_mpi.physics.stability import step_factor
+from fddft_mpi.physics.stability import uniform_step
 
 _MOST_ALIASES = 256
 
@@ -82,15 +82,11 @@ class SteppedFluid(UniformFluid):
         super().__init__(model, settings, structure)
         assert settings.time.step is not None
         scheme, self._step = settings.scheme, settings.time.step
-        z = self._rates * self._step
-        if scheme.integrator in ("heun", "rk2"):
-            self._gain = 1 - z + z**2 / 2 - (scheme.integrator == "rk2") * z**3 / 4
-        else:
-            self._gain = 1 - z / (1 + scheme.theta * z)
+        factor, self._gain = uniform_step(model, scheme, self._step, self._rates)
         self.stable = bool((np.abs(self._gain[self._waves]) < 1).all())
         if self.stable:
-            self._settled = self._settled * step_factor(scheme, z) * noise_colour(scheme.noise, self._grid)
-        self.label += " at this step" + " and noise" * (scheme.noise not in ("face", "forward"))
+            self._settled = self._settled * factor * noise_colour(scheme.noise, self._grid)
+        self.label += " at this step" + " and noise" * (scheme.noise not in WHITE_NOISES)
 
     def mode_correlation(self, lag: float) -> np.ndarray:
         return self._gain ** round(lag / self._step)

@@ -31,6 +31,7 @@ class Repeat:
             held = start.under_way
             self.record = dataclasses.replace(start, under_way={})
             self._density, self._arrivals, self._weights = held["density"], held["arrivals"], held["weights"]
+            self._thin = held["thin"] if "thin" in held else solver.no_flags(self._density)
             self._lines = lineage.unpack(held["frames"], held["parents"], held["tips"])
             self._levels = Levels(job.coordinate.top, float(held["width"]), int(held["first"]), held["seen"])
             return
@@ -40,11 +41,17 @@ class Repeat:
         self.record = Record(start, surviving, arrived, waited, np.full(samples, np.nan), density)
         self.record.surviving[0] = 1.0
         self._density = solver.start(range(first, first + job.walkers))
+        self._thin = solver.no_flags(self._density)
         density[0] = self._density.mean(axis=0)
         self._arrivals, self._weights = np.full(job.walkers, np.nan), np.full(job.walkers, 1 / job.walkers)
 
     def snapshot(self) -> Record:
-        held = {"density": self._density, "arrivals": self._arrivals, "weights": self._weights}
+        held = {
+            "density": self._density,
+            "thin": self._thin,
+            "arrivals": self._arrivals,
+            "weights": self._weights,
+        }
         held |= {name: np.asarray(value) for name, value in vars(self._levels).items()}
         return dataclasses.replace(self.record, under_way=held | lineage.pack(self._lines))
 
@@ -55,7 +62,9 @@ class Repeat:
         record.step = min(int(steps[sample]), start + max(1, _CELL_STEPS_AT_ONCE // self._density.size))
         first = self._job.first_stream(record.index) + self._job.walkers * (record.stage == SHOOTING)
         running = np.isnan(self._arrivals)
-        samples, health = self._solver.advance(first, self._density, self._arrivals, start, record.step)
+        samples, health = self._solver.advance(
+            first, self._density, self._arrivals, start, record.step, self._thin
+        )
         record.health += health
         reached = np.fmin(np.rint(self._arrivals[running] / self._schedule.step), record.step)
         record.steps_taken += int((reached.clip(start) - start).sum())
@@ -106,7 +115,7 @@ class Repeat:
         parents, self._weights = resample(progress, weights, claims, self._job.walkers, random)
         parents = alive[parents]
         self._density, self._lines = self._density[parents], [lines[one] for one in parents.tolist()]
-        self._arrivals[:] = np.nan
+        self._arrivals[:], self._thin = np.nan, self._thin[parents]
 
     def _basin(self) -> float:
         """The usual progress of a trajectory that waits."""
@@ -123,6 +132,7 @@ class Repeat:
             last = len(record.path) - 2
             record.shots = record.path[np.rint(np.linspace(min(left + 1, last), last, SHOTS)).astype(int)]
             self._density = record.shots[:, 1:].copy()
+            self._thin = self._solver.no_flags(self._density)
             self._arrivals, record.hits = np.full(SHOTS, np.nan), np.full(SHOTS, np.nan)
 
     def _judge_shots(self, sample: int, frames: np.ndarray) -> None:

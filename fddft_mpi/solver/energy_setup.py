@@ -42,9 +42,7 @@ def python_pass(
 
 
 def _use_matrix(batch: Batch, kernel: PairKernel, layout: Layout) -> None:
-    grid = layout.grid
-    wrapped = np.zeros(kernel.transform_shape)
-    wrapped[np.ix_(*kernel.offsets())] = kernel.weights
+    grid, wrapped = layout.grid, kernel.wrapped
     index = np.indices(grid.shape).reshape(grid.axes, -1)
     batch.kernel_weights = aligned_zeros(grid.cells * layout.slots)
     batch.kernel_weights.reshape(grid.cells, -1)[:, layout.cell_slots] = wrapped[
@@ -110,7 +108,7 @@ def _describe_potential(batch: Batch, model: Model, layout: Layout, faults: list
     batch.external = np.pad(layout.table(model.potential.at(0.0)), (0, WIDTH))
     batch.has_external = model.potential.moves or batch.external.any()
     batch.has_moving_potential = model.potential.moves
-    if model.potential.expression:
+    if model.potential.moves and model.potential.expression:
         mesh = np.meshgrid(*model.grid.centres, indexing="ij")
         batch.coordinates = np.concatenate([*map(layout.table, mesh), np.zeros(WIDTH)])
         batch.move_potential = generated.table_pass(model.potential.expression)
@@ -135,5 +133,6 @@ def describe_energy(batch: Batch, layout: Layout, faults: list[BaseException]) -
         batch.coupling, batch.coupling_slope = map(generated.field_pass, fluid.coupling[:2])
         batch.has_coupling = True
     _describe_potential(batch, model, layout, faults)
+    batch.interacts = model.interacts
     if model.interacts or model.potential.moves:
         batch.update_potential, batch.has_varying_potential = fluids.update_potential, True

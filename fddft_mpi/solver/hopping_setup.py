@@ -19,7 +19,7 @@ class Uncountable(BlowUp):
         )
 
 
-def describe_hopping(batch: Batch, layout: Layout, seed: int) -> None:
+def describe_hopping(batch: Batch, layout: Layout) -> None:
     model, grid = layout.model, layout.grid
     sides = [(axis, end) for axis in range(grid.axes) for end in (0, 1)]
     batch.hop_pitch = pitch = layout.slots + WIDTH
@@ -33,8 +33,8 @@ def describe_hopping(batch: Batch, layout: Layout, seed: int) -> None:
     batch.hop_reservoirs = [model.reservoirs.get(side, 0.0) * grid.cell_volume for side in sides]
     batch.hop_chances, batch.hop_inflow = aligned_zeros(2 * faces.size), aligned_zeros(pitch)
     batch.hop_turns, batch.hop_numbers = aligned_zeros(3 * ROUNDS), np.full(len(Known), np.nan)
-    batch.inverse_square, batch.push = 1 / np.square(grid.spacing), np.multiply(model.force, grid.spacing)
-    batch.seed, batch.hop_rates = seed, hop_rates.set_rates
+    batch.thin.flags[:] = 1
+    batch.hop_rates = hop_rates.set_rates
     batch.sweep, batch.sweep_planes, batch.repair = hopping.step, grid.shape[0], hopping.give_up
     if not model.potential.moves:  # if this fails, the rate of turns stays NaN and so fails the first step
         batch.call(hop_rates.set_rates, batch.density, batch.next_density, 0.0, 0.0)

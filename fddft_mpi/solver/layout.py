@@ -9,6 +9,7 @@ from fddft_mpi.kernels.batch import Batch
 from fddft_mpi.kernels.memory import aligned_zeros
 from fddft_mpi.kernels.random import DRAWS_AT_ONCE
 from fddft_mpi.kernels.simd import WIDTH
+from fddft_mpi.physics.faces import lower, upper, with_ghosts
 from fddft_mpi.physics.model import Model
 
 
@@ -38,7 +39,7 @@ class Layout:
 
     def table(self, values: Any, dtype: Any = float) -> np.ndarray:
         """Values on the grid, with zero in the ghosts."""
-        table = aligned_zeros(self.slots, dtype)
+        table = aligned_zeros(self.slots + WIDTH, dtype)[: self.slots]  # a loop over a table may read on
         table[self.cell_slots] = np.broadcast_to(values, self.grid.shape).ravel()
         return table
 
@@ -50,6 +51,12 @@ class Layout:
     def cells_of(self, field: np.ndarray) -> np.ndarray:
         """A view of the grid within a one-lane field."""
         return field[self.index.flat[0] :][: self.index.size].reshape(self.padded)[self.interior]
+
+    def face_slots(self, axis: int) -> np.ndarray:
+        """Of all the faces of the cells along an axis, as `physics.faces` lays them out."""
+        region = list(self.interior)
+        region[axis] = slice(self.ghosts - 1, -self.ghosts)
+        return self.index[tuple(region)]
 
     def beyond(self, axis: int, end: int) -> np.ndarray:
         """The slots of the ghosts beyond one end of an axis."""
@@ -78,6 +85,10 @@ class Layout:
         table[self._held()[0]] = held
         return table
 
+    def _solid_faces(self, axis: int) -> np.ndarray:
+        solid = with_ghosts(self.model, self.model.solid, axis, (False, False))
+        return self.face_slots(axis)[lower(solid, axis) | upper(solid, axis)]
+
     def _wall_faces(self, axis: int, deep: bool) -> np.ndarray:
         last = self.ghosts + self.grid.shape[axis] - 1
         ends = (
@@ -89,7 +100,8 @@ class Layout:
             for end in (0, 1)
             if not self.grid.periodic[axis] and (axis, end) not in self.model.reservoirs
         ]
-        return self.index.take(np.concatenate([np.zeros(0, int), *walls]), axis).ravel()
+        sides = self.index.take(np.concatenate([np.zeros(0, int), *walls]), axis).ravel()
+        return np.concatenate([sides, self._solid_faces(axis)])
 
     def _periodic_faces(self, axis: int, deep: bool) -> tuple[np.ndarray, np.ndarray]:
         """A cell needs its own faces. Wider stencils of the noise need all the faces of the ghosts too."""
@@ -108,7 +120,7 @@ class Layout:
         batch.first_face = batch.first - batch.stride * [(axis, 0) in self.model.reservoirs for axis in axes]
         batch.first_stride, batch.second_stride = batch.stride[0], batch.stride[1 % len(axes)]
         batch.has_reservoir = bool(self.model.reservoirs)
-        batch.inside = self.table(1, np.uint8)
+        batch.inside, batch.fluid_cells = self.table(~self.model.solid, np.uint8), (~self.model.solid).sum()
         batch.colours = self.fill_ghosts(self.table(np.indices(self.grid.shape).sum(axis=0) % 2, np.uint8), 0)
         for axis in axes:  # a ghost has the colour opposite to its cell's, unless it is a periodic image
             for end in () if self.grid.periodic[axis] else (0, 1):
@@ -126,7 +138,7 @@ class Layout:
         )
         batch.held_potential = self.model.bulk.potential(density.clip(self.model.floor))
         batch.held_zeros = np.zeros(len(held))
-        batch.mobile = ~np.isin(np.arange(self.slots), held)
+        batch.mobile = ~np.isin(np.arange(self.slots + WIDTH), held)
 
         def for_all_axes(slots: list[np.ndarray]) -> np.ndarray:
             return np.concatenate([axis * self.size + slots[axis] * lanes for axis in axes])

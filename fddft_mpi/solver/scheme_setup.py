@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fddft_mpi.case.schema import Settings
+from fddft_mpi.case.validation import allows_whole_particles
 from fddft_mpi.kernels import (
     cfl,
     fluids,
@@ -19,17 +20,21 @@ from fddft_mpi.kernels import (
     positivity,
     random,
     rows,
+    split_heun,
 )
 from fddft_mpi.kernels.batch import Batch, Count, Positivity
 from fddft_mpi.kernels.memory import aligned_zeros
 from fddft_mpi.kernels.simd import WIDTH
 from fddft_mpi.physics.model import Model
-from fddft_mpi.physics.stability import bernoulli
+from fddft_mpi.physics.plan import Plan
+from fddft_mpi.physics.stability import EARLY_NOISE
 from fddft_mpi.solver.energy_setup import describe_energy
+from fddft_mpi.solver.face_setup import describe_faces
 from fddft_mpi.solver.hopping_setup import describe_hopping
 from fddft_mpi.solver.layout import Layout
 from fddft_mpi.solver.noise_stencils import NOISES, describe_sources, mobility_tables
 from fddft_mpi.solver.sweep_setup import SWEEP_SLOTS, describe_sweep
+from fddft_mpi.solver.thin_setup import describe_crossings, describe_thin_cells, no_thin_cells
 
 FLUXES = {
     "exponential": fluxes.exponential,
@@ -41,6 +46,7 @@ FLUXES = {
 INTEGRATORS = {
     "euler": (integrators.euler, noises.weighted),
     "heun": (integrators.heun, noises.weighted),
+    "split-heun": (integrators.split_heun, noises.weighted),
     "milstein": (integrators.euler, higher_order.milstein_kicks),
     "rk2": (integrators.rk2, higher_order.rk2_kicks),
 }
@@ -52,7 +58,9 @@ OBSERVABLES = {
     "free_energy": fluids.free_energy,
 }
 
-_FIELDS = "density next_density trial stage potential chemical_potential smoothed scratch other_scratch"
+_FIELDS = (
+    "density next_density unchanged trial stage potential chemical_potential smoothed scratch other_scratch"
+)
 _FACE_FIELDS = "transfers first_drift second_drift kicks plain_kicks amplitudes upwinded pivots"
 _LANE_COUNTS = "trajectories lane_rows lane_steps lane_stops lane_samples lane_targets lane_nodes"
 _LANE_NUMBERS = "measured lengths length_roots reached"
@@ -73,19 +81,8 @@ def layout_for(model: Model, settings: Settings, lanes: int) -> Layout:
     return Layout(model, width, lanes)
 
 
-def _fixed_rates(batch: Batch, layout: Layout, potential: np.ndarray) -> np.ndarray:
-    rises = np.stack([np.roll(potential, -stride) - potential for stride in layout.strides])
-    rises = (rises - batch.push[:, None]) / batch.temperature
-    tables = aligned_zeros(2 * rises.size)
-    tables[:] = 0.5 * bernoulli(np.stack([rises, -rises])).ravel()
-    tables.reshape(2, -1)[:, batch.wall_faces[:-1] // layout.lanes] = 0.0
-    return tables
-
-
 def _describe_flux(batch: Batch, settings: Settings, layout: Layout, fused: bool) -> None:
     scheme, model = settings.scheme, layout.model
-    batch.inverse_square = 1 / np.square(model.grid.spacing)
-    batch.push = np.multiply(model.force, model.grid.spacing)
     batch.second_order = scheme.reconstruction == 2
     batch.rates = aligned_zeros(2 * max(batch.axes * batch.size, interacting.CHUNK))
     if not batch.has_varying_potential:
@@ -93,8 +90,7 @@ def _describe_flux(batch: Batch, settings: Settings, layout: Layout, fused: bool
         if scheme.flux != "exponential":
             batch.potential = layout.with_lanes(potential)
         else:
-            batch.fixed_rates = _fixed_rates(batch, layout, potential)
-            batch.has_uniform_rates = not potential.any() and not any(model.force)
+            batch.has_uniform_rates = not (potential.any() or any(model.force) or batch.faces.is_weighted)
             if not fused:
                 batch.rates = layout.with_lanes(batch.fixed_rates)
     if not fused:
@@ -107,21 +103,23 @@ def _describe_flux(batch: Batch, settings: Settings, layout: Layout, fused: bool
 def _describe_noise(batch: Batch, settings: Settings, layout: Layout, fused: bool) -> None:
     scheme, model, face_field = settings.scheme, layout.model, batch.axes * batch.size
     stencil = NOISES[scheme.noise]
-    batch.has_noise, batch.fill_normals, batch.seed = True, random.fill_normals, settings.ensemble.seed
+    batch.has_noise, batch.fill_normals = True, random.fill_normals
     batch.noise_scale = np.sqrt(2 * model.temperature * batch.inverse_square) / model.grid.cell_volume
     batch.auxiliary_draws = {"milstein": 1 + 2 * scheme.levy_terms, "rk2": 1}.get(scheme.integrator, 0)
     batch.draws = aligned_zeros((1 + batch.auxiliary_draws) * face_field, np.float32)
     batch.later_halves = aligned_zeros(max(scheme.bridge_depth, 1) * face_field, np.float32)
     if fused:
-        batch.predict = FUSED["euler"][batch.has_varying_potential]
-        batch.roots, batch.is_heun = aligned_zeros(face_field, np.float32), scheme.integrator == "heun"
+        batch.roots, batch.is_heun = aligned_zeros(face_field, np.float32), scheme.integrator != "euler"
         return
     batch.noise = INTEGRATORS[scheme.integrator][1]
     batch.first_tap, batch.taps, batch.draw_weights = stencil.first_tap, len(stencil.draws), stencil.draws
     if (scheme.flux, scheme.noise) == ("exponential", "face"):
         batch.mobility_weights = batch.rates
     else:
-        batch.mobility_weights = layout.with_lanes(mobility_tables(stencil, layout))
+        tables = mobility_tables(stencil, layout)
+        if batch.faces.is_weighted:
+            tables *= batch.faces.bare_weights[: tables[0].size].reshape(tables[0].shape)
+        batch.mobility_weights = layout.with_lanes(tables)
     if stencil.mobility is None:
         batch.weigh_mobility, batch.has_varying_weights = noises.weigh_upwind, True
     if _has_sources(settings):
@@ -132,6 +130,8 @@ def _describe_noise(batch: Batch, settings: Settings, layout: Layout, fused: boo
 
 
 def _describe_explicit_step(batch: Batch, integrator: str, fused: bool) -> None:
+    if fused:
+        batch.predict = FUSED["euler"][batch.has_varying_potential]
     in_rows = batch.lanes_are_free and batch.axes == 1 and not batch.has_varying_potential
     if in_rows and integrator == "heun":
         batch.sweep, batch.sweep_planes = rows.heun, 1
@@ -149,13 +149,9 @@ def _describe_passage(batch: Batch, settings: Settings) -> None:
         batch.passage_sign = 1 if passage.direction == "above" else -1
 
 
-def build_batch(
-    model: Model, settings: Settings, lanes: int, explicit_limit: float, faults: list[BaseException]
-) -> Batch:
-    scheme, batch = settings.scheme, Batch()
-    layout = layout_for(model, settings, lanes)
-    noisy = scheme.noise in NOISES
-    layout.describe(batch, deep=_has_sources(settings) or (noisy and NOISES[scheme.noise].mixes_draws))
+def _new_batch(layout: Layout, deep: bool) -> Batch:
+    batch = Batch()
+    layout.describe(batch, deep)
     # Untouched pages cost nothing, so every scheme gets every array.
     for name in _FIELDS.split():
         setattr(batch, name, aligned_zeros(batch.size))
@@ -166,33 +162,63 @@ def build_batch(
     for name in _LANE_NUMBERS.split():
         setattr(batch, name, aligned_zeros(WIDTH))
     batch.negative = np.zeros(2 + batch.size // WIDTH * 2, np.int64)
-    batch.step, batch.counts = np.zeros(1), np.zeros(len(Count))
+    batch.step, batch.busy, batch.counts = np.zeros(1), np.zeros(1), np.zeros(len(Count))
+    batch.thin = no_thin_cells(batch)
+    return batch
 
-    describe_energy(batch, layout, faults)
-    _describe_passage(batch, settings)
-    if scheme.noise == "hopping":
-        describe_hopping(batch, layout, settings.ensemble.seed)
-        return batch
-    defaults = (scheme.flux, scheme.noise, scheme.theta) == ("exponential", "face", 0)
-    fused = defaults and scheme.integrator in FUSED
-    batch.lanes_are_free = fused and lanes > 1 and not model.potential.moves
+
+def _describe_implicit_step(batch: Batch, plan: Plan) -> None:
+    batch.integrate, batch.theta = implicit.theta_method, plan.settings.scheme.theta
+    batch.explicit_limit = plan.stiffness.limit(plan.model.densest_start, theta=0.0)
+    batch.krylov = aligned_zeros(implicit.KRYLOV_FIELDS * batch.size)
+    batch.couplings = aligned_zeros(2 * batch.axes * batch.size)
+    batch.hessenberg = aligned_zeros(implicit.HESSENBERG_SIZE)
+
+
+def _describe_gaussian_step(batch: Batch, plan: Plan, layout: Layout) -> None:
+    model, settings, scheme = plan.model, plan.settings, plan.settings.scheme
+    fused, is_whole = allows_whole_particles(scheme), scheme.positivity == "whole-particles"
+    splits = fused and (is_whole or scheme.integrator == "split-heun")
+    in_step = splits or model.potential.moves or batch.tests_between_steps
+    batch.lanes_are_free = fused and layout.lanes > 1 and not in_step
+    batch.early_noise = EARLY_NOISE if scheme.integrator == "split-heun" else 0.0
+    batch.positivity = Positivity[str(scheme.positivity).upper().replace("-", "_")]
+    batch.deepest = scheme.bridge_depth
     _describe_flux(batch, settings, layout, fused)
-    if noisy:
+    if scheme.noise in NOISES:
         _describe_noise(batch, settings, layout, fused)
-    if scheme.theta:
-        batch.integrate, batch.theta, batch.explicit_limit = (
-            implicit.theta_method,
-            scheme.theta,
-            explicit_limit,
-        )
-        batch.krylov = aligned_zeros(implicit.KRYLOV_FIELDS * batch.size)
-        batch.couplings = aligned_zeros(2 * batch.axes * batch.size)
-        batch.hessenberg = aligned_zeros(implicit.HESSENBERG_SIZE)
+    if splits:
+        batch.predict, batch.integrate = split_heun.thick_faces, split_heun.integrate
+    elif scheme.theta:
+        _describe_implicit_step(batch, plan)
     else:
         _describe_explicit_step(batch, scheme.integrator, fused)
-    batch.positivity, batch.deepest = Positivity[scheme.positivity.upper()], scheme.bridge_depth
-    if lanes == 1:
+    if is_whole:
+        describe_thin_cells(batch, model, all_thin=False)
+    elif layout.lanes == 1:
         batch.repair = cfl.shorten if scheme.positivity == "cfl" else positivity.bridge
-    if fused and not batch.has_varying_potential and layout.slots > SWEEP_SLOTS:
+    # A slab's walls repeat from slab to slab, which those of a solid do not.
+    in_slabs = fused and not (splits or batch.has_varying_potential or model.solid.any())
+    if in_slabs and layout.lanes == 1 and layout.slots > SWEEP_SLOTS:
         describe_sweep(batch, layout)
+
+
+def build_batch(plan: Plan, lanes: int, faults: list[BaseException]) -> Batch:
+    model, settings, scheme = plan.model, plan.settings, plan.settings.scheme
+    layout, hops = layout_for(model, settings, lanes), scheme.noise == "hopping"
+    mixes_draws = scheme.noise in NOISES and NOISES[scheme.noise].mixes_draws
+    batch = _new_batch(layout, deep=_has_sources(settings) or mixes_draws)
+    batch.seed = settings.ensemble.seed
+    describe_energy(batch, layout, faults)
+    uses_tables = plan.has_thin_cells or scheme.integrator == "split-heun" or plan.tests_between_steps
+    describe_faces(batch, plan, layout, follows_potential=uses_tables)
+    _describe_passage(batch, settings)
+    if plan.tests_between_steps:
+        describe_crossings(batch, plan)
+    if hops and model.interacts:
+        describe_thin_cells(batch, model, all_thin=True)
+    elif hops:
+        describe_hopping(batch, layout)
+    else:
+        _describe_gaussian_step(batch, plan, layout)
     return batch

@@ -16,7 +16,7 @@ from fddft_mpi.kernels.placement import round_at_random
 from fddft_mpi.kernels.simd import WIDTH
 from fddft_mpi.physics.model import Model
 from fddft_mpi.physics.plan import Plan
-from fddft_mpi.physics.rounding import whole_and_fractions
+from fddft_mpi.physics.rounding import is_thin, whole_and_fractions
 from fddft_mpi.solver.energy_setup import MATRIX_CELLS
 from fddft_mpi.solver.hopping_setup import Uncountable
 from fddft_mpi.solver.scheme_setup import build_batch
@@ -53,19 +53,25 @@ def draw_counts(random: "np.random.Generator", expected: np.ndarray, sample: str
     return random.multinomial(round(expected.sum()), expected / expected.sum())
 
 
+def round_thin_cells(random: "np.random.Generator", expected: np.ndarray) -> np.ndarray:
+    """The fullest cell, if it is thick, makes up for the rounding of the total."""
+    thin, counts = is_thin(expected), expected.copy()
+    counts[thin] = draw_counts(random, expected[thin], "none")
+    if not thin.all():
+        counts[expected.argmax()] += expected[thin].sum() - counts[thin].sum()
+    return counts
+
+
 class Solver:
     def __init__(self, plan: Plan) -> None:
         model, settings, schedule = plan.model, plan.settings, plan.schedule
-        explicit_limit = (
-            plan.stiffness.limit(model.densest_start, theta=0.0) if settings.scheme.theta else 0.0
-        )
         self._model, self._settings, self._schedule = model, settings, schedule
         self._faults: list[BaseException] = []
-        self._build = lambda count: build_batch(model, settings, count, explicit_limit, self._faults)
+        self._build = lambda count: build_batch(plan, count, self._faults)
         self.lanes = lane_count(model, settings)
         self.batch = self._build(self.lanes)
         self._repairer = self.batch if self.batch.lanes_are_free else self.single
-        self._hops = settings.scheme.noise == "hopping"
+        self._rounds, self._hops = plan.rounds_start, settings.scheme.noise == "hopping"
         self._all_alike = settings.scheme.noise == settings.initial.sample == "none"
         self._clock = Clock(schedule.step, schedule.regular_steps, schedule.last_step)
 
@@ -76,7 +82,7 @@ class Solver:
 
     def warm_up(self) -> None:
         """Compile, or load from the cache, the loop over steps. The passes are ready already."""
-        if self._hops:
+        if self._hops or self._rounds:
             round_at_random(np.zeros(1), np.zeros(2))
         self.advance(0, np.empty((0, self._model.grid.cells)), np.empty(0), 0, 1)
 
@@ -85,22 +91,41 @@ class Solver:
         density, sample = self._model.initial.ravel(), self._settings.initial.sample
         densities = np.tile(density, (len(trajectories), 1))
         particles = density * self._model.grid.cell_volume
-        if (sample != "none" or self._hops) and particles.any():
+        if (sample != "none" or self._hops or self._rounds) and particles.any():
             for row, index in zip(densities, trajectories, strict=True):
-                row[:] = draw_counts(start_generator(self._settings, index), particles, sample)
+                random = start_generator(self._settings, index)
+                only_thin = sample == "none" and not self._hops
+                row[:] = (
+                    round_thin_cells(random, particles)
+                    if only_thin
+                    else draw_counts(random, particles, sample)
+                )
             densities /= self._model.grid.cell_volume
         return densities
 
     def start_state(self, trajectories: range) -> dict[str, np.ndarray]:
-        return {"density": self.start(trajectories)}
+        density = self.start(trajectories)
+        return {"density": density} | (
+            {"thin": self.no_flags(density)} if self.batch.keeps_thin_flags else {}
+        )
+
+    def no_flags(self, densities: np.ndarray) -> np.ndarray:
+        """The flags of trajectories with no past. The first step marks the cells that are thin."""
+        return np.zeros((len(densities), densities.shape[1] * self.batch.keeps_thin_flags), np.uint8)
 
     def advance_state(
         self, first: int, state: dict[str, np.ndarray], start: int, stop: int
     ) -> tuple[Samples, Health]:
-        return self.advance(first, state["density"], state["arrival"], start, stop)
+        return self.advance(first, state["density"], state["arrival"], start, stop, state.get("thin"))
 
     def advance(
-        self, first: int, densities: np.ndarray, arrivals: np.ndarray, start: int, stop: int
+        self,
+        first: int,
+        densities: np.ndarray,
+        arrivals: np.ndarray,
+        start: int,
+        stop: int,
+        thin: np.ndarray | None = None,
     ) -> tuple[Samples, Health]:
         """Take trajectories `first`, `first` + 1, ... from step `start` to step `stop`, in place."""
         if self._all_alike and len(densities) > 1:
@@ -108,8 +133,10 @@ class Solver:
         wanted = self._schedule.samples_between(start, stop)
         steps, count = self._schedule.sample_steps[wanted.start : wanted.stop], len(densities)
         samples = Samples(np.empty((count, len(steps), densities.shape[1])), np.empty((count, len(steps), 2)))
-        counts, taken = self._repairer.counts, 0
-        counts[:] = 0
+        thin, taken = self.no_flags(densities) if thin is None else thin, 0
+        tallies = [batch.counts for batch in {self.batch, self._repairer}]
+        for tally in tallies:
+            tally[:] = 0
         lowest = float(densities.min()) if start == 0 and count else math.inf
         chosen, began = np.arange(count), time.perf_counter()
         regroups = self.batch.stop_at_passage and not self.batch.lanes_are_free
@@ -124,13 +151,13 @@ class Solver:
             if due == taken and regroups:
                 chosen = chosen[: count - stopped.sum()]
             reached, row, t = stepping.advance(
-                *(self.batch, self._repairer, self._clock, first, chosen, densities, arrivals),
+                *(self.batch, self._repairer, self._clock, first, chosen, densities, thin, arrivals),
                 *(start, until, steps[:due], taken, samples.density),
             )
             if self._faults:
                 raise self._faults[0]
             if row >= 0:
-                raise (Uncountable if self._hops else BlowUp)(first + row, t)
+                raise (Uncountable if self._hops and not self._model.interacts else BlowUp)(first + row, t)
             start, taken, lowest = until, due, min(lowest, reached)
         lanes.measure(
             self.batch, samples.density, self._schedule.times[wanted.start : wanted.stop], samples.totals
@@ -140,6 +167,7 @@ class Solver:
         if not (bounded := np.abs(samples.totals) < 1e75).all():
             row, sample, _ = np.argwhere(~bounded)[0]
             raise BlowUp(first + row, self._schedule.times[wanted[sample]])
+        counts = np.sum(tallies, axis=0)
         return samples, Health(
             halvings=int(counts[Count.HALVINGS]),
             fallbacks=int(counts[Count.FALLBACKS]),

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 _IN_MEMORY_BYTES = 8 * 2**20
 _BLOCK_BYTES = 8 * 2**20
@@ -21,9 +22,12 @@ def blocks(rows: range, row_bytes: int) -> Iterator[range]:
 class Shelf:
     """Rows must be written before they are read. A memory map would not do: its pages count as resident."""
 
-    def __init__(self, rows: int, row_shape: tuple[int, ...], folder: Path) -> None:
-        self.row_shape, self.row_bytes = row_shape, 8 * math.prod(row_shape)
-        self._memory = np.empty((rows, *row_shape)) if rows * self.row_bytes <= _IN_MEMORY_BYTES else None
+    def __init__(self, rows: int, row_shape: tuple[int, ...], folder: Path, dtype: DTypeLike = float) -> None:
+        self.row_shape, self.dtype = row_shape, np.dtype(dtype)
+        self.row_bytes = self.dtype.itemsize * math.prod(row_shape)
+        self._memory = (
+            np.empty((rows, *row_shape), dtype) if rows * self.row_bytes <= _IN_MEMORY_BYTES else None
+        )
         if self._memory is None:
             self._file = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
             weakref.finalize(self, self._file.close)
@@ -31,7 +35,7 @@ class Shelf:
     def read(self, rows: range) -> np.ndarray:
         if self._memory is not None:
             return self._memory[rows.start : rows.stop].copy()
-        values = np.empty((len(rows), *self.row_shape))
+        values = np.empty((len(rows), *self.row_shape), self.dtype)
         self._file.seek(rows.start * self.row_bytes)
         left = values.reshape(-1).view(np.uint8)
         while len(left):
@@ -46,6 +50,6 @@ class Shelf:
             self._memory[first : first + len(values)] = values
             return
         self._file.seek(first * self.row_bytes)
-        left = np.ascontiguousarray(values, float).reshape(-1).view(np.uint8)
+        left = np.ascontiguousarray(values, self.dtype).reshape(-1).view(np.uint8)
         while len(left):
             left = left[self._file.write(left.data) :]

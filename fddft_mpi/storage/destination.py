@@ -5,8 +5,9 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from fddft_mpi.case.case import differences
+from fddft_mpi.case.case import Case, differences
 from fddft_mpi.case.loading import stored_settings
+from fddft_mpi.case.releases import carried_on
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.errors import InputError
 from fddft_mpi.storage.lock import Lock
@@ -74,16 +75,19 @@ def trajectories_begun(results: Results) -> int:
 
 
 def settings_of(results: Results) -> Settings:
-    return stored_settings(str(results.attrs["case"]), results.path)
+    return stored_settings(results.attrs, results.path)
 
 
-def remembered(path: Path) -> Settings | None:
-    """The settings of whatever run is there. They stand in for field files that are gone."""
+def case_for(path: Path, read_case: Callable[[Settings | None], Case], overwrite: bool) -> Case:
+    """A run that is there stands in for field files that are gone, and for defaults that have changed."""
     try:
         with Results(path) as results:
-            return settings_of(results)
+            stored, attrs = settings_of(results), results.attrs
     except InputError:
-        return None
+        return read_case(None)
+    case = read_case(stored)
+    chose_step = attrs["source"] != "lammps"  # an import has the step of its dumps
+    return case if overwrite else carried_on(case, stored, attrs["format_version"], chose_step)
 
 
 def observables_of(results: Results) -> dict[str, tuple[int, ...]]:

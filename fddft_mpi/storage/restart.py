@@ -56,7 +56,7 @@ def write_progress(restart: h5py.Group, ledger: Ledger, compact: bool) -> None:
         group = all_parked.create_group(str(parked.positions.start))
         group.attrs.update(first=parked.positions.start, count=len(parked.positions), step=parked.step)
         for name, shelf in parked.state.items():
-            dataset = group.create_dataset(name, (len(parked.positions), *shelf.row_shape), float)
+            dataset = group.create_dataset(name, (len(parked.positions), *shelf.row_shape), shelf.dtype)
             for rows in blocks(range(len(dataset)), shelf.row_bytes):
                 dataset[rows.start : rows.stop] = shelf.read(
                     range(parked.offset + rows.start, parked.offset + rows.stop)
@@ -74,7 +74,7 @@ def _read_totals(group: h5py.Group, totals: Totals) -> None:
 
 def _read_parked(group: h5py.Group, folder: Path) -> Parked:
     first, count = int(group.attrs["first"]), int(group.attrs["count"])
-    state = {name: Shelf(count, dataset.shape[1:], folder) for name, dataset in group.items()}
+    state = {name: Shelf(count, dataset.shape[1:], folder, dataset.dtype) for name, dataset in group.items()}
     for name, shelf in state.items():
         for rows in blocks(range(count), shelf.row_bytes):
             shelf.write(rows.start, group[name][rows.start : rows.stop])

@@ -103,9 +103,9 @@ class Results(Mapping[str, np.ndarray]):
     @property
     def case(self) -> "Case":
         """The case that made the file, ready to run again."""
-        from fddft_mpi.case.loading import load_case, parse_toml
+        from fddft_mpi.case.loading import load_case, stored_case
 
-        return load_case(parse_toml(self.attrs["case"], self.path))
+        return load_case(stored_case(self.attrs, self.path))
 
     def to_xarray(self) -> "xarray.Dataset":
         """Every variable, in memory, with named coordinates."""

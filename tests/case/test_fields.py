@@ -150,7 +150,7 @@ def test_case_keeps_its_own_copy_of_an_array():
 )
 def test_stored_case_is_the_same_case(source):
     resolved = make_plan(load_case(source).settings).settings
-    again = make_plan(stored_settings(to_toml(resolved), "stored")).settings
+    again = make_plan(stored_settings({"case": to_toml(resolved), "format_version": 2}, "stored")).settings
     assert identity(again) == identity(resolved)
 
 

@@ -20,7 +20,7 @@ def execute(options: Namespace) -> None:
     from fddft_mpi.storage.summary import describe, summarise
 
     path = destination.resolve(options.output)
-    case = case_of(options, destination.remembered(path))
+    case = destination.case_for(path, lambda remembered: case_of(options, remembered), options.overwrite)
     require_grid_fits(case.settings)
     if not write_phase_diagram(case, path, options.overwrite) and not options.quiet:
         print(f"{path} already holds this case, finished. There is nothing to do.")

@@ -1,0 +1,161 @@
+"""Whether an observable crossed its threshold between the two ends of a step, and came back.
+
+Each pass takes the densities before and after the step, and gives the lanes that did. Distances are in
+particles where the observable counts them.
+"""
+
+import math
+
+import numpy as np
+
+from fddft_mpi.kernels.batch import Batch, cell_range, is_inside, per_cell
+from fddft_mpi.kernels.boundaries import fill_ghosts
+from fddft_mpi.kernels.counts import nearest_whole
+from fddft_mpi.kernels.faces import fixed_rates_at
+from fddft_mpi.kernels.fluids import trajectory_sum
+from fddft_mpi.kernels.jit import inline, routine
+from fddft_mpi.kernels.maths import exp, lane_minimum, positive_log
+from fddft_mpi.kernels.memory import Pointer, load, store
+from fddft_mpi.kernels.random import ROOT_NODE, Purpose, uniform_pair
+from fddft_mpi.kernels.simd import WIDTH, Vector, bit_set, fma, lane, maximum, splat, sqrt, where
+
+_FAR = 14.0  # the product of the distances over the variance, beyond which the chance is below 1e-12
+
+
+@inline
+def _log_bessel(order: Vector, x: Vector) -> Vector:
+    """ln I, but for a constant: Debye's form, with the term that keeps it right as both go to zero."""
+    root = sqrt(fma(order, order, x * x))
+    return root - order * positive_log((order + root) / x) - 0.5 * positive_log(root + 0.5 / math.pi)
+
+
+@routine
+def _chance(before: Vector, after: Vector, variance: Vector, hops: Vector) -> Vector:
+    """By reflection: for a Brownian path, or where `hops` is positive for a walk in steps of 1."""
+    variance = maximum(variance, 1e-100)
+    exponent = -2.0 * before * after / variance
+    if bit_set(hops > 0.0):
+        # A walk has to reach the first whole step beyond the threshold.
+        beyond = nearest_whole(before + (0.5 + 1e-9)) - before
+        mirrored, direct = maximum(before + after + 2.0 * beyond, 0.0), abs(before - after)
+        exponent = where(
+            hops > 0.0, _log_bessel(mirrored, variance) - _log_bessel(direct, variance), exponent
+        )
+    return where(exponent < 0.0, exp(exponent), 1.0)
+
+
+@inline
+def _traffic(b: Batch, before: Pointer, after: Pointer, axis: int, i: int, h: float) -> Vector:
+    """The variance of the number of particles through a face in the step."""
+    up = b.stride[axis]
+    upward, downward = fixed_rates_at(b, axis * b.size + i)
+    both = upward * (load(before, i) + load(after, i)) + downward * (
+        load(before, i + up) + load(after, i + up)
+    )
+    return maximum(both, 0.0) * (h * b.temperature * b.inverse_square[axis] * b.cell_volume)
+
+
+@inline
+def _cell_variance(b: Batch, before: Pointer, after: Pointer, i: int, h: float) -> Vector:
+    total = splat(0.0)
+    for axis in range(b.axes):
+        total += _traffic(b, before, after, axis, i, h) + _traffic(
+            b, before, after, axis, i - b.stride[axis], h
+        )
+    return total
+
+
+@inline
+def _hops_at(b: Batch, i: int) -> Vector:
+    return where(load(b.thin.flags, i) != 0, 1.0, 0.0)
+
+
+@routine
+def _decide(b: Batch, chance: Vector) -> int:
+    if not bit_set(chance > 0.0):
+        return 0
+    u = uniform_pair(b, b.first, 4 * Purpose.CROSSING.value, ROOT_NODE)[0]
+    return bit_set(u < chance)
+
+
+@inline
+def _distances(b: Batch, unit: float) -> tuple[Vector, Vector]:
+    before, after = load(b.crossings.before, 0), load(b.crossings.after, 0)
+    scale = b.passage_sign * unit
+    return (b.passage_threshold - before) * scale, (b.passage_threshold - after) * scale
+
+
+def any_cell(b: Batch, before: Pointer, after: Pointer, h: float, t: float) -> int:
+    """For the maximum, from below."""
+    most = 2.0 * b.crossings.fastest_exit * h * b.passage_threshold * b.cell_volume
+    reach, missed = _FAR * (most + 1.0) / (b.cell_volume * b.cell_volume), splat(1.0)
+    for i in cell_range(b):
+        start, end = b.passage_threshold - load(before, i), b.passage_threshold - load(after, i)
+        near = start * end < reach
+        if bit_set(near):
+            variance = _cell_variance(b, before, after, i, h)
+            chance = _chance(start * b.cell_volume, end * b.cell_volume, variance, _hops_at(b, i))
+            missed *= where(near & is_inside(b, i), 1.0 - chance, 1.0)
+    if b.lanes == 1:
+        in_all = 1.0
+        for place in range(WIDTH):
+            in_all *= lane(missed, place)
+        missed = splat(in_all)
+    return _decide(b, 1.0 - missed)
+
+
+def highest_cell(b: Batch, before: Pointer, after: Pointer, h: float, t: float) -> int:
+    """For the maximum, from above: the cell that ends highest stands for it."""
+    variance, hops = splat(0.0), splat(0.0)
+    for i in cell_range(b):
+        highest = (load(after, i) == load(b.crossings.after, 0)) & is_inside(b, i)
+        if bit_set(highest):
+            variance = where(highest, _cell_variance(b, before, after, i, h), variance)
+            hops = where(highest, _hops_at(b, i), hops)
+    if b.lanes == 1:
+        variance, hops = -lane_minimum(-variance), -lane_minimum(-hops)
+    start, end = _distances(b, b.cell_volume)
+    return _decide(b, _chance(start, end, variance, hops))
+
+
+def particle_number(b: Batch, before: Pointer, after: Pointer, h: float, t: float) -> int:
+    """For the mean density, which only reservoirs change."""
+    unit = b.fluid_cells * b.cell_volume
+    start, end = _distances(b, unit)
+    most = h * fma(abs(load(b.crossings.after, 0)), b.crossings.fastest_exit * unit, b.crossings.inflow)
+    near = start * end < _FAR * (most + 1.0)
+    if not bit_set(near):
+        return 0
+    variance, hops = splat(0.0), splat(0.0)
+    for i in cell_range(b):
+        for axis in range(b.axes):
+            for neighbour in (i - b.stride[axis], i + b.stride[axis]):
+                is_open = (per_cell(b, b.mobile, neighbour) == 0) & is_inside(b, i)
+                traffic = where(is_open, _traffic(b, before, after, axis, min(i, neighbour), h), 0.0)
+                variance, hops = variance + traffic, fma(_hops_at(b, i) - 0.5, traffic, hops)
+    chance = _chance(start, end, trajectory_sum(b, variance), trajectory_sum(b, hops))
+    return _decide(b, where(near, chance, 0.0))
+
+
+def free_energy(b: Batch, before: Pointer, after: Pointer, h: float, t: float) -> int:
+    """A hop changes E by the difference of μ, in which an empty cell counts as half full."""
+    mu = b.trial
+    if b.has_varying_potential:
+        b.update_potential(b, after, mu, h, t)
+    for i in cell_range(b):
+        potential = load(mu, i) if b.has_varying_potential else per_cell(b, b.external, i)
+        entropy = positive_log(maximum(load(after, i), 0.5 / b.cell_volume))
+        store(mu, i, fma(entropy, b.ideal_weight, potential))
+    fill_ghosts(b, mu, b.held_zeros)  # what is in a reservoir is no part of E
+    variance = splat(0.0)
+    for i in cell_range(b):
+        for axis in range(b.axes):
+            for neighbour in (i - b.stride[axis], i + b.stride[axis]):
+                change = load(mu, neighbour) - load(mu, i)
+                share = where(
+                    per_cell(b, b.mobile, neighbour) == 0, 1.0, 0.5
+                )  # a face between cells is met twice
+                traffic = _traffic(b, before, after, axis, min(i, neighbour), h)
+                variance += where(is_inside(b, i), share * traffic * change * change, 0.0)
+    start, end = _distances(b, np.float64(1.0))
+    return _decide(b, _chance(start, end, trajectory_sum(b, variance), splat(0.0)))
