@@ -10,6 +10,7 @@ from fddft_mpi.case.case import change, differences
 from fddft_mpi.case.schema import FieldData, Settings
 from fddft_mpi.errors import InputError, RunError
 from fddft_mpi.physics.plan import LAMMPS, Plan, make_plan
+from fddft_mpi.statistics import equilibration
 from fddft_mpi.statistics.guards import warnings_for
 from fddft_mpi.statistics.health import Health
 from fddft_mpi.statistics.ledger import joined
@@ -105,6 +106,7 @@ def _holds_these(path: Path, parts: list[_Part]) -> bool:
 def _import_warnings(results: Results, plan: Plan) -> list[str]:
     """Without those about the statistics, which are found anew for the whole."""
     of_statistics = warnings_for(plan, Health(), 1, results.get("first_passage_time"))
+    of_statistics += [warning for warning in results.warnings if warning.startswith(equilibration.TOPIC)]
     return [warning for warning in results.warnings if warning not in of_statistics]
 
 

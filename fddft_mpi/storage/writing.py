@@ -16,6 +16,7 @@ from fddft_mpi.case.schema import AXES
 from fddft_mpi.particles.dynamics import dynamics_of
 from fddft_mpi.physics.plan import FIELDS, PARTICLES, Plan
 from fddft_mpi.physics.theory import cell_variances
+from fddft_mpi.statistics.equilibration import equilibration_warnings
 from fddft_mpi.statistics.guards import warnings_for
 from fddft_mpi.statistics.ledger import Ledger
 from fddft_mpi.statistics.passage import mean_passage_time
@@ -202,6 +203,7 @@ def write_results(
             file.attrs.update(addition.attributes)
             file.update(addition.datasets)
             warnings += addition.warnings
+        warnings += equilibration_warnings(plan, file)
         file.attrs.update(
             format_version=FORMAT_VERSION,
             source=plan.source,

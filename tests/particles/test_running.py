@@ -75,7 +75,7 @@ def test_passages_and_energies_are_those_of_the_kept_densities(particles, observ
 
 
 def test_what_concerns_only_fields_is_left_out(particles):
-    case = make_case(density=1.0, noise="linear", step=0.9, end=9.0, equilibrate=0.0)
+    case = make_case(density=1.0, noise="linear", step=0.9, end=18.0, equilibrate=9.0)
     assert len(warnings_for(plan_of(case), Health(), 1)) == 3
     assert not warnings_for(make_plan(case.settings, source="lammps"), Health(), 1)
     results = particles(case.replace({"time.step": 0.1}))
