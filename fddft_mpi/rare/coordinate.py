@@ -1,5 +1,6 @@
 """How far a density has come towards its passage. The choice moves the cost of an estimate, never its mean."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,9 @@ from fddft_mpi.physics.model import Model
 from fddft_mpi.physics.nucleus import NoNucleus, Nucleus, critical_nucleus
 
 _MOST_CELLS_ALONG = 2048  # an axis: its modes are a full matrix
+# A walker that changes level changes all that follows, so digits that depend on the CPU are rounded away.
+_MASS_BITS = 7  # the search for the nucleus uses BLAS, and ends up to 1e-6 apart
+_PROGRESS_GRAIN = 2.0**-20  # the modes come from LAPACK, and differ in their last bits
 
 
 def _sign(passage: FirstPassage) -> int:
@@ -66,7 +70,7 @@ def _along_each_axis(fields: np.ndarray, matrices: Sequence[np.ndarray]) -> np.n
 
 
 class DropMass:
-    """The excess mass that a drop can draw on, at the best place for one: 0 at rest, 1 at the critical nucleus.
+    """The excess mass that a drop can draw on, at the best place for one: 0 at rest, 1 ± 1% at the critical nucleus.
 
     Mass counts by its chance to diffuse to that place before it reaches a reservoir. What is slow in nucleation
     is to gather this mass; its shape follows.
@@ -84,7 +88,8 @@ class DropMass:
         # The chance is G(x, place) / G(place, place), with G the Green's function of diffusion.
         self._scale = 1 / _along_each_axis(self._lifetimes[None], [np.square(one.T) for one in self._modes])
         own = self._masses(nucleus.density)
-        self._scale /= own.flat[np.abs(own).argmax()]  # negative for a bubble
+        fraction, exponent = math.frexp(own.flat[np.abs(own).argmax()])  # negative for a bubble
+        self._scale /= math.ldexp(round(fraction * 2**_MASS_BITS), exponent - _MASS_BITS)
 
     def _excess(self, densities: np.ndarray) -> np.ndarray:
         return densities.reshape(-1, *self._grid.shape) - self.nucleus.metastable
@@ -94,7 +99,8 @@ class DropMass:
         return _along_each_axis(amplitudes, [one.T for one in self._modes]) * self._scale
 
     def __call__(self, densities: np.ndarray, energies: np.ndarray) -> np.ndarray:
-        return self._masses(densities).reshape(densities.shape).max(axis=1)
+        best = self._masses(densities).reshape(densities.shape).max(axis=1)
+        return np.rint(best / _PROGRESS_GRAIN) * _PROGRESS_GRAIN + 0.0  # no negative zeros
 
     def centred(self, densities: np.ndarray) -> np.ndarray:
         """With each drop moved by whole cells to where it overlaps most with the critical nucleus."""
