@@ -37,6 +37,14 @@ def _trial(plan: Plan, budget: Budget) -> tuple[float, list[str]]:
     )
 
 
+def _bias(plan: Plan) -> str:
+    errors = plan.outlook.step_errors
+    if not errors:
+        return "none from the step"
+    subject = max(errors, key=errors.__getitem__)
+    return f"about {100 * min(errors[subject], 1):.2g}% from the step, in {subject}"
+
+
 def check(case: Case) -> str:
     require_grid_fits(case.settings)
     plan = make_plan(case.settings)
@@ -55,6 +63,7 @@ def check(case: Case) -> str:
         "scheme": f"{scheme.flux} flux, {scheme.noise} noise" + stepping * (scheme.noise != "hopping"),
         "N_c": f"{plan.particles_per_cell:.4g} particles per cell",
         "step": f"{plan.schedule.step:.6g}; {plan.schedule.steps} steps and {len(plan.schedule.times)} samples",
+        "bias": _bias(plan),
         "stability limit": "none" if math.isinf(limit) else f"{limit:.6g}",
         "memory": f"about {in_words(budget.rank_bytes)} a rank",
         "file size": f"about {in_words(budget.file_bytes)}; {in_words(budget.checkpoint_bytes)} as a checkpoint",

@@ -11,11 +11,10 @@ import numpy as np
 from fddft_mpi.kernels.batch import Batch
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.maths import exp, polynomial, positive_log
-from fddft_mpi.kernels.random import Purpose, uniform_pair
+from fddft_mpi.kernels.random import Place, Purpose, uniform_pair
 from fddft_mpi.kernels.simd import Vector, bit_set, fma, lanes_of, minimum, splat, sqrt, view, where
 
 LARGE_MEAN = 40.0
-_FEW_TRIALS = 64
 ATTEMPTS = 256  # nodes that a draw may use. Under a quarter of attempts fail
 _HEADROOM = 1.01  # any hat above the distribution is exact, and the published ones all but touch it
 _ROUNDER = 1.5 * 2.0**52
@@ -51,9 +50,9 @@ def chance_of(yes: Vector, no: Vector) -> tuple[Vector, Vector]:
 
 
 @inline
-def _invert(u: Vector, wanted: Vector, none: Vector, first: Vector, fall: Vector) -> Vector:
+def _invert(u: Vector, wanted: Vector, log_of_none: Vector, first: Vector, fall: Vector) -> Vector:
     """The k at which the sum of f reaches u, where f(k + 1)/f(k) = (first − k × fall)/(k + 1)."""
-    term, drawn, k = where(wanted, none, 0.0), splat(0.0), 0.0
+    term, drawn, k = where(wanted, exp(log_of_none), 0.0), splat(0.0), 0.0
     while True:
         u -= term
         term *= fma(fall, -k, first) * (1.0 / (k + 1.0))
@@ -107,10 +106,10 @@ def propose(mode: Vector, hat: Hat, u: Vector) -> tuple[Vector, Vector]:
 
 
 @routine
-def _large_binomial(b: Batch, i: int, draw: int, node: int, n: Vector, p: Vector, lanes: int) -> Vector:
+def large_binomial(b: Batch, place: Place, draw: int, node: int, n: Vector, p: Vector, lanes: int) -> Vector:
     (mode, hat), drawn = binomial_hat(n, p), splat(0.0)
     while lanes:
-        u, v = uniform_pair(b, i, 4 * Purpose.HOP_ATTEMPT.value + draw, node)
+        u, v = uniform_pair(b, place, 4 * Purpose.HOP_ATTEMPT.value + draw, node)
         k, height = propose(mode, hat, u)
         fits = (k >= 0.0) & (k <= n) & (positive_log(v * height) <= binomial_log_ratio(n, p, mode, k))
         drawn, lanes, node = where(lanes_of(lanes), k, drawn), lanes & ~bit_set(fits), node + 1
@@ -118,10 +117,10 @@ def _large_binomial(b: Batch, i: int, draw: int, node: int, n: Vector, p: Vector
 
 
 @routine
-def _large_poisson(b: Batch, i: int, draw: int, node: int, mean: Vector, lanes: int) -> Vector:
+def _large_poisson(b: Batch, place: Place, draw: int, node: int, mean: Vector, lanes: int) -> Vector:
     (mode, hat), drawn = poisson_hat(mean), splat(0.0)
     while lanes:
-        u, v = uniform_pair(b, i, 4 * Purpose.HOP_ATTEMPT.value + draw, node)
+        u, v = uniform_pair(b, place, 4 * Purpose.HOP_ATTEMPT.value + draw, node)
         k, height = propose(mode, hat, u)
         fits = (k >= 0.0) & (positive_log(v * height) <= poisson_log_ratio(mean, k))
         drawn, lanes, node = where(lanes_of(lanes), k, drawn), lanes & ~bit_set(fits), node + 1
@@ -130,7 +129,7 @@ def _large_poisson(b: Batch, i: int, draw: int, node: int, mean: Vector, lanes: 
 
 @inline
 def binomial(
-    b: Batch, i: int, draw: int, node: int, u: Vector, n: Vector, chance: Vector, log_of_rest: Vector
+    b: Batch, place: Place, draw: int, node: int, u: Vector, n: Vector, chance: Vector, log_of_rest: Vector
 ) -> Vector:
     """Of `n` trials, at a chance from `chance_of`. A small mean takes `u`, and a large one draws at the address."""
     p, drawn = abs(chance), splat(0.0)
@@ -138,48 +137,18 @@ def binomial(
     small = ~large & (u > 1.0 - n * p)  # the chance of none is at least 1 − mean
     if bit_set(small):
         odds = p / (1.0 - p)
-        drawn = minimum(_invert(u, small, exp(n * log_of_rest), n * odds, odds), n)
+        drawn = minimum(_invert(u, small, n * log_of_rest, n * odds, odds), n)
     if bit_set(large):
-        drawn = where(large, _large_binomial(b, i, draw, node, n, p, bit_set(large)), drawn)
+        drawn = where(large, large_binomial(b, place, draw, node, n, p, bit_set(large)), drawn)
     return where(view(chance, np.int64) < 0, n - drawn, drawn)
 
 
 @inline
-def _whole_power(base: Vector, n: Vector) -> Vector:
-    """By squaring, for a few trials, where that costs less than a logarithm and an exponential."""
-    bits, power = view(n + _ROUNDER, np.int64) & (_FEW_TRIALS - 1), splat(1.0)
-    while True:
-        power, bits = where(bits & 1 != 0, power * base, power), bits >> 1
-        if not bit_set(bits != 0):
-            return power
-        base *= base
-
-
-@routine
-def _of_many_trials(b: Batch, i: int, draw: int, node: int, u: Vector, n: Vector, p: Vector) -> Vector:
-    return binomial(b, i, draw, node, u, n, p, _log1p(-p))
-
-
-@inline
-def binomial_at_any_chance(b: Batch, i: int, draw: int, node: int, u: Vector, n: Vector, p: Vector) -> Vector:
-    """Like `binomial`, from the chance itself."""
-    lesser, drawn = minimum(p, 1.0 - p), splat(0.0)
-    many = n >= _FEW_TRIALS
-    few = ~many & (u > 1.0 - n * lesser)
-    if bit_set(few):
-        odds = lesser / (1.0 - lesser)
-        drawn = minimum(_invert(u, few, _whole_power(1.0 - lesser, n), n * odds, odds), n)
-    if bit_set(many):
-        drawn = where(many, _of_many_trials(b, i, draw, node, u, where(many, n, 0.0), lesser), drawn)
-    return where(p > 0.5, n - drawn, drawn)
-
-
-@inline
-def poisson(b: Batch, i: int, draw: int, node: int, u: Vector, mean: Vector) -> Vector:
+def poisson(b: Batch, place: Place, draw: int, node: int, u: Vector, mean: Vector) -> Vector:
     large, drawn = mean >= LARGE_MEAN, splat(0.0)
     small = ~large & (u > 1.0 - mean)
     if bit_set(small):
-        drawn = _invert(u, small, exp(-mean), mean, splat(0.0))
+        drawn = _invert(u, small, -mean, mean, splat(0.0))
     if bit_set(large):
-        drawn = where(large, _large_poisson(b, i, draw, node, mean, bit_set(large)), drawn)
+        drawn = where(large, _large_poisson(b, place, draw, node, mean, bit_set(large)), drawn)
     return drawn

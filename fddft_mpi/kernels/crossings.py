@@ -16,7 +16,7 @@ from fddft_mpi.kernels.fluids import trajectory_sum
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.maths import exp, lane_minimum, positive_log
 from fddft_mpi.kernels.memory import Pointer, load, store
-from fddft_mpi.kernels.random import ROOT_NODE, Purpose, uniform_pair
+from fddft_mpi.kernels.random import ROOT_NODE, Purpose, place_of, uniform_pair
 from fddft_mpi.kernels.simd import WIDTH, Vector, bit_set, fma, lane, maximum, splat, sqrt, where
 
 _FAR = 14.0  # the product of the distances over the variance, beyond which the chance is below 1e-12
@@ -74,7 +74,7 @@ def _hops_at(b: Batch, i: int) -> Vector:
 def _decide(b: Batch, chance: Vector) -> int:
     if not bit_set(chance > 0.0):
         return 0
-    u = uniform_pair(b, b.first, 4 * Purpose.CROSSING.value, ROOT_NODE)[0]
+    u = uniform_pair(b, place_of(b, b.first), 4 * Purpose.CROSSING.value, ROOT_NODE)[0]
     return bit_set(u < chance)
 
 

@@ -16,7 +16,7 @@ from fddft_mpi.kernels.counts import ATTEMPTS, binomial, nearest_whole, poisson
 from fddft_mpi.kernels.hop_rates import MOST_MEAN_TURNS, ROUNDS, Known, set_turns
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.memory import Pointer, load, store
-from fddft_mpi.kernels.random import Purpose, uniform_pair
+from fddft_mpi.kernels.random import Purpose, place_of, uniform_pair
 from fddft_mpi.kernels.simd import Vector, bit_set, minimum, splat, view, where
 
 MOST_PIECES = 2**32 // (ROUNDS * ATTEMPTS)  # so that a node fits its word of the key
@@ -42,8 +42,10 @@ def _take_turn(b: Batch, i: int, left: Vector, done: Pointer, moved: Pointer, r:
             log_of_rest = per_cell(b, b.hop_chances, place + b.hop_pitch * b.lanes)
         if pair != draw >> 1 and bit_set(left * chance != 0.0):
             pair = draw >> 1
-            first, second = uniform_pair(b, i, 4 * Purpose.HOP.value + pair, node)
-        drawn = binomial(b, i, draw, node, second if draw & 1 else first, left, chance, log_of_rest)
+            first, second = uniform_pair(b, place_of(b, i), 4 * Purpose.HOP.value + pair, node)
+        drawn = binomial(
+            b, place_of(b, i), draw, node, second if draw & 1 else first, left, chance, log_of_rest
+        )
         if draw:
             _add(moved, i + (2 * (direction & 1) - 1) * b.stride[direction >> 1], drawn)
             left -= drawn
@@ -61,8 +63,8 @@ def _admit(b: Batch, moved: Pointer, share: float, node: int) -> None:
     for i in cell_range(b):
         mean = per_cell(b, b.hop_inflow, i) * share
         if bit_set(mean > 0.0):
-            _, u = uniform_pair(b, i, 4 * Purpose.HOP.value + (_INFLOW_DRAW >> 1), node)
-            _add(moved, i, poisson(b, i, _INFLOW_DRAW, node, u, mean))
+            _, u = uniform_pair(b, place_of(b, i), 4 * Purpose.HOP.value + (_INFLOW_DRAW >> 1), node)
+            _add(moved, i, poisson(b, place_of(b, i), _INFLOW_DRAW, node, u, mean))
 
 
 @inline

@@ -26,6 +26,7 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _SMALLEST_NORMAL = 2.0**-1022
 _EXPM1_SERIES = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
+_SINGLE_ROUNDER, _SINGLE_EXPM1_SERIES = 1.5 * 2.0**23, _EXPM1_SERIES[-7:]
 _ATANH_EVEN, _ATANH_ODD = (tuple(2 / n for n in range(highest, 0, -4)) for highest in (21, 19))
 # (B(d) − 1 + d/2)/d² in d², for |d| ≤ 2: the Bernoulli series, economised to an error of 7e-18.
 _BERNOULLI_SERIES = (
@@ -86,6 +87,27 @@ def _split_exponential(x: Vector) -> tuple[Vector, Vector]:
 def exp(x: Vector) -> Vector:
     scale, p = _split_exponential(x)
     return where(x < -708.0, 0.0, where(x > 709.0, np.inf, fma(scale, p, scale)))
+
+
+@inline
+def single_exp(x: Vector) -> tuple[Vector, Vector]:
+    """eˣ and eˣ − 1 in single precision, with x cut off at ±80."""
+    x = minimum(pinned(80.0, x), maximum(pinned(-80.0, x), x))
+    rounded = fma(x, 1 / math.log(2.0), _SINGLE_ROUNDER)
+    n = rounded - _SINGLE_ROUNDER
+    r = fma(n, 0.693359375 - math.log(2.0), fma(n, -0.693359375, x))
+    scale, p = (
+        view((view(rounded, np.int32) + 127) << 23, np.float32),
+        r * polynomial(r, _SINGLE_EXPM1_SERIES),
+    )
+    return fma(scale, p, scale), fma(scale, p, scale - 1.0)
+
+
+@inline
+def single_bernoulli(d: Vector) -> Vector:
+    """B(d) in single precision, and no less than B(80). NaN stays NaN."""
+    d = where(abs(d) < 1e-20, 1e-20, minimum(pinned(80.0, d), d))
+    return d / single_exp(d)[1]
 
 
 @inline

@@ -1,6 +1,6 @@
 """The structs that a `Batch` holds. Terms such as field and table are those of `kernels.batch`."""
 
-from fddft_mpi.kernels.structs import Bytes, Doubles, Integers, Struct
+from fddft_mpi.kernels.structs import Bytes, Doubles, Integers, Singles, Struct, Unsigned
 
 
 class FaceTables(Struct):
@@ -28,7 +28,10 @@ class ThinCells(Struct):
     listed: Integers  # the starts of the vectors of cells that have a thin face
     status: Integers  # [thin.Status]
     hops: Doubles  # face field: the transfers through thin faces; zero between steps
-    chances: Doubles  # [direction][16]
+    queued: Integers  # for each of `listed`: its lanes that are in the queue of `multinomial`
+    singles: Singles  # the rows of that queue
+    doubles: Doubles
+    places: Unsigned
     # What E gains when one particle enters a cell, and loses when one leaves it
     insertion: Doubles
     removal: Doubles

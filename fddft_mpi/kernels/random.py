@@ -36,6 +36,7 @@ DRAWS_AT_ONCE = 4 * WIDTH
 ROOT_NODE = 1
 EACH_LANES_OWN = -1  # in place of a step: the draws that each free lane needs at its own step and node
 Key: TypeAlias = Any  # a number, or a vector of them
+Place = tuple[Vector, Vector]  # slots counted from the first cell, and trajectories
 Words = tuple[Vector, Vector, Vector, Vector]
 
 
@@ -48,6 +49,7 @@ class Purpose(enum.IntEnum):
     HOP_ATTEMPT = 5  # and 6: one draw of a round in the place of each axis
     INFLOW = 7
     CROSSING = 8
+    THIN_HOP = 9
     AUXILIARY = 256  # and upwards: the Lévy-area terms of Milstein, the signs of rk2
 
 
@@ -80,13 +82,21 @@ def _four_rounds(a: Vector, b: Vector, c: Vector, d: Vector, r: tuple[int, ...])
 
 
 @inline
-def threefry(a: Vector, b: Vector, c: Vector, d: Vector, k0: Key, k1: Key, k2: Key, k3: Key) -> Words:
-    """Four uint32 counter words and four key words to four random words."""
+def threefry_12(a: Vector, b: Vector, c: Vector, d: Vector, k0: Key, k1: Key, k2: Key, k3: Key) -> Words:
+    """Four uint32 counter words and four key words to four random words, in the fewest rounds that pass BigCrush."""
     k4 = k0 ^ k1 ^ k2 ^ k3 ^ _KEY_PARITY
     a, b, c, d = _four_rounds(a + k0, b + k1, c + k2, d + k3, _ROTATIONS[0])
     a, b, c, d = _four_rounds(a + k1, b + k2, c + k3, d + (k4 + 1), _ROTATIONS[1])
     a, b, c, d = _four_rounds(a + k2, b + k3, c + k4, d + (k0 + 2), _ROTATIONS[0])
-    a, b, c, d = _four_rounds(a + k3, b + k4, c + k0, d + (k1 + 3), _ROTATIONS[1])
+    return a + k3, b + k4, c + k0, d + (k1 + 3)
+
+
+@inline
+def threefry(a: Vector, b: Vector, c: Vector, d: Vector, k0: Key, k1: Key, k2: Key, k3: Key) -> Words:
+    """The same in the usual 20 rounds."""
+    k4 = k0 ^ k1 ^ k2 ^ k3 ^ _KEY_PARITY
+    a, b, c, d = threefry_12(a, b, c, d, k0, k1, k2, k3)
+    a, b, c, d = _four_rounds(a, b, c, d, _ROTATIONS[1])
     a, b, c, d = _four_rounds(a + k4, b + k0, c + k1, d + (k2 + 4), _ROTATIONS[0])
     return a + k0, b + k1, c + k2, d + (k3 + 5)
 
@@ -166,21 +176,39 @@ def _uniform(high: Vector, low: Vector) -> Vector:
 
 
 @inline
-def uniform_pair(b: Batch, i: int, use: int, node: int) -> tuple[Vector, Vector]:
-    """Two numbers of 52 bits in (0, 1) for elements i to i + 15 of a field. Each slot has its own counter."""
-    slot = lane_numbers() + (i - b.first) if b.lanes == 1 else splat((i - b.first) >> 4)
-    step, seed = splat(b.step[0]), splat(b.seed)
+def place_of(b: Batch, i: int) -> Place:
+    """Of elements i to i + 15 of a field."""
+    slots = lane_numbers() + (i - b.first) if b.lanes == 1 else splat((i - b.first) >> 4)
+    return cast(slots, np.uint32), cast(load(b.trajectories, 0), np.uint32)
+
+
+@inline
+def _word(number: int) -> Vector:
+    return splat(np.uint32(number))
+
+
+@inline
+def uniform_pair(b: Batch, place: Place, use: int, node: int) -> tuple[Vector, Vector]:
+    """Two numbers of 52 bits in (0, 1). Each slot has its own counter."""
+    step, seed = b.step[0], b.seed
     words = threefry(
-        cast(slot, np.uint32),
-        cast(load(b.trajectories, 0), np.uint32),
-        cast(step, np.uint32),
-        cast(step >> 32, np.uint32),
-        cast(seed, np.uint32),
-        cast(seed >> 32, np.uint32),
-        cast(splat(use), np.uint32),
-        cast(splat(node), np.uint32),
+        place[0],
+        place[1],
+        _word(step),
+        _word(step >> 32),
+        _word(seed),
+        _word(seed >> 32),
+        _word(use),
+        _word(node),
     )
     return _uniform(words[0], words[1]), _uniform(words[2], words[3])
+
+
+@inline
+def quick_words(b: Batch, place: Place, use: int, node: int) -> Words:
+    """The same counters, through 12 rounds."""
+    step, seed = b.step[0], b.seed
+    return threefry_12(place[0], place[1], _word(step), _word(step >> 32), seed, seed >> 32, use, node)
 
 
 @routine

@@ -25,6 +25,7 @@ from fddft_mpi.kernels.jit import callback
 Doubles: TypeAlias = Annotated[Any, "float64"]
 Singles: TypeAlias = Annotated[Any, "float32"]
 Integers: TypeAlias = Annotated[Any, "int64"]
+Unsigned: TypeAlias = Annotated[Any, "uint32"]
 Bytes: TypeAlias = Annotated[Any, "uint8"]
 # (struct, source, target, step, time) -> 0 for success. Compiled, or a Python function in a `PythonPass`.
 Pass: TypeAlias = Annotated[Any, "pass"]

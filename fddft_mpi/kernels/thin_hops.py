@@ -6,19 +6,31 @@ Direction 2 × axis is down that axis, and the next is up.
 
 import numpy as np
 
-from fddft_mpi.kernels.batch import Batch, cell_range, is_inside, per_cell
+from fddft_mpi.kernels.batch import Batch, cell_range, is_inside, is_row, per_cell
 from fddft_mpi.kernels.boundaries import copy_links, fill_ghosts
-from fddft_mpi.kernels.counts import ATTEMPTS, binomial_at_any_chance, nearest_whole, poisson
+from fddft_mpi.kernels.counts import ATTEMPTS, poisson
 from fddft_mpi.kernels.fluids import smooth
 from fddft_mpi.kernels.jit import inline, routine
-from fddft_mpi.kernels.maths import bernoulli_pair
-from fddft_mpi.kernels.memory import Pointer, load, store
-from fddft_mpi.kernels.random import Purpose, uniform_pair
-from fddft_mpi.kernels.simd import WIDTH, Vector, bit_set, maximum, minimum, splat, where
+from fddft_mpi.kernels.maths import single_bernoulli
+from fddft_mpi.kernels.memory import Pointer, load, shifted, store
+from fddft_mpi.kernels.multinomial import CHANCES, COUNT, MOST_PARTICLES, QUEUE, ROW, SENT, draw_hops
+from fddft_mpi.kernels.random import Purpose, place_of, uniform_pair
+from fddft_mpi.kernels.simd import (
+    WIDTH,
+    Vector,
+    bit_set,
+    cast,
+    first_lane,
+    lane_total,
+    maximum,
+    minimum,
+    splat,
+    where,
+)
 from fddft_mpi.kernels.thin import Status, is_thin_face
 
-_MOST_PARTICLES = 2.0**50  # in a cell: a density still tells the count
-_FRACTION_PAIR, _INFLOW_DRAW = 3, 6  # after those of the three axes
+_INFLOW_DRAW = 6  # after those of the six directions
+_FEW_LANES, _ALL_LANES = 4, (1 << WIDTH) - 1
 
 
 @inline
@@ -85,6 +97,13 @@ def _shared_energy(b: Batch, axis: int, i: int, neighbour: int) -> Vector:
 
 
 @inline
+def _single(b: Batch, table: Pointer, i: int, scale: float) -> Vector:
+    if b.lanes == 1:
+        return cast(load(table, i) * scale, np.float32)
+    return splat(np.float32(table[i >> 4] * scale))
+
+
+@inline
 def _chance(b: Batch, axis: int, sign: int, i: int, h: float, inwards: bool) -> Vector:
     """That a particle hops to the neighbour on that side; or, `inwards`, that one comes from a reservoir there."""
     cells, neighbour = b.thin, i + sign * b.stride[axis]
@@ -94,63 +113,69 @@ def _chance(b: Batch, axis: int, sign: int, i: int, h: float, inwards: bool) -> 
         h * b.temperature * b.inverse_square[axis],
     )
     if not b.interacts:
-        return per_cell(b, b.fixed_rates, table) * (2.0 * scale)
+        return _single(b, b.fixed_rates, table, 2.0 * scale)
     beyond = load(cells.insertion, neighbour) - sign * per_cell(b, b.faces.push, face)
     if inwards:
         gain = load(cells.insertion, i) - beyond
     else:
         gain = beyond - load(cells.removal, i) - _shared_energy(b, axis, i, neighbour)
-    weight = per_cell(b, b.faces.weights, table)
-    return where(weight > 0.0, bernoulli_pair(gain * (1.0 / b.temperature))[0] * weight * scale, 0.0)
+    weight = _single(b, b.faces.weights, table, scale)
+    return where(weight > 0.0, single_bernoulli(cast(gain * (1.0 / b.temperature), np.float32)) * weight, 0.0)
 
 
 @inline
-def _send(b: Batch, out: Pointer, direction: int, i: int, particles: Vector) -> None:
-    axis, sign = direction >> 1, 2 * (direction & 1) - 1
-    face = axis * b.size + i - b.stride[axis] * (sign < 0)
-    store(out, face, load(out, face) + particles * (sign / b.cell_volume))
+def _face(b: Batch, direction: int, i: int) -> int:
+    axis = direction >> 1
+    return axis * b.size + i - b.stride[axis] * (1 - (direction & 1))
 
 
 @inline
-def _send_fraction(
-    b: Batch, out: Pointer, i: int, node: int, fraction: Vector, staying: Vector, total: Vector
-) -> None:
-    """It sends a whole particle, that much less often, if one is left. Else it hops as a lighter one."""
-    u = uniform_pair(b, i, 4 * Purpose.HOP.value + _FRACTION_PAIR, node)[0] * total
-    often, sent = where(staying > 0.0, fraction, 1.0), where(staying > 0.0, 1.0, fraction)
-    for direction in range(2 * b.axes):
-        later = u - often * load(b.thin.chances, direction * WIDTH)
-        _send(b, out, direction, i, where((u >= 0.0) & (later < 0.0) & (fraction > 0.0), sent, 0.0))
-        u = later
-
-
-@inline
-def _leave(b: Batch, out: Pointer, i: int, count: Vector, node: int, h: float) -> None:
-    cells, total = b.thin, splat(0.0)
+def _enqueue(b: Batch, density: Pointer, i: int, filled: int, h: float) -> int:
+    """The cells of a vector that can send anything. Gives their lanes: all, if they are many."""
+    cells, count = b.thin, maximum(load(density, i) * b.cell_volume, 0.0)
+    if not is_row(b):
+        count = where(is_inside(b, i), count, 0.0)
+    senders = bit_set(count > 0.0)
+    if not senders:
+        return 0
+    at_thin_faces, all_thin = 0, cells.status[Status.ALL_THIN.value]
     for direction in range(2 * b.axes):
         axis, sign = direction >> 1, 2 * (direction & 1) - 1
-        leaves = is_thin_face(b, i, i + sign * b.stride[axis]) & (count > 0.0)
-        chance = where(leaves, _chance(b, axis, sign, i, h, np.bool_(False)), 0.0)
-        store(cells.chances, direction * WIDTH, chance)
-        total += chance
-    broken = ~(total < np.inf) | (count >= _MOST_PARTICLES)
-    if bit_set(broken):
-        _send(b, out, 1, i, where(broken, np.nan, 0.0))
-    # Chances that add up to more than 1 are scaled down alike: the particle leaves, a little late.
-    total = rest = maximum(total, 1.0)
-    staying = where(broken, 0.0, nearest_whole(count + (cells.tolerance - 0.5)))
-    fraction = where(count - staying > cells.tolerance, count - staying, 0.0)
-    first = second = splat(0.0)
+        chance = _chance(b, axis, sign, i, h, np.bool_(False))
+        if not all_thin:
+            is_thin = is_thin_face(b, i, i + sign * b.stride[axis])
+            chance, at_thin_faces = where(is_thin, chance, 0.0), at_thin_faces | bit_set(is_thin)
+        store(cells.singles, (CHANCES + direction) * ROW + filled, chance)
+    slots, trajectories = place_of(b, i)
+    store(cells.doubles, COUNT * ROW + filled, count)
+    store(cells.places, filled, slots)
+    store(cells.places, ROW + filled, trajectories)
+    senders &= -1 if all_thin else at_thin_faces
+    if lane_total(senders) > _FEW_LANES:
+        return _ALL_LANES
+    left, j = senders, filled
+    while left:
+        source, left = filled + first_lane(left), left & (left - 1)
+        for row in range(CHANCES * ROW, (CHANCES + 2 * b.axes) * ROW, ROW):
+            cells.singles[row + j] = cells.singles[row + source]
+        cells.doubles[COUNT * ROW + j] = cells.doubles[COUNT * ROW + source]
+        cells.places[j], cells.places[ROW + j], j = cells.places[source], cells.places[ROW + source], j + 1
+    return senders
+
+
+@inline
+def _deliver(b: Batch, out: Pointer, i: int, j: int, lanes: int) -> None:
+    """What the queue's cells from j on have sent."""
+    one = 1.0 / b.cell_volume
     for direction in range(2 * b.axes):
-        if not direction & 1:
-            first, second = uniform_pair(b, i, 4 * Purpose.HOP.value + (direction >> 1), node)
-        chance, u = load(cells.chances, direction * WIDTH), second if direction & 1 else first
-        share = where(chance > 0.0, chance / maximum(rest, chance), 0.0)
-        sent = binomial_at_any_chance(b, i, direction, node, u, staying, share)
-        _send(b, out, direction, i, sent)
-        staying, rest = staying - sent, rest - chance
-    if bit_set(fraction > 0.0):
-        _send_fraction(b, out, i, node, fraction, staying, total)
+        face, sent = _face(b, direction, i), shifted(b.thin.doubles, (SENT + direction) * ROW + j)
+        size, left, k = one if direction & 1 else -one, lanes, 0
+        if lanes == _ALL_LANES:
+            store(out, face, load(out, face) + load(sent, 0) * size)
+            continue
+        while left:
+            out[face + first_lane(left)] += sent[k] * size
+            left, k = left & (left - 1), k + 1
 
 
 @routine
@@ -159,12 +184,16 @@ def _admit(b: Batch, density: Pointer, out: Pointer, i: int, direction: int, nod
     axis, sign = direction >> 1, 2 * (direction & 1) - 1
     neighbour = i + sign * b.stride[axis]
     fed = (per_cell(b, b.mobile, neighbour) == 0) & is_inside(b, i) & (load(b.thin.flags, i) != 0)
-    mean = _chance(b, axis, sign, i, h, np.bool_(True)) * load(density, neighbour) * b.cell_volume
-    countable = fed & (mean < _MOST_PARTICLES)
-    node += direction * ATTEMPTS
-    u = uniform_pair(b, i, 4 * Purpose.INFLOW.value, node)[0]
-    entering = poisson(b, i, _INFLOW_DRAW, node, u, where(countable, mean, 0.0))
-    _send(b, out, direction, i, where(fed & ~countable, np.nan, -entering))
+    chance = cast(_chance(b, axis, sign, i, h, np.bool_(True)), np.float64)
+    mean = where(fed, chance * load(density, neighbour) * b.cell_volume, 0.0)
+    if not bit_set(mean != 0.0):
+        return
+    node, place, face = node + direction * ATTEMPTS, place_of(b, i), _face(b, direction, i)
+    u = uniform_pair(b, place, 4 * Purpose.INFLOW.value, node)[0]
+    entering = poisson(b, place, _INFLOW_DRAW, node, u, where(mean < MOST_PARTICLES, mean, 0.0))
+    store(
+        out, face, load(out, face) - where(mean < MOST_PARTICLES, entering, np.nan) * (sign / b.cell_volume)
+    )
 
 
 @inline
@@ -185,12 +214,20 @@ def hop(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
     node = cells.status[Status.NODE.value] * 8 * ATTEMPTS
     if b.interacts:
         b.find_energies(b, density, out, h, t)
-    for entry in range(cells.status[Status.LISTED.value]):
+    listed, first, filled = cells.status[Status.LISTED.value], 0, 0
+    for entry in range(listed):
+        cells.queued[entry] = _enqueue(b, density, cells.listed[entry], filled, h)
+        filled += lane_total(cells.queued[entry])
+        if filled >= QUEUE or entry == listed - 1:
+            draw_hops(b, filled, node)
+            j = 0
+            for done in range(first, entry + 1):
+                _deliver(b, out, cells.listed[done], j, cells.queued[done])
+                j += lane_total(cells.queued[done])
+            first, filled = entry + 1, 0
+    for entry in range(listed * b.has_reservoir):
         i = cells.listed[entry]
-        count = where(is_inside(b, i), load(density, i) * b.cell_volume, 0.0)
-        if bit_set(count > 0.0):
-            _leave(b, out, i, count, node, h)
-        for direction in range(2 * b.axes * b.has_reservoir):
+        for direction in range(2 * b.axes):
             neighbour = i + (2 * (direction & 1) - 1) * b.stride[direction >> 1]
             if bit_set(per_cell(b, b.mobile, neighbour) == 0):
                 _admit(b, density, out, i, direction, node, h)

@@ -149,19 +149,28 @@ class StepChoice:
         may_hop = self._hops or self._scheme.positivity == "whole-particles"
         return min(step, 1 / self._stiffness.leaving_rate) if may_hop else step
 
+    def _stride_for(self, estimate: Estimate, stride: int) -> int:
+        """The steps between samples, from `stride` up, that bring this error within the bias."""
+
+        def excess(stride: int) -> float:
+            return self._error(estimate, self._interval / stride) / self._settings.time.bias
+
+        too_few = stride - 1
+        for _ in range(_TRIALS if estimate.is_dear else 64):
+            if stride > limits.MAX_STEPS or excess(stride) <= 1:
+                break
+            growth = min(max(excess(stride) ** (1 / estimate.order), 1.2), 16.0 if estimate.is_dear else 2.0)
+            too_few, stride = stride, math.ceil(stride * growth)
+        while not estimate.is_dear and stride - too_few > 1 + stride // 100:
+            middle = (too_few + stride) // 2
+            too_few, stride = (too_few, middle) if excess(middle) <= 1 else (middle, stride)
+        return stride
+
     def shortened(self, step: float, estimates: list[Estimate] | None = None) -> float:
         """To a whole share of the sampling interval, at which every error is within the bias."""
-        bias, stride = self._settings.time.bias, math.ceil(self._interval / step * (1 - 1e-9))
+        stride = math.ceil(min(self._interval / step * (1 - 1e-9), 2.0 * limits.MAX_STEPS))
         for estimate in self._estimates() if estimates is None else estimates:
-            for _ in range(_TRIALS if estimate.is_dear else 400):
-                if (
-                    stride > limits.MAX_STEPS
-                    or (error := self._error(estimate, self._interval / stride)) <= bias
-                ):
-                    break
-                growth = (error / bias) ** (1 / estimate.order)
-                growth = min(max(growth, 1.2), 16.0) if estimate.is_dear else min(max(growth**0.5, 1.01), 2.0)
-                stride = max(stride + 1, int(stride * growth))
+            stride = self._stride_for(estimate, stride)
         return self._interval / stride
 
     def for_variance_alone(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from fddft_mpi.kernels import crossings, thin_hops, whole_particles
 from fddft_mpi.kernels.batch import Batch
 from fddft_mpi.kernels.memory import aligned_zeros
+from fddft_mpi.kernels.multinomial import DOUBLE_ROWS, ROW, SINGLE_ROWS
 from fddft_mpi.kernels.parts import Crossings, ThinCells
 from fddft_mpi.kernels.random import ROOT_NODE
 from fddft_mpi.kernels.simd import WIDTH
@@ -49,7 +50,12 @@ def describe_thin_cells(batch: Batch, model: Model, all_thin: bool) -> None:
     cells.thin_below = math.inf if all_thin else (THIN_BELOW - 1e3 * _CRUMB) / volume
     cells.thick_from = math.inf if all_thin else (THICK_FROM - 1e3 * _CRUMB) / volume
     cells.tolerance = 0.25 if all_thin else _CRUMB
-    cells.listed, cells.chances = np.zeros(batch.size // WIDTH + 2), aligned_zeros(2 * batch.axes * WIDTH)
+    cells.listed, cells.queued = np.zeros((2, batch.size // WIDTH + 2))
+    cells.singles, cells.doubles = (
+        aligned_zeros(SINGLE_ROWS * ROW, np.float32),
+        aligned_zeros(DOUBLE_ROWS * ROW),
+    )
+    cells.places = aligned_zeros(2 * ROW, np.uint32)
     cells.hops, batch.retaken = aligned_zeros(batch.axes * batch.size), aligned_zeros(batch.size)
     batch.hop, batch.sweep, batch.sweep_planes = thin_hops.hop, whole_particles.step, 1
     batch.keeps_thin_flags = not all_thin

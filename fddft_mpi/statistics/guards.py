@@ -136,19 +136,20 @@ def _colour(plan: Plan) -> str | None:
     return f'The {noise} noise is coloured: it {_COLOURS[noise]}. scheme.noise = "face" keeps S(k) flat.'
 
 
+def _repairs(plan: Plan, health: Health, steps: float) -> str | None:
+    """A few thick cells in a million end a step negative. On a large grid that is one in nearly every step."""
+    allowed, repairs = _RARE_REPAIRS * plan.model.grid.cells, health.fallbacks + health.halvings
+    if repairs <= allowed * steps + 10 and health.halvings <= FREQUENT_FALLBACKS * steps + 10:
+        return None
+    return (
+        f"Frequent repairs: {repairs / steps:.2g} times per step, a cell went negative or beyond close packing, "
+        "and the step was limited or halved. Shorten time.step."
+    )
+
+
 def _fallbacks(plan: Plan, health: Health, steps: float) -> str | None:
     if plan.has_thin_cells:
-        # A few thick cells in a million end a step negative, however many the grid has.
-        if health.fallbacks + health.halvings <= min(0.9, _RARE_REPAIRS * plan.model.grid.cells) * steps + 10:
-            return None
-        return (
-            (
-                f"Frequent repairs: {(health.fallbacks + health.halvings) / steps:.2g} times per step, a cell went "
-                "negative or beyond close packing, and the step was limited or halved. Shorten time.step."
-            )
-            if plan.model.grid.cells * _RARE_REPAIRS < 0.9 or health.halvings > 0.1 * steps
-            else None
-        )
+        return _repairs(plan, health, steps)
     if health.fallbacks <= FREQUENT_FALLBACKS * steps:
         return None
     return (
