@@ -29,7 +29,7 @@ def _observe(passage: FirstPassage, densities: np.ndarray, energies: np.ndarray)
 
 def beyond_threshold(passage: FirstPassage, model: Model, density: np.ndarray) -> float:
     """Negative before the passage."""
-    value = _observe(passage, density.reshape(1, -1), np.array([model.free_energy(density, 0.0)]))
+    value = _observe(passage, density[~model.solid][None], np.array([model.free_energy(density, 0.0)]))
     return float(_sign(passage) * (value[0] - passage.threshold))
 
 

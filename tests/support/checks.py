@@ -54,3 +54,14 @@ def assert_agree(one, other, tolerance=1e-12):
 
 def order_of(sizes, errors):
     return np.polyfit(np.log(sizes), np.log(errors), 1)[0]
+
+
+def assert_within_bias(estimate, error, truth, bias, *, detects=0.21):
+    """Every value is within `bias` of the truth or within its error, and a truth `detects` larger would not be."""
+
+    def holds(truth):
+        allowed = np.maximum(bias * np.abs(truth), _bound(np.size(estimate)) * np.asarray(error))
+        return bool((np.abs(estimate - truth) <= allowed).all())
+
+    assert holds(truth), f"{estimate} ± {error} against {truth}"
+    assert not (detects and holds(truth * (1 + detects))), "the errors are too large for this to be a test"

@@ -5,6 +5,7 @@ from scipy import integrate, linalg, special
 
 STEP_FACTORS = {
     "heun": lambda z, _: 2 * z * (1 - z / 2) ** 2 / (1 - (1 - z + z**2 / 2) ** 2),
+    "split-heun": lambda z, _: 2 * z * (1 - z / 2 + 0.23 * z**2 / 2) ** 2 / (1 - (1 - z + z**2 / 2) ** 2),
     "rk2": lambda z, _: 2 * z * (1 - z / 2 + z**2 / 4) ** 2 / (1 - (1 - z + z**2 / 2 - z**3 / 4) ** 2),
     "euler": lambda z, theta: 1 / (1 - (1 - 2 * theta) * z / 2),
     "milstein": lambda z, theta: 1 / (1 - (1 - 2 * theta) * z / 2),

@@ -17,9 +17,13 @@ def lattice_generator(potential, spacing, sides, force, temperature):
     for cell, axis, sign in itertools.product(np.ndindex(shape), range(len(shape)), (-1, 1)):
         other = [*cell[:axis], cell[axis] + sign, *cell[axis + 1 :]]
         side = "periodic" if 0 <= other[axis] < shape[axis] else sides[axis][sign > 0]
-        if side == "no-flux":
-            continue
         other[axis] %= shape[axis]
+        if (
+            side == "no-flux"
+            or np.isinf(potential[cell])
+            or (side == "periodic" and np.isinf(potential[tuple(other)]))
+        ):
+            continue
         beyond = potential[tuple(other)] if side == "periodic" else 0.0
         rise = (beyond - potential[cell] - sign * force[axis] * spacing[axis]) / temperature
         outwards, inwards = temperature / spacing[axis] ** 2 / special.exprel([rise, -rise])
