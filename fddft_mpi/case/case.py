@@ -137,6 +137,7 @@ class Case:
     def __init__(self, data: Mapping[str, Any], folder: Path, remembered: Settings | None = None) -> None:
         self._data, self._folder = _plain(data), folder
         self.potential_function: fields.FieldFunction | None = None
+        self._begun_in: int | None = None
         from_python = {
             (section, name): given
             for section, name in _FIELD_KEYS
@@ -163,11 +164,6 @@ class Case:
         self.grid, self.boundary, self.fluid = settings.grid, settings.boundary, settings.fluid
         self.initial, self.scheme, self.time = settings.initial, settings.scheme, settings.time
         self.ensemble, self.statistics, self.output = settings.ensemble, settings.statistics, settings.output
-
-    @property
-    def given(self) -> Mapping[str, Any]:
-        """The keys that were given, without any defaults."""
-        return self._data
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":
         """A new case with the values of dotted keys changed. None restores a key's default."""

@@ -1,10 +1,12 @@
 """What the cases in files of earlier formats mean. docs/upgrading.md lists the defaults that differ."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from fddft_mpi.case.case import with_changes
 from fddft_mpi.errors import InputError
+from fddft_mpi.version import FORMAT_VERSION
 
 if TYPE_CHECKING:
     from fddft_mpi.case.case import Case
@@ -53,7 +55,12 @@ def carried_on(case: "Case", stored: "Settings", format_version: int, chose_step
         del inherited["time.step"]
     elif case.time.step is None:  # a step that is given would change the default interval
         inherited["time.sample_every"] = case.time.end / 100
-    try:
-        return case.replace({key: value for key, value in inherited.items() if not _has(case.given, key)})
-    except InputError:  # so it is another case, and is refused as that
-        return case
+    with contextlib.suppress(InputError):  # then it is another case, and is refused as that
+        case = case.replace({key: value for key, value in inherited.items() if not _has(case._data, key)})
+        case._begun_in = format_version
+    return case
+
+
+def begun_in(case: "Case") -> int:
+    """The format of the release that began the run, whose defaults hold for as long as it lasts."""
+    return case._begun_in or FORMAT_VERSION

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fddft_mpi.case.case import Case
+from fddft_mpi.case.releases import begun_in
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.ensemble.budget import Budget, require_grid_fits
 from fddft_mpi.ensemble.observables import Observables, probe
@@ -99,7 +100,7 @@ class _Run:
         self.path = destination.resolve(request.path)
         case = destination.case_for(self.path, request.read_case, request.overwrite)
         require_grid_fits(case.settings)
-        plan = make_plan(case.settings, case.potential_function, request.source)
+        plan = make_plan(case.settings, case.potential_function, request.source, begun_in(case))
         particles = f"{in_brief(plan)}, " if plan.source == PARTICLES else ""  # or refuses them
         observables = probe(request.observables, plan.model.initial)
         require_reachable(plan, observables)

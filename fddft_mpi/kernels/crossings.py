@@ -19,6 +19,8 @@ from fddft_mpi.kernels.memory import Pointer, load, store
 from fddft_mpi.kernels.random import ROOT_NODE, Purpose, place_of, uniform_pair
 from fddft_mpi.kernels.simd import WIDTH, Vector, bit_set, fma, lane, maximum, splat, sqrt, where
 
+# In a step: the particles that enter, those that leave, and the chance of each to leave.
+Exchange = tuple[Vector, Vector, Vector]
 _FAR = 14.0  # the product of the distances over the variance, beyond which the chance is below 1e-12
 
 
@@ -29,40 +31,54 @@ def _log_bessel(order: Vector, x: Vector) -> Vector:
     return root - order * positive_log((order + root) / x) - 0.5 * positive_log(root + 0.5 / math.pi)
 
 
-@routine
-def _chance(before: Vector, after: Vector, variance: Vector, hops: Vector) -> Vector:
-    """By reflection: for a Brownian path, or where `hops` is positive for a walk in steps of 1."""
-    variance = maximum(variance, 1e-100)
-    exponent = -2.0 * before * after / variance
-    if bit_set(hops > 0.0):
-        # A walk has to reach the first whole step beyond the threshold.
-        beyond = nearest_whole(before + (0.5 + 1e-9)) - before
-        mirrored, direct = maximum(before + after + 2.0 * beyond, 0.0), abs(before - after)
-        exponent = where(
-            hops > 0.0, _log_bessel(mirrored, variance) - _log_bessel(direct, variance), exponent
-        )
+@inline
+def _brownian_exponent(before: Vector, after: Vector, variance: Vector) -> Vector:
+    return -2.0 * before * after / maximum(variance, 1e-100)
+
+
+@inline
+def _as_chance(exponent: Vector) -> Vector:
     return where(exponent < 0.0, exp(exponent), 1.0)
 
 
-@inline
-def _traffic(b: Batch, before: Pointer, after: Pointer, axis: int, i: int, h: float) -> Vector:
-    """The variance of the number of particles through a face in the step."""
-    up = b.stride[axis]
-    upward, downward = fixed_rates_at(b, axis * b.size + i)
-    both = upward * (load(before, i) + load(after, i)) + downward * (
-        load(before, i + up) + load(after, i + up)
-    )
-    return maximum(both, 0.0) * (h * b.temperature * b.inverse_square[axis] * b.cell_volume)
+@routine
+def _chance(b: Batch, before: Vector, after: Vector, exchange: Exchange, hops: Vector) -> Vector:
+    """For a count, by reflection: as a Brownian path, or where `hops` is positive as a walk in steps of 1."""
+    entering, leaving, for_each = exchange
+    exponent = _brownian_exponent(before, after, entering + leaving)
+    if bit_set(hops > 0.0):
+        # A walk has to reach the first whole step beyond the threshold, and its count changes on the way.
+        beyond = nearest_whole(before + (0.5 + 1e-9)) - before
+        mirrored, direct = maximum(before + after + 2.0 * beyond, 0.0), abs(before - after)
+        leaving = fma(fma(mirrored, 0.25 * b.passage_sign, 0.5), for_each, leaving)
+        jumps = 2.0 * sqrt(maximum(entering * leaving, 1e-100))
+        exponent = where(hops > 0.0, _log_bessel(mirrored, jumps) - _log_bessel(direct, jumps), exponent)
+    return _as_chance(exponent)
 
 
 @inline
-def _cell_variance(b: Batch, before: Pointer, after: Pointer, i: int, h: float) -> Vector:
-    total = splat(0.0)
-    for axis in range(b.axes):
-        total += _traffic(b, before, after, axis, i, h) + _traffic(
-            b, before, after, axis, i - b.stride[axis], h
-        )
-    return total
+def _through(
+    b: Batch, before: Pointer, after: Pointer, axis: int, i: int, neighbour: int, h: float
+) -> Exchange:
+    upward, downward = fixed_rates_at(b, axis * b.size + min(i, neighbour))
+    outward, inward = (upward, downward) if neighbour > i else (downward, upward)
+    scale = h * b.temperature * b.inverse_square[axis]
+    own = maximum(load(before, i) + load(after, i), 0.0) * (scale * b.cell_volume)
+    other = maximum(load(before, neighbour) + load(after, neighbour), 0.0) * (scale * b.cell_volume)
+    return inward * other, outward * own, outward * (2.0 * scale)
+
+
+@routine
+def _exchange(b: Batch, before: Pointer, after: Pointer, i: int, h: float, with_cells: int) -> Exchange:
+    """Of a cell with the reservoirs beside it, and if asked with the other cells."""
+    entering = leaving = for_each = splat(0.0)
+    for direction in range(2 * b.axes):
+        neighbour = i + (2 * (direction & 1) - 1) * b.stride[direction >> 1]
+        counts = (per_cell(b, b.mobile, neighbour) <= with_cells) & is_inside(b, i)
+        inward, outward, chance = _through(b, before, after, direction >> 1, i, neighbour, h)
+        entering, leaving = entering + where(counts, inward, 0.0), leaving + where(counts, outward, 0.0)
+        for_each += where(counts, chance, 0.0)
+    return entering, leaving, for_each
 
 
 @inline
@@ -93,8 +109,8 @@ def any_cell(b: Batch, before: Pointer, after: Pointer, h: float, t: float) -> i
         start, end = b.passage_threshold - load(before, i), b.passage_threshold - load(after, i)
         near = start * end < reach
         if bit_set(near):
-            variance = _cell_variance(b, before, after, i, h)
-            chance = _chance(start * b.cell_volume, end * b.cell_volume, variance, _hops_at(b, i))
+            exchange = _exchange(b, before, after, i, h, np.int64(1))
+            chance = _chance(b, start * b.cell_volume, end * b.cell_volume, exchange, _hops_at(b, i))
             missed *= where(near & is_inside(b, i), 1.0 - chance, 1.0)
     if b.lanes == 1:
         in_all = 1.0
@@ -106,16 +122,13 @@ def any_cell(b: Batch, before: Pointer, after: Pointer, h: float, t: float) -> i
 
 def highest_cell(b: Batch, before: Pointer, after: Pointer, h: float, t: float) -> int:
     """For the maximum, from above: the cell that ends highest stands for it."""
-    variance, hops = splat(0.0), splat(0.0)
+    (start, end), chance = _distances(b, b.cell_volume), splat(0.0)
     for i in cell_range(b):
         highest = (load(after, i) == load(b.crossings.after, 0)) & is_inside(b, i)
         if bit_set(highest):
-            variance = where(highest, _cell_variance(b, before, after, i, h), variance)
-            hops = where(highest, _hops_at(b, i), hops)
-    if b.lanes == 1:
-        variance, hops = -lane_minimum(-variance), -lane_minimum(-hops)
-    start, end = _distances(b, b.cell_volume)
-    return _decide(b, _chance(start, end, variance, hops))
+            exchange = _exchange(b, before, after, i, h, np.int64(1))
+            chance = where(highest, _chance(b, start, end, exchange, _hops_at(b, i)), chance)
+    return _decide(b, -lane_minimum(-chance) if b.lanes == 1 else chance)
 
 
 def particle_number(b: Batch, before: Pointer, after: Pointer, h: float, t: float) -> int:
@@ -126,14 +139,17 @@ def particle_number(b: Batch, before: Pointer, after: Pointer, h: float, t: floa
     near = start * end < _FAR * (most + 1.0)
     if not bit_set(near):
         return 0
-    variance, hops = splat(0.0), splat(0.0)
+    entering = leaving = for_each = hops = splat(0.0)
     for i in cell_range(b):
-        for axis in range(b.axes):
-            for neighbour in (i - b.stride[axis], i + b.stride[axis]):
-                is_open = (per_cell(b, b.mobile, neighbour) == 0) & is_inside(b, i)
-                traffic = where(is_open, _traffic(b, before, after, axis, min(i, neighbour), h), 0.0)
-                variance, hops = variance + traffic, fma(_hops_at(b, i) - 0.5, traffic, hops)
-    chance = _chance(start, end, trajectory_sum(b, variance), trajectory_sum(b, hops))
+        inward, outward, chance = _exchange(b, before, after, i, h, np.int64(0))
+        entering, leaving, for_each = entering + inward, leaving + outward, for_each + chance
+        hops = fma(_hops_at(b, i) - 0.5, inward + outward, hops)
+    in_all = (
+        trajectory_sum(b, entering),
+        trajectory_sum(b, leaving),
+        trajectory_sum(b, for_each) / b.fluid_cells,
+    )
+    chance = _chance(b, start, end, in_all, trajectory_sum(b, hops))
     return _decide(b, where(near, chance, 0.0))
 
 
@@ -155,7 +171,7 @@ def free_energy(b: Batch, before: Pointer, after: Pointer, h: float, t: float) -
                 share = where(
                     per_cell(b, b.mobile, neighbour) == 0, 1.0, 0.5
                 )  # a face between cells is met twice
-                traffic = _traffic(b, before, after, axis, min(i, neighbour), h)
-                variance += where(is_inside(b, i), share * traffic * change * change, 0.0)
+                inward, outward, _ = _through(b, before, after, axis, i, neighbour, h)
+                variance += where(is_inside(b, i), share * (inward + outward) * change * change, 0.0)
     start, end = _distances(b, np.float64(1.0))
-    return _decide(b, _chance(start, end, trajectory_sum(b, variance), splat(0.0)))
+    return _decide(b, _as_chance(_brownian_exponent(start, end, trajectory_sum(b, variance))))

@@ -1,9 +1,9 @@
 """Split-noise Heun with the exponential flux and face noise, fused. With A the drift and W the noise,
 
-    k = A(X + aW)        Z = X + hk + (1 − a)W + H        X′ = X + h(k + A(Z))/2 + W + H
+    k = A(X + aW)        Z = X + hk + (1 − a)W + H̃        X′ = X + h(k + A(Z))/2 + W + H
 
-where A and W belong to the thick faces, and H is the hops through the thin ones. With a = 0 it is Heun's
-step, and Z is Euler's. A potential that moves is held at the middle of the step.
+where A and W belong to the thick faces, and H is the hops through the thin ones. H̃ is H with more
+scatter about its mean. With a = 0 the step is Heun's. A potential that moves is held at the middle of the step.
 """
 
 import math
@@ -19,6 +19,10 @@ from fddft_mpi.kernels.memory import Pointer, load, shifted, store
 from fddft_mpi.kernels.noises import quick_root
 from fddft_mpi.kernels.simd import WIDTH, Vector, cast, fma, where
 from fddft_mpi.kernels.thin import Status, set_thin_faces
+
+# At 1, a cell with faces of both kinds has too much variance, at first order in h. 1.5 would cancel that, but
+# cells turn thin when they are low, which takes variance away. This leaves the least of both, as measured.
+_PREDICTED_SCATTER = 1.25
 
 
 @inline
@@ -47,9 +51,9 @@ def _unit(b: Batch) -> float:
 
 
 @inline
-def _finish_faces(b: Batch, faces: Pointer, share_of_hops: float) -> None:
+def _finish_faces(b: Batch, faces: Pointer, of_hops: float, of_own: float) -> None:
     if b.thin.status[Status.LISTED.value]:
-        set_thin_faces(b, faces, share_of_hops)
+        set_thin_faces(b, faces, of_hops, of_own)
     close_faces(b, faces)
 
 
@@ -67,12 +71,14 @@ def _kick(b: Batch, density: Pointer, h: float) -> None:
                 store(singles, i, quick_root((rising + falling) * half_volume) * load(draws, i))
             for i in range(start, stop, WIDTH):
                 store(kicks, i, cast(load(singles, i), np.float64) * scale)
-    _finish_faces(b, b.kicks, 0.0)
+    _finish_faces(b, b.kicks, 0.0, 0.0)
 
 
 @routine
-def _drift(b: Batch, density: Pointer, h: float, weight: float, added: Pointer, out: Pointer) -> None:
-    """out = the drift over h + weight × `added`."""
+def _drift(
+    b: Batch, density: Pointer, h: float, weight: float, added: Pointer, out: Pointer, scatter: float
+) -> None:
+    """out = the drift over h + weight × `added`. Thin faces get their hops, with so many times their scatter."""
     for axis in range(b.axes):
         scale, faces = _unit(b) * h * b.temperature * b.inverse_square[axis], axis * b.size
         for start in range(b.first_face[axis], b.stop, CHUNK):
@@ -82,7 +88,7 @@ def _drift(b: Batch, density: Pointer, h: float, weight: float, added: Pointer, 
             for i in range(start, stop, WIDTH):
                 rising, falling = _hops(b, density, axis, start, i)
                 store(out, faces + i, fma(rising - falling, scale, weight * load(added, faces + i)))
-    _finish_faces(b, out, 1.0)
+    _finish_faces(b, out, scatter, 1.0 - scatter)
 
 
 @routine
@@ -107,19 +113,19 @@ def thick_faces(b: Batch, density: Pointer, out: Pointer, h: float, t: float) ->
         _move_by(b, density, early, b.kicks, start)
         hold_potential(b, start, h, t)
     if not b.is_heun:
-        _drift(b, start, h, 1.0, b.kicks, out)
+        _drift(b, start, h, 1.0, b.kicks, out, 1.0)
     elif not b.interacts:  # the drift is linear, so the mean of two is the drift half way between them
-        _drift(b, start, h, 1.0, b.kicks, out)
+        _drift(b, start, h, 1.0, b.kicks, out, _PREDICTED_SCATTER)
         _move_by(b, density, 0.5, out, b.stage)
-        _drift(b, b.stage, h, 1.0, b.kicks, out)
+        _drift(b, b.stage, h, 1.0, b.kicks, out, 1.0)
     else:
-        _drift(b, start, h, 1.0 - early, b.kicks, out)
+        _drift(b, start, h, 1.0 - early, b.kicks, out, _PREDICTED_SCATTER)
         move(b, density, out, b.stage)
         hold_potential(b, b.stage, h, t)
         for axis in range(b.axes):
             for i in closed_face_range(b, axis):
                 store(out, i, fma(load(b.kicks, i), 1.0 + early, load(out, i)))
-        _drift(b, b.stage, 0.5 * h, 0.5, out, out)
+        _drift(b, b.stage, 0.5 * h, 0.5, out, out, 1.0)
     return 0
 
 

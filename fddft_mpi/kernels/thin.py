@@ -12,7 +12,7 @@ from fddft_mpi.kernels.boundaries import copy_links, fill_ghosts
 from fddft_mpi.kernels.counts import nearest_whole
 from fddft_mpi.kernels.jit import inline, routine
 from fddft_mpi.kernels.memory import Pointer, load, store
-from fddft_mpi.kernels.simd import Vector, bit_set, splat, where
+from fddft_mpi.kernels.simd import WIDTH, Vector, bit_set, lane_numbers, splat, where
 
 
 class Status(enum.IntEnum):
@@ -51,17 +51,30 @@ def mark_thin_cells(b: Batch, density: Pointer) -> None:
     cells.status[Status.LISTED.value], cells.status[Status.ALL_THIN.value] = listed, any_thick == 0
 
 
+@inline
+def _set_thin(
+    b: Batch, faces: Pointer, axis: int, i: int, is_thin: Vector, of_hops: float, of_own: float
+) -> None:
+    face = axis * b.size + i
+    own, mixed = load(faces, face), of_hops * load(b.thin.hops, face)
+    if of_own:
+        mixed += of_own * own
+    store(faces, face, where(is_thin, mixed, own))
+
+
 @routine
-def set_thin_faces(b: Batch, faces: Pointer, share: float) -> None:
-    """To this share of the hops through them. Faces are left to be closed."""
+def set_thin_faces(b: Batch, faces: Pointer, of_hops: float, of_own: float) -> None:
+    """To these multiples of the hops through them, and of what they hold. Faces are left to be closed."""
     cells = b.thin
-    for entry in range(cells.status[Status.LISTED.value]):
-        for axis in range(b.axes):
-            up = b.stride[axis]
-            for i in (cells.listed[entry] - up, cells.listed[entry]):
-                face = axis * b.size + i
-                hops = share * load(cells.hops, face)
-                store(faces, face, where(is_thin_face(b, i, i + up), hops, load(faces, face)))
+    for axis in range(b.axes):
+        up = b.stride[axis]
+        for entry in range(cells.status[Status.LISTED.value]):
+            i = cells.listed[entry]
+            _set_thin(b, faces, axis, i, is_thin_face(b, i, i + up), of_hops, of_own)
+        # A face below is the one above another listed cell, unless that is a ghost before the first.
+        for i in range(b.first_face[axis], b.first, WIDTH):
+            is_thin = is_thin_face(b, i, i + up) & (lane_numbers() < b.first - i)
+            _set_thin(b, faces, axis, i, is_thin, of_hops, of_own)
 
 
 @inline

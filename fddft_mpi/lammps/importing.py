@@ -11,6 +11,7 @@ from pathlib import Path
 import msgspec
 
 from fddft_mpi.case.case import Case, change
+from fddft_mpi.case.releases import begun_in
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.ensemble.budget import Budget, require_grid_fits
 from fddft_mpi.ensemble.progress import Progress
@@ -46,7 +47,8 @@ class _Import:
         if request.step_time is not None and not 0 < request.step_time < math.inf:
             raise InputError(f"--step-time must be a positive number, not {request.step_time:g}.")
         self.path = destination.resolve(request.path)
-        settings = destination.case_for(self.path, request.read_case, request.overwrite).settings
+        case = destination.case_for(self.path, request.read_case, request.overwrite)
+        settings = case.settings
         require_grid_fits(settings)
         self._binner = Binner(settings, request.types)
         self._dumps = self._survey()
@@ -54,7 +56,9 @@ class _Import:
         if settings.ensemble.target_error:
             progress.warn(["ensemble.target_error is ignored: an import takes every dump that it is given."])
         settings = change(settings, "ensemble", trajectories=len(self._dumps), target_error=None)
-        self._plan: Plan = make_plan(msgspec.structs.replace(settings, time=times), source=LAMMPS)
+        self._plan: Plan = make_plan(
+            msgspec.structs.replace(settings, time=times), source=LAMMPS, begun_in=begun_in(case)
+        )
 
     def _survey(self) -> list[Dump]:
         paths = [Path(name) for name in self._request.dumps]

@@ -15,6 +15,7 @@ from fddft_mpi.physics.rounding import rounds_start
 from fddft_mpi.physics.schedule import Schedule, resolve_time
 from fddft_mpi.physics.stability import Stiffness
 from fddft_mpi.physics.step_choice import StepChoice
+from fddft_mpi.version import FORMAT_VERSION
 
 # Where the densities of a run come from.
 FIELDS, PARTICLES, LAMMPS = "fields", "particles", "lammps"
@@ -38,6 +39,7 @@ class Plan:
     stiffness: Stiffness
     outlook: Outlook
     source: str = FIELDS
+    begun_in: int = FORMAT_VERSION  # the format whose defaults hold
 
     @property
     def stops_at_passage(self) -> bool:
@@ -95,7 +97,10 @@ def _default_step(
 
 
 def make_plan(
-    settings: Settings, potential_function: FieldFunction | None = None, source: str = FIELDS
+    settings: Settings,
+    potential_function: FieldFunction | None = None,
+    source: str = FIELDS,
+    begun_in: int = FORMAT_VERSION,
 ) -> Plan:
     model = build_model(settings, potential_function)
     stiffness = Stiffness(model, settings.scheme, settings.time.end)
@@ -111,4 +116,4 @@ def make_plan(
             choice.errors(time.step, time.sample_every), choice.densities[-1], late, choice.at_rest
         )
     settings = msgspec.structs.replace(settings, time=time)
-    return Plan(settings, model, Schedule.of(time), stiffness, outlook, source)
+    return Plan(settings, model, Schedule.of(time), stiffness, outlook, source, begun_in)

@@ -11,6 +11,7 @@ from fddft_mpi.physics import faces
 from fddft_mpi.physics.model import Model
 
 EARLY_NOISE = 0.23  # the share of the noise that split-noise Heun adds before its first drift
+_MIXING_ERROR = 0.009  # of the variance, over z, where half of the cells are thin: measured in 3D
 _MODES = {1: 512, 2: 48, 3: 16}  # along an axis, at most: more change no average
 # In T. With noise, fewer than one particle in 1e7 climbs so high; without, nothing hides a smaller share.
 _OUT_OF_REACH, _OUT_OF_SIGHT = 16.0, 70.0
@@ -200,11 +201,15 @@ class Stiffness:
         if not len(weights):
             return 0.05 * step * self.fastest_rate(density)
         drifting = diffusivities + 2 * self._typical_drift / self._free_rate
-        errors = (1 - thin) * np.abs(step_factor(self._scheme, step * laplacian * drifting) - 1)
+        # Thick cells among thin ones are no better off for being few.
+        errors = min(1.0, 50 * (1 - thin)) * np.abs(
+            step_factor(self._scheme, step * laplacian * drifting) - 1
+        )
         if thin:
             free = step * laplacian * self._model.temperature
             errors += thin * np.abs(hop_factor(step * laplacian * diffusivities, free) - 1)
-        return float(np.nan_to_num((weights * errors).sum(), nan=1.0))
+        mixed = _MIXING_ERROR * (4 * thin * (1 - thin)) ** 0.3 * step * (laplacian * diffusivities).max()
+        return float(np.nan_to_num(max((weights * errors).sum(), mixed), nan=1.0))
 
     @np.errstate(all="ignore")
     def memory_error(self, step: float, steps: int, density: float, thin: float) -> float:

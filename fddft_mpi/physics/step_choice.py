@@ -15,7 +15,7 @@ from fddft_mpi.physics.model import Model
 from fddft_mpi.physics.stability import Stiffness, thin_share_of
 
 _LONGEST_Z = {"split-heun": 1.5}  # else 1: half of the stability limit
-_PASSAGE_ERROR = 0.3  # of a waiting time for the maximum, over z²
+_PASSAGE_ERROR, _THIN_PASSAGE_ERROR = 0.3, 0.2  # of a waiting time, over z²; and over z in thin cells
 _FEW = 0.3  # particles: in a cell with fewer, they seldom meet
 _TRIALS = 6  # of an estimate that is dear
 
@@ -87,7 +87,14 @@ class StepChoice:
         return self._stiffness.memory_error(step, steps, self.densities[-1], self._thin_particles)
 
     def _passage_error(self, step: float) -> float:
-        return _PASSAGE_ERROR * (step * self._stiffness.fastest_rate(self.densities[-1])) ** 2
+        """Within a step, the observable is taken to wander freely. The number of particles does so at the sides."""
+        model, passage = self._model, self._settings.statistics.first_passage
+        density, share = self.densities[-1], 1.0
+        if passage and passage.observable == "mean_density":
+            density = max(model.reservoirs.values())
+            share = min(model.grid.shape[axis] for axis, _ in model.reservoirs) ** -1.0
+        z, thin = step * self._stiffness.fastest_rate(density), self._thin(density) * (not self._is_exact)
+        return float(share * (_PASSAGE_ERROR * z * z + _THIN_PASSAGE_ERROR * thin * z))
 
     @functools.cached_property
     def _drive(self) -> Drive:
@@ -127,7 +134,8 @@ class StepChoice:
             )
         if not self._is_exact:
             found.append(Estimate("the change from one sample to the next", self._memory_error, 2))
-        if noisy and passage and passage.between_steps and passage.observable != "mean_density":
+        wanders = passage and (passage.observable != "mean_density" or self._model.reservoirs)
+        if noisy and passage and passage.between_steps and wanders:
             found.append(Estimate("the first-passage time", self._passage_error, 2))
         if self._model.potential.moves:
             found.append(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from fddft_mpi import limits
 from fddft_mpi.case.case import Case, change
+from fddft_mpi.case.releases import begun_in
 from fddft_mpi.case.schema import FirstPassage
 from fddft_mpi.errors import InputError
 from fddft_mpi.physics.plan import Plan, make_plan
@@ -67,7 +68,7 @@ def make_job(case: Case, repeats: int, walkers: int, progress: str = "auto") -> 
         raise InputError(f"--walkers must be at least {FEWEST_WALKERS}.")
     if (case.ensemble.first + repeats) * (walkers + SHOTS) > limits.MAX_TRAJECTORIES:
         raise InputError("There are too few random streams. Lower --repeats, --walkers or ensemble.first.")
-    plan = make_plan(case.settings, case.potential_function)
+    plan = make_plan(case.settings, case.potential_function, begun_in=begun_in(case))
     if plan.model.potential.moves:
         raise InputError("rare needs a steady rate, so fluid.potential cannot depend on t. Use fddft run.")
     if case.initial.sample == "none" and beyond_threshold(passage, plan.model, plan.model.initial) > 0:

@@ -87,7 +87,7 @@ def case_for(path: Path, read_case: Callable[[Settings | None], Case], overwrite
         return read_case(None)
     case = read_case(stored)
     chose_step = attrs["source"] != "lammps"  # an import has the step of its dumps
-    return case if overwrite else carried_on(case, stored, attrs["format_version"], chose_step)
+    return case if overwrite else carried_on(case, stored, attrs["first_format_version"], chose_step)
 
 
 def observables_of(results: Results) -> dict[str, tuple[int, ...]]:

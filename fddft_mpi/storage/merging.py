@@ -31,6 +31,7 @@ class _Part(NamedTuple):
     ranks: int
     source: str
     dumps: DumpRecords | None
+    begun_in: int
 
 
 def _survey(path: Path) -> _Part:
@@ -45,7 +46,16 @@ def _survey(path: Path) -> _Part:
             indices = restart.finished_indices(file)
         settings, observables = destination.settings_of(results), destination.observables_of(results)
         ranks, source = results.attrs["ranks"], results.attrs["source"]
-        return _Part(path, settings, observables, indices, ranks, source, DumpRecords.of(results))
+        return _Part(
+            path,
+            settings,
+            observables,
+            indices,
+            ranks,
+            source,
+            DumpRecords.of(results),
+            results.attrs["first_format_version"],
+        )
 
 
 def _require_one_case(parts: list[_Part]) -> None:
@@ -120,7 +130,7 @@ def _write(path: Path, parts: list[_Part], lock: Lock) -> None:
     count = sum(len(span) for part in parts for span in part.indices)
     # A part's target says where that part stopped, and nothing of the whole.
     settings = change(parts[0].settings, "ensemble", trajectories=count, target_error=None)
-    plan, warnings = make_plan(settings, source=parts[0].source), list[str]()
+    plan, warnings = make_plan(settings, source=parts[0].source, begun_in=parts[0].begun_in), list[str]()
     recorder = Recorder(plan, parts[0].observables)
     ledger = recorder.new_ledger(path.parent)
     for part in parts:

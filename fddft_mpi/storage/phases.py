@@ -19,8 +19,8 @@ from fddft_mpi.storage import destination
 from fddft_mpi.storage.atomic import replacing
 from fddft_mpi.storage.phase_summary import PHASE_DIAGRAM
 from fddft_mpi.storage.results import Results
-from fddft_mpi.storage.variables import COORDINATES, FORMAT_VERSION, Variable
-from fddft_mpi.version import __version__
+from fddft_mpi.storage.variables import COORDINATES, Variable
+from fddft_mpi.version import FORMAT_VERSION, __version__
 
 _SECTIONS = ("grid.", "boundary.", "fluid.")  # the others change nothing here
 _COORDINATES = {

@@ -24,8 +24,7 @@ from fddft_mpi.storage.atomic import replacing
 from fddft_mpi.storage.rare_summary import RARE
 from fddft_mpi.storage.rare_variables import COORDINATES, describe, values_of
 from fddft_mpi.storage.results import Results
-from fddft_mpi.storage.variables import FORMAT_VERSION
-from fddft_mpi.version import __version__
+from fddft_mpi.version import FORMAT_VERSION, __version__
 
 
 def _fill(file: h5py.File, values: dict[str, Any], axes: int) -> None:
@@ -65,6 +64,7 @@ def write_rare(
         file.attrs.update(
             {"no_estimate": found.refusal} if found.refusal else {},
             format_version=FORMAT_VERSION,
+            first_format_version=plan.begun_in,
             source=RARE,
             status="complete" if len(finished) == job.repeats else "partial",
             progress=sum(record.done(plan.schedule.steps) for record in records) / job.repeats,

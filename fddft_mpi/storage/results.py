@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from fddft_mpi.errors import InputError, suggestion
-from fddft_mpi.storage.variables import FORMAT_VERSION
+from fddft_mpi.version import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import xarray
@@ -49,6 +49,7 @@ class Results(Mapping[str, np.ndarray]):
             self._names = [name for name in file if file.get(name, getclass=True) is h5py.Dataset]
         self.attrs: dict[str, Any] = {"source": "fields"} | plain  # the first files name no source
         version = plain.get("format_version")
+        self.attrs.setdefault("first_format_version", version)
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {version}, which needs a newer fddft_mpi. Upgrade it."

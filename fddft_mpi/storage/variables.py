@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-FORMAT_VERSION = 2
-
 
 class Variable(NamedTuple):
     axes: str  # "space", "modes" and "separations" stand for one axis in each dimension

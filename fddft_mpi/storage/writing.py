@@ -27,8 +27,8 @@ from fddft_mpi.storage import restart
 from fddft_mpi.storage.atomic import replacing
 from fddft_mpi.storage.extras import Extras
 from fddft_mpi.storage.standing import extras_of
-from fddft_mpi.storage.variables import COORDINATES, FORMAT_VERSION, Variable, describe
-from fddft_mpi.version import __version__
+from fddft_mpi.storage.variables import COORDINATES, Variable, describe
+from fddft_mpi.version import FORMAT_VERSION, __version__
 
 _SMALLEST_CHUNK = 2**16  # bytes
 
@@ -206,6 +206,7 @@ def write_results(
         warnings += equilibration_warnings(plan, file)
         file.attrs.update(
             format_version=FORMAT_VERSION,
+            first_format_version=plan.begun_in,
             source=plan.source,
             status="complete" if complete else "partial",
             trajectories=ledger.finished,

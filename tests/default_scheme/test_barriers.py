@@ -59,8 +59,8 @@ def test_the_particles_beyond_a_barrier_have_their_exact_mean_and_variance(run, 
     print(
         f"{name}: {at_the_end(results, 'beyond_mean')}, {at_the_end(results, 'beyond_variance')}; {mean}, {variance}"
     )
-    assert_within_bias(*at_the_end(results, "beyond_mean"), mean, 0.03)
-    assert_within_bias(*at_the_end(results, "beyond_variance"), variance, 0.05)
+    assert_within_bias(*at_the_end(results, "beyond_mean"), mean, 0.005)
+    assert_within_bias(*at_the_end(results, "beyond_variance"), variance, 0.005)
     assert results.attrs["minimum_density"] == 0
     np.testing.assert_allclose(results["particles_mean"], results["particles_mean"][0], rtol=1e-12)
     assert results.warnings == []
@@ -92,14 +92,14 @@ def test_particles_run_down_a_steep_slope_at_their_true_rates(run):
     results, mean, variance = beyond_the_middle(
         run, keys | {"end": 0.2, "sample_every": 0.1, "trajectories": 2048}
     )
-    assert_within_bias(*at_the_end(results, "beyond_mean"), mean, 0.01)
-    assert_within_bias(*at_the_end(results, "beyond_variance"), variance, 0.05)
+    assert_within_bias(*at_the_end(results, "beyond_mean"), mean, 0.005)
+    assert_within_bias(*at_the_end(results, "beyond_variance"), variance, 0.005)
 
 
 def test_particles_that_start_on_a_high_wall_fall_off_it(run):
     keys = BARRIER | {"density": 1.0, "potential": "where(4.5 < x < 6.5, 1e6, 0)", "trajectories": 256}
     results, mean, _ = beyond_the_middle(run, keys | {"end": 5.0})
-    assert_within_bias(*at_the_end(results, "beyond_mean"), mean, 0.01)
+    assert_within_bias(*at_the_end(results, "beyond_mean"), mean, 0.005)
     assert results.case.time.step > 1e-3 and results.warnings == []
 
 

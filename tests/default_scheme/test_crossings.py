@@ -30,7 +30,7 @@ def test_a_full_cell_between_reservoirs_waits_as_a_gaussian_process(run, observa
     }
     value, error, warnings = wait(run, passage, **LONE, density=1e6, all={"density": 1e6})
     print(value, error, gaussian_wait(2.5))
-    assert_within_bias(value, error, gaussian_wait(2.5), 0.01, detects=0.1)
+    assert_within_bias(value, error, gaussian_wait(2.5), 0.005, detects=0.1)
     assert warnings == []
 
 
@@ -38,7 +38,7 @@ def test_the_free_energy_of_that_cell_waits_alike(run):
     level = 1e6 + 2500
     passage = {"observable": "free_energy", "threshold": level * (np.log(level) - 1)}
     value, error, _ = wait(run, passage, **LONE, density=1e6, all={"density": 1e6})
-    assert_within_bias(value, error, gaussian_wait(2.5), 0.01, detects=0.1)
+    assert_within_bias(value, error, gaussian_wait(2.5), 0.005, detects=0.1)
 
 
 @pytest.mark.parametrize("observable", ["max_density", "mean_density"])
@@ -57,7 +57,7 @@ def test_a_thin_cell_waits_as_a_birth_and_death_process(run, noise, observable):
         noise=noise,
     )
     print(value, error, exact)
-    assert_within_bias(value, error, exact, 0.01, detects=0.1)
+    assert_within_bias(value, error, exact, 0.005, detects=0.1)
 
 
 PEAK = {"cells": 10, "cross_section": 100.0, "density": 1.0, "end": 1000.0}
@@ -67,8 +67,8 @@ def test_the_wait_for_a_peak_does_not_depend_on_the_step(run):
     passage = {"observable": "max_density", "threshold": 1.35}
     value, error, warnings = wait(run, passage, **PEAK, trajectories=8192)
     fine, fine_error, _ = wait(run, passage, **PEAK, trajectories=4096, step=0.005)
-    assert_within_bias(value, np.hypot(error, fine_error), fine, 0.01, detects=0.1)
-    assert_within_bias(value, np.hypot(error, 0.3), 21.4, 0.01, detects=0.1)
+    assert_within_bias(value, np.hypot(error, fine_error), fine, 0.005, detects=0.1)
+    assert_within_bias(value, np.hypot(error, 0.3), 21.4, 0.005, detects=0.1)
     late, _, told = wait(run, passage | {"between_steps": False}, **PEAK, trajectories=1024, step=0.05)
     assert late > 2 * value and warnings == []
     assert [warning[:16] for warning in told] == ["Missed crossings"]
@@ -82,4 +82,4 @@ def test_a_grid_in_one_lane_counts_crossings_in_all_its_cells(run):
         wait(run, passage, **keys, step=0.002),
     )
     print(value, fine, error)
-    assert_within_bias(value, np.hypot(error, fine_error), fine, 0.01, detects=0.15)
+    assert_within_bias(value, np.hypot(error, fine_error), fine, 0.005, detects=0.15)

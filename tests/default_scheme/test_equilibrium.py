@@ -6,9 +6,9 @@ import pytest
 from tests.support.cases import make_case, plan_of
 from tests.support.checks import assert_estimate, assert_within_bias
 from tests.support.exact import (
+    half_spectrum,
     hard_sphere_energy,
     hard_sphere_stiffness,
-    half_spectrum,
     mode_rates,
     step_factor,
 )
@@ -30,7 +30,8 @@ def test_the_ideal_gas_has_its_exact_variance_at_every_count(run, cells):
         assert results.attrs["minimum_density"] >= 0 and results.warnings == []
     ratios, errors = np.transpose(found)
     print(np.round(ratios, 4), errors.max())
-    assert np.abs(ratios - 1).max() < 0.01 and errors.max() < 0.003
+    assert_within_bias(ratios, errors, 1.0, 0.005, detects=0.02)
+    assert np.abs(ratios - 1).max() < 0.01
 
 
 @pytest.mark.parametrize("cells", [[40], [15], [16, 16], [8, 8, 8]])
@@ -92,7 +93,7 @@ SETTLING = {"end": 240.0, "equilibrate": 40.0, "sample_every": 1.0, "lags": 0, "
 def assert_listed(results, volume, mean, variance):
     for name, truth in (("stationary_mean", mean / volume), ("stationary_variance", variance / volume**2)):
         print(name, np.round(results[name].ravel() / truth, 4))
-        assert_within_bias(results[name].ravel(), results[f"{name}_error"].ravel(), truth, 0.02, detects=0.05)
+        assert_within_bias(results[name].ravel(), results[f"{name}_error"].ravel(), truth, 0.01, detects=0.05)
 
 
 @pytest.mark.parametrize("noise", ["face", "hopping"])
@@ -159,4 +160,4 @@ def test_a_vapour_nucleates_when_the_jump_process_does(run):
     results = run(case)
     wait, own_error = (results[f"mean_first_passage_time{suffix}"] for suffix in ("", "_error"))
     print(wait, own_error, truth, error)
-    assert_within_bias(wait, np.hypot(error, own_error), truth, 0.05)
+    assert_within_bias(wait, np.hypot(error, own_error), truth, 0.02)

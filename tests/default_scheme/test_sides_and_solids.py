@@ -39,9 +39,11 @@ def test_the_steady_current_between_reservoirs_is_of_second_order(run, flux, pot
         return (3 + share * (np.exp(-1.5) - 3)) * np.exp(-energy(x))
 
     keys = {"length": 1.0, "x_low": {"density": 3.0}, "x_high": {"density": 1.0}, "density": 1.0, "end": 2.0}
-    runs = [mean_field(run, cells=int(n), **keys, potential=potential, force=1.5, flux=flux) for n in SIZES]
+    runs = [
+        mean_field(run, cells=int(n), **keys, potential=potential, force=1.5, flux=flux) for n in 4 * SIZES
+    ]
     errors = [np.abs(one["density_mean"][-1] - list(map(exact, one["x"]))).mean() for one in runs]
-    assert order_of(1 / SIZES, errors) == pytest.approx(2, abs=0.25)
+    assert order_of(1 / SIZES, errors) == pytest.approx(2, abs=0.1)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,8 @@ import pytest
 import xarray
 
 import fddft_mpi as fd
-from fddft_mpi.storage.variables import FORMAT_VERSION, VARIABLES
+from fddft_mpi.storage.variables import VARIABLES
+from fddft_mpi.version import FORMAT_VERSION
 from tests.support.cases import EVERYTHING, make_case
 from tests.support.checks import assert_agree
 

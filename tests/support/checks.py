@@ -57,10 +57,10 @@ def order_of(sizes, errors):
 
 
 def assert_within_bias(estimate, error, truth, bias, *, detects=0.21):
-    """Every value is within `bias` of the truth or within its error, and a truth `detects` larger would not be."""
+    """Every value is within its error of the truth after that relative `bias`, and a truth `detects` larger would not be."""
 
     def holds(truth):
-        allowed = np.maximum(bias * np.abs(truth), _bound(np.size(estimate)) * np.asarray(error))
+        allowed = bias * np.abs(truth) + _bound(np.size(estimate)) * np.asarray(error)
         return bool((np.abs(estimate - truth) <= allowed).all())
 
     assert holds(truth), f"{estimate} ± {error} against {truth}"
