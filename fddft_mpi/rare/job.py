@@ -3,10 +3,11 @@
 import dataclasses
 from dataclasses import dataclass
 
+import msgspec
+
 from fddft_mpi import limits
 from fddft_mpi.case.case import Case, change
 from fddft_mpi.case.releases import begun_in
-from fddft_mpi.case.schema import FirstPassage
 from fddft_mpi.errors import InputError
 from fddft_mpi.physics.plan import Plan, make_plan
 from fddft_mpi.rare.coordinate import Coordinate, beyond_threshold, choose_coordinate
@@ -40,9 +41,7 @@ class Job:
         """Walkers always stop at their passage."""
         passage = self.plan.settings.statistics.first_passage
         assert passage
-        stopping = FirstPassage(
-            observable=passage.observable, threshold=passage.threshold, direction=passage.direction, stop=True
-        )
+        stopping = msgspec.structs.replace(passage, stop=True)
         settings = change(self.plan.settings, "statistics", first_passage=stopping)
         return dataclasses.replace(self.plan, settings=settings)
 
