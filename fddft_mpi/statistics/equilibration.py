@@ -263,7 +263,8 @@ def _slowest_time(model: Model, rates: np.ndarray) -> float | None:
 
 def _crossing_time(model: Model, t: float) -> float:
     """The slowest relaxation of one particle along an axis, in the potential of mean force. It sees barriers."""
-    grid, potential, times = model.grid, model.potential.at(t) / model.temperature, []
+    grid, times = model.grid, []
+    potential = np.where(model.solid, np.inf, model.potential.at(t) / model.temperature)
     for axis, cells in enumerate(grid.shape):
         reservoirs = {(0, end): rho for (along, end), rho in model.reservoirs.items() if along == axis}
         if cells > 2 * PROPAGATOR_CELLS or (model.reservoirs and not reservoirs):
@@ -271,15 +272,17 @@ def _crossing_time(model: Model, t: float) -> float:
         slabs, own = np.moveaxis(potential, axis, 0).reshape(cells, -1), slice(axis, axis + 1)
         lowest = slabs.min(axis=1)
         profile = model.temperature * (lowest - np.log(np.exp(lowest[:, None] - slabs).mean(axis=1)))
+        shut = np.isinf(lowest)
         line = Grid((cells,), grid.spacing[own], grid.centres[own], grid.periodic[own], grid.cell_volume)
         reduced = replace(
             model,
             grid=line,
-            potential=Potential(line, profile),
+            potential=Potential(line, shut, fixed=np.where(shut, 0.0, profile)),
             force=model.force[own],
             reservoirs=reservoirs,
         )
-        times.append(_slowest_time(reduced, hopping_rates(reduced, t)[0]) or 0.0)
+        rates = hopping_rates(reduced, t)[0][np.ix_(~shut, ~shut)]
+        times.append(_slowest_time(reduced, rates) or 0.0)
     # An open box fills by the quickest way in.
     return min(times, default=0.0) if model.reservoirs else max(times, default=0.0)
 
