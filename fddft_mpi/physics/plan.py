@@ -12,7 +12,7 @@ from fddft_mpi.case.schema import Settings
 from fddft_mpi.physics import hopping
 from fddft_mpi.physics.model import Model, build_model
 from fddft_mpi.physics.rounding import rounds_start
-from fddft_mpi.physics.schedule import Schedule, resolve_time
+from fddft_mpi.physics.schedule import Schedule, require_few_samples, resolve_time
 from fddft_mpi.physics.stability import Stiffness
 from fddft_mpi.physics.step_choice import StepChoice
 from fddft_mpi.version import FORMAT_VERSION
@@ -102,6 +102,7 @@ def make_plan(
     source: str = FIELDS,
     begun_in: int = FORMAT_VERSION,
 ) -> Plan:
+    require_few_samples(settings.time)  # first, as the default step is fitted to the interval
     model = build_model(settings, potential_function)
     stiffness = Stiffness(model, settings.scheme, settings.time.end)
     choice, outlook = StepChoice(model, settings, stiffness), Outlook()

@@ -22,6 +22,11 @@ def _pieces(length: float, longest: float) -> int:
     return max(1, math.ceil(length / longest * (1 - _ROUNDING)))
 
 
+def require_few_samples(time: TimeSection) -> None:
+    if time.sample_every and time.end / time.sample_every > limits.MAX_SAMPLES:
+        raise InputError(f"time.sample_every gives more than {limits.MAX_SAMPLES:,} samples. Raise it.")
+
+
 def resolve_time(time: TimeSection, default_step: float) -> TimeSection:
     """Fill in the step and the sampling interval. A step is shortened until it divides the interval."""
     _pieces(time.end, time.step or default_step)
@@ -29,8 +34,6 @@ def resolve_time(time: TimeSection, default_step: float) -> TimeSection:
     if interval is None:
         interval = time.end / 100 if step is None else step * max(1, round(time.end / 100 / step))
     interval = min(interval, time.end)
-    if time.end / interval > limits.MAX_SAMPLES:
-        raise InputError(f"time.sample_every gives more than {limits.MAX_SAMPLES:,} samples. Raise it.")
     fitted = interval / _pieces(interval, step or default_step)
     if step is None or not math.isclose(step, fitted, rel_tol=1e-12):
         step = fitted
