@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from fddft_mpi.case.case import with_changes
+from fddft_mpi.case.schema import WHITE_NOISES
 from fddft_mpi.errors import InputError
 from fddft_mpi.version import FORMAT_VERSION
 
@@ -28,7 +29,12 @@ def _without_conditional_defaults(data: Mapping[str, Any]) -> Mapping[str, Any]:
     changes: dict[str, None] = {}
     if _has(data, "scheme.positivity") and data["scheme"]["positivity"] == "whole-particles":
         changes["scheme.positivity"] = None
-    if _has(data, _BETWEEN_STEPS) and data["statistics"]["first_passage"]["between_steps"] is True:
+    is_white = not _has(data, "scheme.noise") or data["scheme"]["noise"] in WHITE_NOISES
+    if (
+        is_white
+        and _has(data, _BETWEEN_STEPS)
+        and data["statistics"]["first_passage"]["between_steps"] is True
+    ):
         changes[_BETWEEN_STEPS] = None
     return with_changes(data, changes)
 
