@@ -46,7 +46,7 @@ def plan(changes):
         ({"time.sample_every": 1e-300}, "time.sample_every gives more than"),
         ({"time.equilibrate": 2}, "is after time.end"),
         ({"fluid.temperature": 1e-300}, "fluid.temperature is too small"),
-        ({"fluid.potential": "1/(x - 1.5)"}, "fluid.potential is inf at x = 1.5"),
+        ({"fluid.potential": "-1/(x - 1.5)"}, "fluid.potential is -inf at x = 1.5"),
         ({"fluid.potential": "1e300*x"}, "Keep its size below"),
         ({"fluid.potential": "log(t)"}, "t = 0. It must be finite"),
         ({"fluid.sigma": 2}, "fluid.sigma has no effect here"),

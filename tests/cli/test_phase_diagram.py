@@ -12,9 +12,9 @@ from fddft_mpi.ensemble import stopping
 from fddft_mpi.plots.phases import figures
 from fddft_mpi.plots.style import styled
 from fddft_mpi.storage.phases import VARIABLES
+from fddft_mpi.storage.variables import FORMAT_VERSION
 
 ROOT = Path(__file__).parents[2]
-SAMPLE = ROOT / "tests/data/format-1-phase-diagram.h5"
 CASE = ["nucleation", "--set", "fluid.temperature=0.777"]
 
 
@@ -88,12 +88,14 @@ def test_a_run_is_replaced_only_on_request_and_what_is_missing_is_explained(tmp_
         assert [name for name, _, _ in figures(fd.open_results(path))] == ["phase-diagram"]
 
 
-def test_the_first_format_is_summarised_and_drawn(tmp_path, capsys):
-    assert fddft("info", SAMPLE, "--json") == 0
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_format_is_summarised_and_drawn(tmp_path, capsys, version):
+    sample = ROOT / f"tests/data/format-{version}-phase-diagram.h5"
+    assert fddft("info", sample, "--json") == 0
     summary = json.loads(capsys.readouterr().out)
     assert summary["source"] == "phase-diagram"
     assert summary["figures"]["liquid_density"]["value"] == pytest.approx(0.59171458)
     with styled():
-        for name, _, figure in figures(fd.open_results(SAMPLE)):
+        for name, _, figure in figures(fd.open_results(sample)):
             figure.savefig(tmp_path / f"{name}.png")
     assert {path.stem for path in tmp_path.iterdir()} == {"phase-diagram", "landscapes", "nucleus"}

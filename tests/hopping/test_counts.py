@@ -7,7 +7,7 @@ from scipy import stats
 from fddft_mpi.kernels import counts
 from fddft_mpi.kernels.jit import kernel
 from fddft_mpi.kernels.memory import load, pointer, store
-from fddft_mpi.kernels.random import uniform_pair
+from fddft_mpi.kernels.random import place_of, uniform_pair
 from fddft_mpi.kernels.simd import WIDTH, splat
 from fddft_mpi.solver.solver import Solver
 from tests.support.cases import make_case, plan_of
@@ -24,11 +24,12 @@ def fill(batch, out, trials, p):
     """Poisson draws of mean `trials` if `p` is negative."""
     chance, log_of_rest = counts.chance_of(splat(p), splat(1 - p))
     for i in range(0, len(out), WIDTH):
-        (u, _), n = uniform_pair(batch, i, 0, 0), load(pointer(trials), i)
+        place = place_of(batch, i)
+        (u, _), n = uniform_pair(batch, place, 0, 0), load(pointer(trials), i)
         if p < 0:
-            store(pointer(out), i, counts.poisson(batch, i, 0, 0, u, n))
+            store(pointer(out), i, counts.poisson(batch, place, 0, 0, u, n))
         else:
-            store(pointer(out), i, counts.binomial(batch, i, 0, 0, u, n, chance, log_of_rest))
+            store(pointer(out), i, counts.binomial(batch, place, 0, 0, u, n, chance, log_of_rest))
 
 
 @kernel

@@ -43,8 +43,14 @@ GRIDS = {
 }
 
 
-@pytest.mark.parametrize("name", GRIDS)
-def test_one_long_step_is_exact_on_any_grid(name):
+OPEN_GRIDS = [name for name, grid in GRIDS.items() if set(grid[2]) - {RING, WALLS}]
+
+
+@pytest.mark.parametrize(
+    ("name", "reservoir_at"),
+    [*((name, "side") for name in GRIDS), *((name, "ghost-cell") for name in OPEN_GRIDS)],
+)
+def test_one_long_step_is_exact_on_any_grid(name, reservoir_at):
     cells, spacing, sides, force, count, trajectories = GRIDS[name]
     volume, end, temperature = np.prod(spacing), 0.9, 0.8
     potential = 0.7 * np.random.default_rng(1).normal(size=cells)
@@ -57,10 +63,12 @@ def test_one_long_step_is_exact_on_any_grid(name):
         **boundary,
         **{"cells": cells, "length": np.multiply(cells, spacing).tolist(), "density": float(count / volume)},
         **{"potential": potential, "force": force, "temperature": temperature},
-        **{"end": end, "step": end, "trajectories": trajectories},
+        **{"end": end, "step": end, "trajectories": trajectories, "reservoir_at": reservoir_at},
     )
     counts = hops.final_counts(case)
-    moved = linalg.expm(end * hops.lattice_generator(potential, spacing, sides, force, temperature))
+    moved = linalg.expm(
+        end * hops.lattice_generator(potential, spacing, sides, force, temperature, reservoir_at)
+    )
     truth = hops.as_moments(hops.cumulants(moved[:-1, :-1], np.full(potential.size, count), moved[:-1, -1]))
     moments, errors = hops.sample_moments(counts)
     assert_within_errors(moments[0], errors[0], truth[0], detects=0.05)
@@ -133,6 +141,7 @@ def test_a_fractional_start_is_rounded_fairly_and_theory_knows_it(run, density, 
 def test_the_wait_for_a_first_arrival_is_exponential(run):
     """A reservoir fills one cell, whose well is too deep to leave."""
     keys = {"cells": 1, "density": 0.0, "potential": -40.0, "x_low": {"density": 0.01}, "x_high": "no-flux"}
+    keys["reservoir_at"] = "ghost-cell"  # at the side, it would stand in the well itself
     passage = {"observable": "max_density", "threshold": 0.5, "stop": True}
     results = run(hopping(**keys, first_passage=passage, end=60.0, step=0.1, trajectories=4000))
     assert_estimate(results, "mean_first_passage_time", 0.1 * stats.geom(-np.expm1(-0.4 * 0.1)).mean())

@@ -36,22 +36,33 @@ def test_a_trajectory_has_the_same_bits_alone_as_among_sixteen(monkeypatch):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"model": "gaussian-core"}, "own mean field"),
-        ({"model": "lennard-jones", "density": 0.1}, "is for ideal gases"),
-        ({"model": "custom", "excess": "rho^2"}, "is for ideal gases"),
-        ({"model": "custom", "kernel": "exp(-r)"}, "is for ideal gases"),
         ({"model": "custom", "ideal": False}, "needs the ideal term"),
         ({"flux": "central"}, "Remove scheme.flux"),
         ({"integrator": "euler"}, "scheme.integrator has no effect"),
         ({"positivity": "signed"}, "scheme.positivity has no effect"),
         ({"bridge_depth": 2}, "scheme.bridge_depth has no effect"),
         ({"density": 1e15}, "counts up to"),
-        ({"potential": "1e9*x", "step": 0.01}, "lower the walls"),
+        ({"potential": "1e9*x", "step": 0.01}, "keep initial.density off the walls"),
     ],
 )
 def test_what_cannot_hop_is_refused(keys, message):
     with pytest.raises(fd.InputError, match=message):
         plan_of(make_case(noise="hopping", **keys))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"model": "gaussian-core"},
+        {"model": "lennard-jones", "density": 0.1, "cross_section": 20.0},
+        {"model": "custom", "excess": "rho^2"},
+        {"model": "custom", "kernel": "exp(-r)"},
+    ],
+)
+def test_interacting_fluids_hop_in_whole_particles(keys):
+    counts = final_counts(make_case(noise="hopping", **{"density": 2.0} | keys))
+    assert (counts.sum(axis=1) == 16).all()
+    assert counts.var() > 0
 
 
 @pytest.mark.parametrize(
@@ -74,7 +85,10 @@ def test_the_default_step_is_long_unless_something_feels_it():
         ).schedule.step
 
     assert step() == 8
-    assert step(first_passage={"observable": "max_density", "threshold": 2e3}) == step(noise="face")
+    passage = {"observable": "max_density", "threshold": 2e3}
+    watched = step(first_passage=passage, noise="face")
+    assert step(first_passage=passage) == pytest.approx(watched, rel=0.01)  # the search for a step ends at 1%
+    assert watched < step(noise="face")
     assert step(potential="sin(x - 20*t)") < step(potential="sin(x - t/20)") / 8
 
 
@@ -84,5 +98,6 @@ def test_warnings():
 
     assert warnings(noise="hopping", step=10.0) == warnings(noise="hopping", potential="sin(x - 9*t)") == ""
     assert "holds it still" in warnings(noise="hopping", potential="sin(x - t)", step=0.5)
-    assert "hopping" in warnings()
-    assert "hopping" not in warnings(model="gaussian-core")
+    for model in ("ideal-gas", "gaussian-core"):
+        assert warnings(model=model) == ""
+        assert "whole-particles" in warnings(model=model, positivity="bridge")

@@ -7,6 +7,7 @@ import h5py
 import pytest
 
 import fddft_mpi as fd
+from fddft_mpi.storage.variables import FORMAT_VERSION
 from tests.lammps.dumps import REAL, frame, still, write
 from tests.support.checks import assert_agree
 
@@ -59,8 +60,9 @@ def test_a_target_error_is_ignored_with_a_word(importer):
     assert results.case.ensemble.target_error is None and results.attrs["status"] == "complete"
 
 
-def test_a_stored_import_opens_whole_and_carries_on(importer):
-    path = Path(shutil.copy(REAL.parent / "format-1-lammps.h5", "stored.h5"))
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_stored_import_opens_whole_and_carries_on(importer, version):
+    path = Path(shutil.copy(REAL.parent / f"format-{version}-lammps.h5", "stored.h5"))
     stored = fd.open_results(path)
     assert (stored.attrs["source"], stored.attrs["status"]) == ("lammps", "complete")
     with h5py.File(path) as file:

@@ -33,7 +33,7 @@ def test_any_number_of_ranks_gives_the_same_bits(run, tmp_path, ranks, trajector
     alone = run(case)
     status, out, err = launch(command(ranks, case, "-o", tmp_path / "out.h5"))
     assert status == 0, err
-    assert out.count("complete") == err.count("warning: N_c") == 1
+    assert out.count("complete") == err.count("warning: Long step") == 1
     assert fd.open_results(tmp_path / "out.h5").attrs["ranks"] == ranks
     assert_same_bits(fd.open_results(tmp_path / "out.h5"), alone)
 

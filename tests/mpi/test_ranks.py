@@ -6,7 +6,7 @@ import pytest
 import fddft_mpi as fd
 from fddft_mpi.ensemble import sharing
 from fddft_mpi.ensemble.team import Team
-from tests.support.cases import EVERYTHING, make_case
+from tests.support.cases import EVERYTHING, FLIPPING, OLD_SCHEME, make_case
 from tests.support.checks import assert_same_bits
 from tests.support.interrupts import run_and_stop, small_pieces
 
@@ -33,6 +33,8 @@ CASES = {
     "3d-moving": EVERYTHING
     | {"cells": [3, 4, 3], "potential": lambda x, y, z, t: np.sin(x + z - t), "trajectories": 5},
     "uneven": EVERYTHING | UNEVEN | {"trajectories": 150},
+    "bridge": EVERYTHING | OLD_SCHEME,
+    **FLIPPING,
 }
 
 
@@ -51,7 +53,7 @@ def test_the_world_gives_the_bits_of_one_rank(folder, world, name):
     assert_same_bits(together, alone(case, folder, world, observables=observables))
 
 
-@pytest.mark.parametrize("name", ["1d", "2d-transform", "uneven"])
+@pytest.mark.parametrize("name", ["1d", "2d-transform", "uneven", "bridge", *FLIPPING])
 def test_a_run_resumes_on_other_numbers_of_ranks(folder, world, name):
     case, path = make_case(**CASES[name]), folder / "out.h5"
     for ranks, per_rank in [(3, 16), (1, 4), (2, 2), (3, 1)]:

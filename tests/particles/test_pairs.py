@@ -52,7 +52,7 @@ def test_a_dense_gaussian_core_has_the_same_structure_factor_by_particles_and_by
     case = make_case(**keys, end=21.0, equilibrate=1.0, sample_every=0.1, trajectories=16)
     ours, theirs = (
         particles(case.replace({"time.step": 0.1})),
-        run(case.replace({"ensemble.trajectories": 128})),
+        run(case.replace({"ensemble.trajectories": 128, "scheme.integrator": "heun"})),
     )
     name, modes = "stationary_structure_factor", slice(1, None)
     error = np.hypot(ours[f"{name}_error"], theirs[f"{name}_error"])

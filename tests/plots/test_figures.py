@@ -97,7 +97,8 @@ def test_a_band_is_two_standard_errors_and_the_theory_is_boltzmanns(runs):
     outline = panel.collections[0].get_paths()[0].vertices
     np.testing.assert_allclose([np.ptp(outline[outline[:, 0] == place, 1]) for place in x], 4 * error)
     weights = np.exp(-np.cos(2 * np.pi * x / 10))
-    np.testing.assert_allclose(lines(panel)["independent particles"][1], weights * mean.sum() / weights.sum())
+    total = (4 + np.sin(x)).sum()  # each trajectory has this rounded up or down
+    np.testing.assert_allclose(lines(panel)["independent particles"][1], weights * total / weights.sum())
 
 
 def test_slices_have_x_across_and_y_up(runs):

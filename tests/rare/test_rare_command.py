@@ -16,14 +16,15 @@ from fddft_mpi.rare import repeat
 from fddft_mpi.rare.record import SHOOTING, WALKING
 from fddft_mpi.storage.lock import Lock
 from fddft_mpi.storage.rare import read_records
-from tests.support.cases import make_case
+from fddft_mpi.storage.variables import FORMAT_VERSION
+from tests.support.cases import OLD_SCHEME, make_case
 from tests.support.checks import assert_same_bits
 from tests.support.rare import mean_time, one_cell, split, split_and_stop
 
 DATA = Path(__file__).parents[1] / "data"
-COMPLETE, PARTIAL = DATA / "format-1-rare-complete.h5", DATA / "format-1-rare-partial.h5"
+COMPLETE = DATA / "format-1-rare-complete.h5"
 SMALL = ("--repeats", "6", "--walkers", "32")
-BRIDGING = {
+BRIDGING = OLD_SCHEME | {
     "cells": [3, 2],
     "density": 4.0,
     "step": 0.02,
@@ -31,7 +32,7 @@ BRIDGING = {
     "end": 1.23,
     "sample": "poisson",
 }
-BRIDGING["first_passage"] = {"observable": "max_density", "threshold": 11.0}
+BRIDGING["first_passage"] = {"observable": "max_density", "threshold": 11.0, "between_steps": False}
 
 
 @pytest.fixture
@@ -110,7 +111,7 @@ def test_an_ensemble_that_dies_out_gives_no_number(fddft, cell):
     ("arguments", "words"),
     [
         (["--set", "statistics.first_passage="], "needs statistics.first_passage"),
-        (["--set", "scheme.noise=none"], "Choose a noise"),
+        (["--set", "scheme.noise=none", "--set", "scheme.positivity="], "Choose a noise"),
         (["--set", "fluid.potential=x*t"], "cannot depend on t"),
         (["--set", "initial.density=130"], "beyond"),
         (["--set", "time.sample_every=1"], "Shorten time.sample_every"),
@@ -126,9 +127,11 @@ def test_bad_input_is_refused(fddft, cell, tmp_path, arguments, words):
     assert [path.name for path in tmp_path.iterdir()] == [cell]
 
 
-def test_released_files_resume_and_plot(fddft, tmp_path):
-    complete, path = fd.open_results(COMPLETE), shutil.copy(PARTIAL, tmp_path / "partial.h5")
-    assert fddft("plot", str(COMPLETE), "-o", "plots")[0] == 0
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_released_files_resume_and_plot(fddft, tmp_path, version):
+    complete = fd.open_results(DATA / f"format-{version}-rare-complete.h5")
+    path = shutil.copy(DATA / f"format-{version}-rare-partial.h5", tmp_path / "partial.h5")
+    assert fddft("plot", str(complete.path), "-o", "plots")[0] == 0
     drawn = " ".join(file.name for file in (tmp_path / "plots").iterdir())
     assert all(name in drawn for name in ("passage-probability", "paths", "barrier-top"))
     resumed = split(complete.case, path, complete.attrs["repeats"], complete.attrs["walkers"])

@@ -11,7 +11,15 @@ from fddft_mpi.rare.record import Record
 from fddft_mpi.rare.resampling import resample
 from tests.support.cases import make_case
 from tests.support.checks import assert_estimate, assert_within_errors
-from tests.support.rare import RESERVOIR, THRESHOLDS, assert_same_time, exact_time, one_cell, split
+from tests.support.rare import (
+    RESERVOIR,
+    THRESHOLDS,
+    assert_same_time,
+    continuous_time,
+    exact_time,
+    one_cell,
+    split,
+)
 
 
 @pytest.mark.parametrize(
@@ -27,6 +35,12 @@ def test_the_mean_time_is_the_exact_one(tmp_path, threshold, start, every, detec
         one_cell(threshold, density=start, end=4.0, sample_every=every), tmp_path / "out.h5", 12, 1024
     )
     assert_estimate(results, "mean_first_passage_time", exact_time(threshold, start), detects=detects)
+
+
+def test_with_crossings_between_steps_the_mean_time_is_that_of_the_diffusion(tmp_path):
+    keys = {"between_steps": True, "reservoir_at": "side", "integrator": "split-heun"}
+    results = split(one_cell(THRESHOLDS[3], **keys), tmp_path / "out.h5", 12, 1024)
+    assert_estimate(results, "mean_first_passage_time", continuous_time(THRESHOLDS[3]), detects=0.15)
 
 
 def test_the_top_of_a_barrier_is_where_the_exact_committor_is_one_half(tmp_path):

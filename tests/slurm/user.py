@@ -19,7 +19,7 @@ time = { end = 5e4, equilibrate = 1e4 }
 ensemble = { trajectories = 64 }
 """
 # A signal sent as the run starts stops it after a few percent of these steps.
-LONG = ("--set", "time.end=2.5e7", "--set", "output.checkpoint_every=0.25")
+LONG = ("--set", "time.end=2.5e7", "--set", "time.step=135", "--set", "output.checkpoint_every=0.25")
 ENDLESS = ("--set", "time.end=1e12")
 ONE_RANK = ("--nodes=1", "--ntasks-per-node=1")
 TWO_RANKS = ("--nodes=1", "--ntasks-per-node=2")

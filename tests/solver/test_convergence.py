@@ -79,6 +79,7 @@ class Dense:
 
     def __init__(self, stepper, noise, sides):
         self.grid, self.width, self.sides, self.noise = stepper.grid, stepper.layout.ghosts, sides, noise
+        self.at_sides = stepper.plan.settings.scheme.reservoir_at == "side"
         self.potential = self.pad(stepper.plan.model.potential.at(0), 0.0)
         spans = [
             range(self.width, self.width + n) if side == "periodic" else range(n + 2 * self.width)
@@ -108,12 +109,26 @@ class Dense:
         cells = change[(..., *[slice(self.width, -self.width)] * self.grid.axes)]
         return cells.reshape(*flux.shape[: -self.grid.axes], -1)
 
+    def conductance(self, axis):
+        """A reservoir at the side is half a cell away."""
+        weights = np.ones(self.potential.shape)
+        if self.at_sides and self.sides[axis] == "reservoir":
+            np.moveaxis(weights, axis, 0)[[self.width - 1, -self.width - 1]] = 2
+        return weights
+
     def hops(self, rho, axis):
-        rho, d = (
-            self.pad(rho.reshape(self.grid.shape), 30.0),
-            np.roll(self.potential, -1, axis) - self.potential + 1e-200,
-        )
-        return d / np.expm1(d) * rho, -d / np.expm1(-d) * np.roll(rho, -1, axis), rho
+        rho, potential = self.pad(rho.reshape(self.grid.shape), 30.0), self.potential.copy()
+        held = rho.copy()
+        if self.at_sides and self.sides[axis] == "reservoir":
+            for order in (1, -1):
+                v, density = (
+                    np.moveaxis(one, axis, 0)[::order][self.width - 1 :] for one in (potential, held)
+                )
+                near, far = v[1] - v[2], v[2] - v[3]
+                v[0] = v[1] + np.where(near * far > 0, np.where(abs(near) < abs(far), near, far), 0) / 2
+                density[0] *= np.exp(-v[0])
+        d, weights = np.roll(potential, -1, axis) - potential + 1e-200, self.conductance(axis)
+        return weights * d / np.expm1(d) * held, weights * -d / np.expm1(-d) * np.roll(held, -1, axis), rho
 
     def drift(self, rho):
         fluxes = [np.subtract(*self.hops(rho, axis)[:2]) / dx for axis, dx in enumerate(self.grid.spacing)]
@@ -134,7 +149,7 @@ class Dense:
                 )
 
             a, b, padded = self.hops(rho, axis)
-            mobility = (a + b) / 2 if self.noise == "face" else mix(padded)
+            mobility = (a + b) / 2 if self.noise == "face" else mix(padded) * self.conductance(axis)
             total += self.gain(
                 np.sqrt(2 * mobility.clip(0) / self.grid.cell_volume) * mix(self.units[:, axis]), axis
             )
@@ -171,29 +186,28 @@ class Dense:
 @pytest.mark.parametrize("integrator", ["milstein", "rk2"])
 @pytest.mark.parametrize("noise", ["face", "forward", "linear", "parabolic"])
 @pytest.mark.parametrize(
-    ("cells", "sides"),
+    ("cells", "sides", "reservoir_at"),
     [
-        ([9], ["periodic"]),
-        ([2], ["periodic"]),
-        ([5], ["no-flux"]),
-        ([5], ["reservoir"]),
-        ([3, 4], ["periodic", "no-flux"]),
-        ([3, 2], ["reservoir", "periodic"]),
-        ([2, 3, 2], ["periodic"] * 3),
+        ([9], ["periodic"], "side"),
+        ([2], ["periodic"], "side"),
+        ([5], ["no-flux"], "side"),
+        ([5], ["reservoir"], "side"),
+        ([5], ["reservoir"], "ghost-cell"),
+        ([3, 4], ["periodic", "no-flux"], "side"),
+        ([3, 2], ["reservoir", "periodic"], "side"),
+        ([3, 2], ["reservoir", "periodic"], "ghost-cell"),
+        ([2, 3, 2], ["periodic"] * 3, "side"),
     ],
 )
-def test_local_steps_equal_the_dense_formulas(integrator, noise, cells, sides):
+def test_local_steps_equal_the_dense_formulas(integrator, noise, cells, sides, reservoir_at):
     random = np.random.default_rng(2)
     boundaries = {
         axis: {"density": 30.0} if side == "reservoir" else side
         for axis, side in zip("xyz", sides, strict=False)
     }
     grid = {"cells": cells, "length": [n * (1 + axis / 4) for axis, n in enumerate(cells)]}
-    stepper = Stepper(
-        make_case(
-            potential=random.normal(size=cells), integrator=integrator, noise=noise, **grid, **boundaries
-        )
-    )
+    scheme = {"integrator": integrator, "noise": noise, "reservoir_at": reservoir_at}
+    stepper = Stepper(make_case(potential=random.normal(size=cells), **scheme, **grid, **boundaries))
     dense, rho = Dense(stepper, noise, sides), random.uniform(20, 40, cells)
     draws = (
         random.normal(size=(1 + stepper.batch.auxiliary_draws, len(dense.sources)))

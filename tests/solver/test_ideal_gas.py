@@ -111,13 +111,18 @@ def test_an_open_gas_has_poisson_particle_number(run):
 
 
 @pytest.mark.parametrize("flux", ["exponential", "central"])
-def test_two_reservoirs_give_the_linear_profile(run, flux):
+@pytest.mark.parametrize(
+    ("reservoir_at", "line"),
+    [("side", np.linspace(2, 2.5, 19)[1::2]), ("ghost-cell", np.linspace(2, 2.5, 11)[1:-1])],
+    ids=["side", "ghost-cell"],
+)
+def test_two_reservoirs_give_the_linear_profile(run, flux, reservoir_at, line):
     sides = {"x_low": {"density": 2.0}, "x_high": {"chemical_potential": 1.5 * np.log(2.5)}}
-    results = mean_field(run, cells=9, density=1.0, end=200, temperature=1.5, flux=flux, **sides)
-    # The reservoirs are ghost cells. The central flux is second order in the steps of density, of 2%.
-    np.testing.assert_allclose(
-        results["density_mean"][-1], np.linspace(2, 2.5, 11)[1:-1], rtol=1e-6 if flux == "central" else 1e-11
+    results = mean_field(
+        run, cells=9, density=1.0, end=200, temperature=1.5, flux=flux, reservoir_at=reservoir_at, **sides
     )
+    # The central flux is second order in the steps of density, of 2%.
+    np.testing.assert_allclose(results["density_mean"][-1], line, rtol=1e-6 if flux == "central" else 1e-11)
 
 
 def test_double_well_matches_exact_particles(run):

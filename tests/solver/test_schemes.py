@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import fddft_mpi as fd
 from fddft_mpi.solver import scheme_setup, solver
 from tests.support import exact
-from tests.support.cases import make_case, plan_of
+from tests.support.cases import OLD_SCHEME, make_case, plan_of
 from tests.support.checks import assert_estimate
 
 INTEGRATORS = [
@@ -57,6 +57,7 @@ def test_the_trapezoidal_rule_is_flat_at_a_very_long_step(run):
 @pytest.mark.parametrize(("integrator", "theta"), INTEGRATORS)
 def test_dilute_runs_end_positive_and_conserve_mass(run, start, flux, integrator, theta):
     keys = {"density": start, "flux": flux, "integrator": integrator, "theta": theta, "sample_every": 0.5}
+    keys["positivity"] = "bridge"
     results = run(make_case(cells=12, step=0.1, end=2, trajectories=4, keep_trajectories=4, **keys))
     kept = results["trajectory_density"]
     assert kept.min() >= 0
@@ -87,7 +88,7 @@ def test_positivity_rules_in_every_dimension(run, cells, scheme):
 
 
 def test_signed_keeps_the_variance_at_one_particle_a_cell_and_the_bridge_does_not(run):
-    case = make_case(density=1.0, step=0.05, equilibrate=10, end=40, trajectories=256)
+    case = make_case(density=1.0, step=0.05, equilibrate=10, end=40, trajectories=256, **OLD_SCHEME)
     truth = exact.step_factor("heun", exact.mode_rates([8], [1.0]) * 0.05).mean()
     signed = run(case.replace({"scheme.positivity": "signed"}))
     assert signed.attrs["minimum_density"] < 0

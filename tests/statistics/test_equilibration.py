@@ -64,6 +64,14 @@ def test_the_offer_waits_for_a_barrier(run, cells):
     assert_estimate(results, "stationary_mean", 1000 * boltzmann / boltzmann.mean(), detects=0.03)
 
 
+def test_the_offer_waits_for_a_barrier_between_solids(run):
+    keys = {"cells": [9, 33], "solid": "where(x > 8, 1, where(y < 1, 1, 0))", "trajectories": 32}
+    keys |= {"potential": "3*exp(-(x - 4)^2)", "density": "where(x < 4, 1500, 500)"}
+    boltzmann = np.exp(-3 * np.exp(-((np.arange(8) - 3.5) ** 2)))
+    mean = following_the_offer(run, EARLY | keys)["stationary_mean"][:8, 1:].mean(axis=1)
+    np.testing.assert_allclose(mean, 1000 * boltzmann / boltzmann.mean(), rtol=0.01)
+
+
 def test_the_offer_settles_an_interacting_fluid(run):
     # S = Tρ/(T + ρf″)
     results = following_the_offer(run, EARLY | {"model": "custom", "excess": "-0.00025*rho^2"})

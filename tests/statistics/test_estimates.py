@@ -141,7 +141,7 @@ def test_two_sigma_intervals_hold_the_truth_95_times_in_100(run, shape):
     # Samples 0.2 apart are strongly correlated: the slowest mode takes 1 to relax.
     times = {"step": 0.05, "sample_every": 0.2, "equilibrate": 5, "end": 9, "lags": 3}
     z = exact.mode_rates(shape, [1.0] * len(shape)) * 0.05
-    structure = 1000 * exact.step_factor("heun", z)
+    structure = 1000 * exact.step_factor("split-heun", z)
     scattering = np.array([structure * (1 - z + z**2 / 2) ** (4 * lag) for lag in range(4)])
     modes, summed = exact.half_spectrum(structure) > 0, scattering.reshape(4, -1).sum(axis=1)
     truths = {

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fddft_mpi as fd
-from tests.support.cases import make_case, plan_of
+from tests.support.cases import OLD_SCHEME, make_case, plan_of
 
 WATCHED = {"max_density": (np.max, 33.0), "mean_density": (np.mean, 21.5), "free_energy": (None, 280.0)}
 
@@ -24,9 +24,8 @@ def test_passages_are_the_first_steps_over_the_threshold(run, observable, cells)
         "end": 16,
         "keep_trajectories": 40,
     }
-    case = make_case(
-        cells=cells, trajectories=40, first_passage={"observable": observable, "threshold": threshold}, **keys
-    )
+    passage = {"observable": observable, "threshold": threshold, "between_steps": False}
+    case = make_case(cells=cells, trajectories=40, first_passage=passage, **keys, **OLD_SCHEME)
     free, stopped = run(case), run(case.replace({"statistics.first_passage.stop": True}))
     model, kept = plan_of(case).model, free["trajectory_density"]
     values = np.apply_along_axis(measure or (lambda rho: model.free_energy(rho, 0)), 2, kept)
@@ -49,10 +48,30 @@ def test_passages_are_the_first_steps_over_the_threshold(run, observable, cells)
     np.testing.assert_array_equal(sparse["density_mean"][-1], stopped["density_mean"][-1])
 
 
-def test_a_passage_can_be_downwards(run):
+@pytest.mark.parametrize("observable", WATCHED)
+def test_crossings_between_steps_bring_passages_forward_and_leave_the_paths_alone(run, observable):
+    passage = {"observable": observable, "threshold": WATCHED[observable][1]}
+    keys = {
+        "cells": 6,
+        "all": {"density": 20.0},
+        "density": 20.0,
+        "step": 0.05,
+        "end": 16,
+        "trajectories": 40,
+    }
+    between = run(make_case(first_passage=passage, **keys))
+    at_ends = run(make_case(first_passage=passage | {"between_steps": False}, **keys))
+    np.testing.assert_array_equal(between["density_mean"], at_ends["density_mean"])
+    early, late = (np.nan_to_num(one["first_passage_time"], nan=np.inf) for one in (between, at_ends))
+    assert (early <= late).all() and (early < late).any()
+
+
+@pytest.mark.parametrize(("reservoir_at", "rate"), [("side", 4), ("ghost-cell", 2)])
+def test_a_passage_can_be_downwards(run, reservoir_at, rate):
     passage = {"observable": "mean_density", "threshold": 500, "direction": "below"}
-    results = run(make_case(cells=1, all={"density": 0.0}, noise="none", step=1e-3, first_passage=passage))
-    np.testing.assert_allclose(results["first_passage_time"], np.log(2) / 2, atol=1e-3)
+    keys = {"cells": 1, "all": {"density": 0.0}, "reservoir_at": reservoir_at}
+    results = run(make_case(**keys, noise="none", step=1e-3, first_passage=passage))
+    np.testing.assert_allclose(results["first_passage_time"], np.log(2) / rate, atol=1e-3)
 
 
 CONDENSING = {
@@ -69,7 +88,8 @@ CONDENSING = {
         ({"step": 0.6, "end": 30}, "beyond the stability limit of 0.5."),
         ({**CONDENSING, "cross_section": 1e4, "step": 0.06, "end": 100}, "reached during the run"),
         ({"density": 4.0, "positivity": "signed"}, "N_c = 4 "),
-        ({"density": 5.0, "end": 20}, "Frequent fallbacks"),
+        ({"density": 5.0, "end": 20, "positivity": "bridge"}, "Frequent fallbacks"),
+        ({"step": 0.49, "end": 5}, "Long step"),
         ({"noise": "linear"}, "cos²"),
         ({"first_passage": {"observable": "max_density", "threshold": 1e6}}, "No trajectory made"),
     ],
@@ -81,7 +101,7 @@ def test_warnings_are_printed_once_and_stored(run, capsys, keys, phrase):
 
 
 def test_a_sound_run_has_no_warnings(run, capsys):
-    assert run(make_case(step=0.49, end=5)).warnings == []
+    assert run(make_case(end=5)).warnings == []
     assert capsys.readouterr() == ("", "")
 
 

@@ -53,6 +53,14 @@ def test_reading_results_needs_neither_numba_nor_mpi(run):
     assert subprocess.run(command, capture_output=True, text=True, check=True, cwd=ROOT).stdout == "set()\n"
 
 
+@pytest.mark.parametrize("noise", ["face", "none"])
+@pytest.mark.parametrize("between_steps", [True, False])
+def test_a_file_knows_its_own_case_again(run, noise, between_steps):
+    passage = {"observable": "max_density", "threshold": 2e3, "between_steps": between_steps}
+    case = make_case(noise=noise, first_passage=passage)
+    assert fd.run(case, run(case).path, quiet=True).case.statistics == case.statistics
+
+
 def test_an_unknown_variable_suggests_the_nearest(run):
     with pytest.raises(KeyError, match="Did you mean density_mean"):
         run(make_case())["densty_mean"]

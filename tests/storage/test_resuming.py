@@ -10,11 +10,14 @@ import numpy as np
 import pytest
 
 import fddft_mpi as fd
+from fddft_mpi.rare import repeat
 from fddft_mpi.statistics import shelf
 from fddft_mpi.storage import atomic
-from tests.support.cases import EVERYTHING, make_case
+from fddft_mpi.storage.rare import read_records
+from tests.support.cases import EVERYTHING, FLIPPING, OLD_SCHEME, make_case
 from tests.support.checks import assert_agree, assert_same_bits
 from tests.support.interrupts import run_and_stop, small_pieces
+from tests.support.rare import flipping_cells, split, split_and_stop
 
 CASES = {
     "1d": EVERYTHING,
@@ -24,6 +27,8 @@ CASES = {
     | {"cells": [4, 3], "potential": "cos(x - t)", "model": "gaussian-core", "epsilon": 0.05},
     "stopping": EVERYTHING
     | {"equilibrate": None, "first_passage": {"observable": "max_density", "threshold": 13, "stop": True}},
+    "bridge": EVERYTHING | OLD_SCHEME,
+    **FLIPPING,
 }
 
 
@@ -42,6 +47,33 @@ def test_a_run_stopped_again_and_again_has_the_same_bits(run, tmp_path, monkeypa
         progress.append(fd.open_results(path).attrs["progress"])
     assert (np.diff([0, *progress, 1]) > 0).all()
     assert_same_bits(fd.run(case, path, quiet=True, observables={"peak": np.max}), whole)
+
+
+@pytest.mark.parametrize("name", FLIPPING)
+def test_a_checkpoint_needs_its_thin_flags(run, tmp_path, name):
+    case, path = make_case(**FLIPPING[name]), tmp_path / "out.h5"
+    with small_pieces(32):
+        run_and_stop(case, path, 3)
+    with h5py.File(path, "r+") as file:
+        (parked,) = file["restart/parked"].values()
+        undecided = parked["thin"][()][abs(parked["density"][()] - 17.5) < 7]
+        assert undecided.any() and not undecided.all()
+        parked["thin"][...] = 0
+    whole = run(case)
+    assert 0 < whole.attrs["passages"] < 45
+    assert not np.array_equal(fd.run(case, path, quiet=True)["density_mean"], whole["density_mean"])
+
+
+def test_rare_carries_its_thin_flags_across_stops(tmp_path, monkeypatch):
+    case, path, flags = flipping_cells(), tmp_path / "out.h5", []
+    whole = split(case, tmp_path / "whole.h5")
+    monkeypatch.setattr(repeat, "_CELL_STEPS_AT_ONCE", 3 * 32 * 4)  # so that stops fall between samples too
+    for spans in (9, 12, 15, 40):
+        split_and_stop(case, path, spans)
+        with fd.open_results(path) as partial:
+            flags += [record.under_way["thin"].mean() for record in read_records(partial) if record.under_way]
+    assert any(0 < share < 1 for share in flags)
+    assert_same_bits(split(case, path), whole)
 
 
 def test_a_checkpoint_shows_what_has_been_reached(run, tmp_path):

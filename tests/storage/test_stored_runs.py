@@ -7,6 +7,7 @@ import h5py
 import pytest
 
 import fddft_mpi as fd
+from fddft_mpi.storage.variables import FORMAT_VERSION
 from tests.support.checks import assert_agree
 
 DATA = Path(__file__).parents[1] / "data"
@@ -20,16 +21,18 @@ def open_whole(name, folder):
     return stored
 
 
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize("status", ["complete", "partial"])
-def test_files_of_particles_open_whole_and_carry_on(run, tmp_path, status):
-    stored = open_whole(f"format-1-particles-{status}.h5", tmp_path)
+def test_files_of_particles_open_whole_and_carry_on(run, tmp_path, status, version):
+    stored = open_whole(f"format-{version}-particles-{status}.h5", tmp_path)
     assert (stored.attrs["source"], stored.attrs["status"]) == ("particles", status)
     longer = stored.case.replace({"ensemble.trajectories": 12})
     carried = fd.run(longer, stored.path, source="particles", quiet=True)
     assert_agree(carried, run(longer, source="particles"), tolerance=1e-6)
 
 
-def test_a_file_on_its_way_to_a_target_opens_whole_and_carries_on(run, tmp_path):
-    stored = open_whole("format-1-target-partial.h5", tmp_path)
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_file_on_its_way_to_a_target_opens_whole_and_carries_on(run, tmp_path, version):
+    stored = open_whole(f"format-{version}-target-partial.h5", tmp_path)
     assert (stored.attrs["target_outcome"], stored.attrs["target_checked_at"]) == ("pending", 32)
     assert_agree(fd.run(stored.case, stored.path, quiet=True), run(stored.case), tolerance=1e-6)

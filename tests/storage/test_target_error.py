@@ -58,6 +58,7 @@ def test_every_variable_with_an_error_can_be_aimed_at_and_no_other(run, monkeypa
         WATCHING | {"cells": [4, 3], "y": {"density": 4.0}, "trajectories": 32},
         {"row": lambda rho: rho[0]},
     )
+    keys["first_passage"] = {"observable": "max_density", "threshold": 18}  # within reach as the box drains
     judged, measure = {}, rule.relative_error
     results = run(make_case(**SMALL | keys), observables=observables)
     names = [name for name in results if f"{name}_error" in results]

@@ -28,7 +28,15 @@ def mean_field(run, **keys):
     return run(make_case(noise="none", trajectories=1, **keys))
 
 
-# A small case that asks for every statistic, and whose steps often need the bridge.
+# The defaults of format 1, but for `between_steps`, which belongs to a first passage.
+OLD_SCHEME = {
+    "integrator": "heun",
+    "positivity": "bridge",
+    "reservoir_at": "ghost-cell",
+    "steep_cells": "exact",
+}
+
+# A small case that asks for every statistic. Its cells are thin, so under the old scheme it often needs the bridge.
 EVERYTHING = {
     "cells": 10,
     "density": "4 + sin(x)",
@@ -43,4 +51,25 @@ EVERYTHING = {
     "first_passage": {"observable": "max_density", "threshold": 14.0},
     "trajectories": 45,
     "seed": 7,
+}
+
+# Cells of about 17 particles turn thin and thick again, so that their flags cannot be told from their densities.
+_BETWEEN = EVERYTHING | {"density": "17 + sin(x)", "potential": "0.2*cos(2*pi*x/10)"}
+_BETWEEN["first_passage"] = {"observable": "max_density", "threshold": 29.0}
+FLIPPING = {
+    "flipping": _BETWEEN,
+    "flipping-large": _BETWEEN
+    | {
+        "cells": [13, 11],
+        "covariance": False,
+        "first_passage": {"observable": "max_density", "threshold": 36.0},
+    },
+    "flipping-open-fluid": _BETWEEN
+    | {"model": "gaussian-core", "epsilon": 0.02, "all": {"density": 17.0}}
+    | {"first_passage": {"observable": "mean_density", "threshold": 18.0}},
+    "flipping-stopping": _BETWEEN
+    | {
+        "equilibrate": None,
+        "first_passage": _BETWEEN["first_passage"] | {"stop": True, "between_steps": True},
+    },
 }

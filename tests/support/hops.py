@@ -10,7 +10,16 @@ from tests.support.cases import plan_of
 from tests.support.exact import generator
 
 
-def lattice_generator(potential, spacing, sides, force, temperature):
+def _potential_at_side(potential, cell, axis, sign):
+    """Carried on over half a cell by the gentler of the last two slopes, if they agree in sign."""
+    line = potential[(*cell[:axis], slice(None, None, -sign), *cell[axis + 1 :])]
+    if len(line) < 3 or np.isinf(line[:3]).any():
+        return line[0]
+    slopes = -np.diff(line[:3])
+    return line[0] + (min(slopes, key=abs) / 2 if slopes.prod() > 0 else 0.0)
+
+
+def lattice_generator(potential, spacing, sides, force, temperature, reservoir_at="ghost-cell"):
     """Rates [to][from]. A side is "periodic", "no-flux" or a reservoir's count; the last state feeds those in."""
     shape, number = potential.shape, np.arange(potential.size).reshape(potential.shape)
     rates = np.zeros((potential.size + 1,) * 2)
@@ -25,8 +34,12 @@ def lattice_generator(potential, spacing, sides, force, temperature):
         ):
             continue
         beyond = potential[tuple(other)] if side == "periodic" else 0.0
-        rise = (beyond - potential[cell] - sign * force[axis] * spacing[axis]) / temperature
-        outwards, inwards = temperature / spacing[axis] ** 2 / special.exprel([rise, -rise])
+        distance = spacing[axis]
+        if side != "periodic" and reservoir_at == "side":
+            beyond, distance = _potential_at_side(potential, cell, axis, sign), distance / 2
+            side *= np.exp(-beyond / temperature)
+        rise = (beyond - potential[cell] - sign * force[axis] * distance) / temperature
+        outwards, inwards = temperature / (spacing[axis] * distance) / special.exprel([rise, -rise])
         rates[number[cell], number[cell]] -= outwards
         if side == "periodic":
             rates[number[tuple(other)], number[cell]] += outwards

@@ -5,7 +5,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import fddft_mpi as fd
 from fddft_mpi.ensemble import rare_director
@@ -20,10 +20,17 @@ RESERVOIR, STEP = 100.0, 0.01
 THRESHOLDS = {3: 125.5, 7: 140.0, 23: 176.0}  # by barrier / T
 
 
-def one_cell(threshold, observable="mean_density", **keys):
+def one_cell(threshold, observable="mean_density", between_steps=False, **keys):
+    """By default the chain of `exact_time`: reservoirs a whole cell away, and a test at the end of each step."""
     direction = "above" if threshold > RESERVOIR else "below"
-    passage = {"observable": observable, "threshold": threshold, "direction": direction}
+    passage = {
+        "observable": observable,
+        "threshold": threshold,
+        "direction": direction,
+        "between_steps": between_steps,
+    }
     own = {"cells": 1, "all": {"density": RESERVOIR}, "density": RESERVOIR, "first_passage": passage}
+    own["reservoir_at"] = "ghost-cell"
     return make_case(**own | {"integrator": "euler", "step": STEP, "sample_every": 0.05, "end": 4.0} | keys)
 
 
@@ -38,6 +45,26 @@ def exact_time(threshold, start=RESERVOIR):
     # Each row loses its exact escape, which can be far below the error of the quadrature.
     balance = np.diag(moves[:-1].sum(axis=1) + escapes[:-1]) - moves[:-1]
     return STEP + moves[-1] @ np.linalg.solve(balance, np.full(len(nodes), STEP))
+
+
+def continuous_time(threshold):
+    """Of the diffusion itself, upwards from the reservoirs' density, with those at the sides."""
+
+    def weight(rho):  # stationary, for the drift 4(R − ρ) and the variance 4(ρ + R) in unit time
+        return np.exp(2 * (RESERVOIR - rho) + 4 * RESERVOIR * np.log((rho + RESERVOIR) / (2 * RESERVOIR)))
+
+    def slowness(rho):
+        return integrate.quad(lambda below: weight(below) / (2 * (below + RESERVOIR)), 0, rho)[0] / weight(
+            rho
+        )
+
+    return integrate.quad(slowness, RESERVOIR, threshold)[0]
+
+
+def flipping_cells():
+    """Cells of 17 particles turn thin and thick again on their way to a passage that is tested between steps."""
+    passage = {"observable": "max_density", "threshold": 28.0}
+    return make_case(cells=4, density=17.0, step=0.02, sample_every=0.1, end=2.0, first_passage=passage)
 
 
 def split(case, path, repeats=8, walkers=32, progress="auto", comm=None):
