@@ -12,7 +12,7 @@ from fddft_mpi.ensemble import stopping
 from fddft_mpi.plots.phases import figures
 from fddft_mpi.plots.style import styled
 from fddft_mpi.storage.phases import VARIABLES
-from fddft_mpi.storage.variables import FORMAT_VERSION
+from fddft_mpi.version import FORMAT_VERSION
 
 ROOT = Path(__file__).parents[2]
 CASE = ["nucleation", "--set", "fluid.temperature=0.777"]

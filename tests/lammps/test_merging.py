@@ -7,7 +7,7 @@ import h5py
 import pytest
 
 import fddft_mpi as fd
-from fddft_mpi.storage.variables import FORMAT_VERSION
+from fddft_mpi.version import FORMAT_VERSION
 from tests.lammps.dumps import REAL, frame, still, write
 from tests.support.checks import assert_agree
 

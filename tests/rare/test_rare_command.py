@@ -16,7 +16,7 @@ from fddft_mpi.rare import repeat
 from fddft_mpi.rare.record import SHOOTING, WALKING
 from fddft_mpi.storage.lock import Lock
 from fddft_mpi.storage.rare import read_records
-from fddft_mpi.storage.variables import FORMAT_VERSION
+from fddft_mpi.version import FORMAT_VERSION
 from tests.support.cases import OLD_SCHEME, make_case
 from tests.support.checks import assert_same_bits
 from tests.support.rare import mean_time, one_cell, split, split_and_stop

@@ -7,7 +7,7 @@ import h5py
 import pytest
 
 import fddft_mpi as fd
-from fddft_mpi.storage.variables import FORMAT_VERSION
+from fddft_mpi.version import FORMAT_VERSION
 from tests.support.checks import assert_agree
 
 DATA = Path(__file__).parents[1] / "data"
