@@ -9,10 +9,10 @@ import numpy as np
 
 import fddft_mpi as fd
 from benchmarks.timing import sized
-from fddft_mpi.kernels.batch import Batch
-from fddft_mpi.kernels.memory import aligned_zeros, pointer
-from fddft_mpi.physics.plan import make_plan
-from fddft_mpi.solver.solver import Solver
+from fddft_mpi.domain.geometry import Batch
+from fddft_mpi.engines.fields.solver import Solver
+from fddft_mpi.planning.plan import make_plan
+from fddft_mpi.simd.memory import aligned_zeros, pointer
 
 _DRAWS = 640  # a step of 16 trajectories of 40 cells
 

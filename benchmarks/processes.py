@@ -32,8 +32,8 @@ def _peak_memory() -> float:
 
 
 def _measure(case: fd.Case) -> None:
-    from fddft_mpi.ensemble.director import Director
-    from fddft_mpi.ensemble.team import Team, world
+    from fddft_mpi.parallel.team import Team, world
+    from fddft_mpi.workflows.run.director import Director
 
     team, saves, save = Team(world()), [], Director.save
 

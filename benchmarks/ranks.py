@@ -11,10 +11,10 @@ import numpy as np
 import fddft_mpi as fd
 from benchmarks.processes import report, start
 from benchmarks.timing import rounds, spread
-from fddft_mpi.ensemble.budget import Budget, in_words
-from fddft_mpi.ensemble.worker import Report, Wave, Worker
-from fddft_mpi.physics.plan import make_plan
-from fddft_mpi.statistics.recorder import Recorder
+from fddft_mpi.measures.recorder import Recorder
+from fddft_mpi.planning.plan import make_plan
+from fddft_mpi.workflows.run.budget import Budget, in_words
+from fddft_mpi.workflows.run.worker import Report, Wave, Worker
 
 _EVEN = {"time.end": 5e6, "time.sample_every": 5e4, "ensemble.trajectories": 2048}
 # The waits are exponential, so the longest is some ten times the mean.

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from fddft_mpi.api import run
     from fddft_mpi.case.case import Case
     from fddft_mpi.case.loading import load_case
-    from fddft_mpi.storage.merging import merge
     from fddft_mpi.storage.results import Results, open_results
+    from fddft_mpi.workflows.merging import merge
 
 __all__ = [
     "Case",
@@ -39,7 +39,7 @@ _HOMES = {
     "Case": "case.case",
     "load_case": "case.loading",
     "run": "api",
-    "merge": "storage.merging",
+    "merge": "workflows.merging",
     "Results": "storage.results",
     "open_results": "storage.results",
 }

@@ -5,13 +5,13 @@ from typing import Any, Literal
 
 from fddft_mpi.case.case import Case
 from fddft_mpi.case.loading import CaseSource, read_case
-from fddft_mpi.ensemble.observables import Observables
-from fddft_mpi.ensemble.running import Request, run_on
-from fddft_mpi.ensemble.stopping import Signals
-from fddft_mpi.ensemble.team import Team, world
 from fddft_mpi.errors import InputError
-from fddft_mpi.physics.plan import FIELDS, PARTICLES
+from fddft_mpi.parallel.team import Team, world
+from fddft_mpi.planning.plan import FIELDS, PARTICLES
 from fddft_mpi.storage.results import Results, open_results
+from fddft_mpi.workflows.run.observables import Observables
+from fddft_mpi.workflows.run.running import Request, run_on
+from fddft_mpi.workflows.stopping import Signals
 
 
 def run(

@@ -7,7 +7,7 @@ from hypothesis import settings
 
 import fddft_mpi as fd
 from fddft_mpi.cli.main import main
-from fddft_mpi.ensemble import stopping
+from fddft_mpi.workflows import stopping
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")

@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from fddft_mpi.case.arrays import Centres, as_field, size
-from fddft_mpi.case.expressions import Expression, parse
-from fddft_mpi.case.field_files import read_field
 from fddft_mpi.case.schema import AXES, Field, FieldData
-from fddft_mpi.case.text import is_file
 from fddft_mpi.case.validation import LARGEST
 from fddft_mpi.errors import InputError
+from fddft_mpi.expressions.parsing import Expression, parse
+from fddft_mpi.readers.arrays import Centres, as_field, size
+from fddft_mpi.readers.field_files import read_field
+from fddft_mpi.readers.text import is_file
 
 FieldFunction = Callable[..., Any]
 

@@ -11,9 +11,9 @@ from fddft_mpi.case.case import Case, with_changes
 from fddft_mpi.case.presets import preset_names, preset_text
 from fddft_mpi.case.releases import spelt_out
 from fddft_mpi.case.schema import Settings
-from fddft_mpi.case.text import is_file, read_text
 from fddft_mpi.case.validation import validate
 from fddft_mpi.errors import InputError, suggestion
+from fddft_mpi.readers.text import is_file, read_text
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -9,9 +9,9 @@ import time
 from collections.abc import Sequence
 
 from fddft_mpi.cli.arguments import parse_arguments
-from fddft_mpi.ensemble.launcher import launcher_rank
-from fddft_mpi.ensemble.stopping import Signals
 from fddft_mpi.errors import FddftError, Stopped
+from fddft_mpi.parallel.launcher import launcher_rank
+from fddft_mpi.workflows.stopping import Signals
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -23,7 +23,7 @@ def _dispatch(arguments: Sequence[str], speaks: bool, began: float) -> None:
         # Before MPI starts: under MPICH a signal that comes earlier kills the job.
         signals = Signals()
         signals.install()
-        from fddft_mpi.ensemble.team import Team, world
+        from fddft_mpi.parallel.team import Team, world
 
         options.began, team = began, Team(world())
         with team.together():

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fddft_mpi.case.loading import load_case
-from fddft_mpi.solver.stepper import Stepper
+from fddft_mpi.engines.fields.stepper import Stepper
 
 _NODES = 7
 
@@ -16,7 +16,12 @@ def _step(paths: int, integrator: str, theta: float) -> Callable[[np.ndarray, np
         "grid": {"cells": [1, paths], "length": [1, paths * 1e9], "cross_section": 1e-9},
         "boundary": {"x_low": "no-flux", "x_high": {"density": 0.0}},
         "initial": {"density": 1.0},
-        "scheme": {"noise": "forward", "integrator": integrator, "theta": theta},
+        "scheme": {
+            "noise": "forward",
+            "integrator": integrator,
+            "theta": theta,
+            "reservoir_at": "ghost-cell",
+        },
         "time": {"end": 1.0},
     }
     stepper = Stepper(load_case(sections))

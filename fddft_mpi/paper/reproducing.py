@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
-from fddft_mpi.ensemble.progress import Progress
-from fddft_mpi.ensemble.running import Request, run_on
-from fddft_mpi.ensemble.stopping import Signals, parse_duration
-from fddft_mpi.ensemble.team import Team
 from fddft_mpi.errors import BlowUp, InputError, RunError, Stopped, suggestion
 from fddft_mpi.paper import studies
 from fddft_mpi.paper.evidence import Run
+from fddft_mpi.parallel.team import Team
+from fddft_mpi.workflows.progress import Progress
+from fddft_mpi.workflows.run.running import Request, run_on
+from fddft_mpi.workflows.stopping import Signals, parse_duration
 
 
 def choose_studies(names: Sequence[str]) -> dict[str, ModuleType]:

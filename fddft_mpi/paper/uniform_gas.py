@@ -8,9 +8,9 @@ import numpy as np
 from fddft_mpi.case.case import Case
 from fddft_mpi.case.loading import load_case
 from fddft_mpi.paper.evidence import PAPER_SCHEME
-from fddft_mpi.physics.plan import FIELDS
-from fddft_mpi.physics.predictions import predictions
+from fddft_mpi.planning.plan import FIELDS
 from fddft_mpi.storage.results import Results
+from fddft_mpi.theory.predictions import predictions
 
 CELLS, DENSITY, PARTICLES_PER_CELL = 40, 0.5, 25
 PHASES = 2 * np.pi * np.arange(1, CELLS // 2 + 1) / CELLS  # kΔx

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fddft_mpi.case.schema import AXES, Reservoir
-from fddft_mpi.physics.prediction import Prediction
 from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish, look, overlay, tint
 from fddft_mpi.plots.run import MOST_POINTS, Run, spread
 from fddft_mpi.plots.style import panels
+from fddft_mpi.theory.prediction import Prediction
 
 _MOST_VALUES = 2**24  # read for one average over cells
 

@@ -10,9 +10,9 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fddft_mpi.physics.prediction import Prediction
 from fddft_mpi.plots.run import Run
 from fddft_mpi.plots.style import MARKERS, THEORY, band
+from fddft_mpi.theory.prediction import Prediction
 
 Drawing = tuple[str, str, Figure | bytes]  # name, caption, and a figure or a GIF
 BANDS = "Bands are two standard errors."

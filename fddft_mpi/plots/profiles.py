@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fddft_mpi.case.schema import AXES
-from fddft_mpi.physics.prediction import STATIONARY
 from fddft_mpi.plots.lines import BANDS, SETTLED, Drawing, draw, finish, look, look_at, overlay, tint
 from fddft_mpi.plots.run import Run, samples_to_compare
 from fddft_mpi.plots.style import panels
+from fddft_mpi.theory.prediction import STATIONARY
 
 _LABELS = {"mean": "mean density ⟨ρ⟩", "variance": "variance of the density"}
 

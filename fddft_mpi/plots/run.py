@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from fddft_mpi.case.schema import AXES
-from fddft_mpi.physics.grid import Grid
-from fddft_mpi.physics.plan import FIELDS
-from fddft_mpi.physics.prediction import Prediction
-from fddft_mpi.physics.predictions import predictions
+from fddft_mpi.domain.grid import Grid
+from fddft_mpi.planning.plan import FIELDS
 from fddft_mpi.plots.style import COLOURS, MARKERS, literal
 from fddft_mpi.storage.destination import settings_of
 from fddft_mpi.storage.results import Results
+from fddft_mpi.theory.prediction import Prediction
+from fddft_mpi.theory.predictions import predictions
 
 MOST_POINTS = 1000  # along a line, or a side of a map
 _THEORY_TIMES = 48

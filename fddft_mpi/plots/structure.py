@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.colors import LogNorm
 
 from fddft_mpi.case.schema import AXES
-from fddft_mpi.physics.prediction import STATIONARY
-from fddft_mpi.physics.shells import Shells
+from fddft_mpi.domain.shells import Shells
 from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish, logarithmic, look, look_at, overlay, tint
 from fddft_mpi.plots.maps import finite_range, paint
 from fddft_mpi.plots.run import MOST_POINTS, Run, samples_to_compare
 from fddft_mpi.plots.style import panels
+from fddft_mpi.theory.prediction import STATIONARY
 
 _PEAKED = 30  # a peak this far above the median calls for a logarithmic scale
 

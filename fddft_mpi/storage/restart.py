@@ -7,10 +7,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from fddft_mpi.statistics.health import Health
-from fddft_mpi.statistics.ledger import BASE, HEAD, Ledger, Parked, Totals, joined
-from fddft_mpi.statistics.shelf import Shelf, blocks
-from fddft_mpi.statistics.tree import Node
+from fddft_mpi.engines.health import Health
+from fddft_mpi.reduction.ledger import BASE, HEAD, Ledger, Parked, Totals, joined
+from fddft_mpi.reduction.shelf import Shelf, blocks
+from fddft_mpi.reduction.tree import Node
 
 
 def _write_node(group: h5py.Group, samples: range, level: int, node: Node) -> Node:

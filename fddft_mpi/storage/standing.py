@@ -4,8 +4,8 @@ import dataclasses
 import math
 
 from fddft_mpi.case.schema import TargetError
-from fddft_mpi.physics.plan import Plan
-from fddft_mpi.statistics.target import CAPPED, FEWEST, MET, PENDING, Standing, judge, rung_from
+from fddft_mpi.measures.target import CAPPED, FEWEST, MET, PENDING, Standing, judge, rung_from
+from fddft_mpi.planning.plan import Plan
 from fddft_mpi.storage.destination import settings_of, trajectories_begun
 from fddft_mpi.storage.extras import Extras
 from fddft_mpi.storage.results import Results

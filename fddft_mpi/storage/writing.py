@@ -13,21 +13,21 @@ import numpy as np
 
 from fddft_mpi.case.case import to_toml
 from fddft_mpi.case.schema import AXES
-from fddft_mpi.particles.dynamics import dynamics_of
-from fddft_mpi.physics.plan import FIELDS, PARTICLES, Plan
-from fddft_mpi.physics.theory import cell_variances
-from fddft_mpi.statistics.equilibration import equilibration_warnings
-from fddft_mpi.statistics.guards import warnings_for
-from fddft_mpi.statistics.ledger import Ledger
-from fddft_mpi.statistics.passage import mean_passage_time
-from fddft_mpi.statistics.recorder import Recorder
-from fddft_mpi.statistics.shelf import blocks
-from fddft_mpi.statistics.target import Standing
+from fddft_mpi.engines.particles.dynamics import dynamics_of
+from fddft_mpi.measures.equilibration import equilibration_warnings
+from fddft_mpi.measures.guards import warnings_for
+from fddft_mpi.measures.passage import mean_passage_time
+from fddft_mpi.measures.recorder import Recorder
+from fddft_mpi.measures.target import Standing
+from fddft_mpi.planning.plan import FIELDS, PARTICLES, Plan
+from fddft_mpi.reduction.ledger import Ledger
+from fddft_mpi.reduction.shelf import blocks
 from fddft_mpi.storage import restart
 from fddft_mpi.storage.atomic import replacing
 from fddft_mpi.storage.extras import Extras
 from fddft_mpi.storage.standing import extras_of
 from fddft_mpi.storage.variables import COORDINATES, Variable, describe
+from fddft_mpi.theory.variances import cell_variances
 from fddft_mpi.version import FORMAT_VERSION, __version__
 
 _SMALLEST_CHUNK = 2**16  # bytes

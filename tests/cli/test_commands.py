@@ -7,8 +7,8 @@ import pytest
 
 import fddft_mpi as fd
 from fddft_mpi.case.presets import preset_names
-from fddft_mpi.ensemble import stopping
 from fddft_mpi.storage.lock import Lock
+from fddft_mpi.workflows import stopping
 from tests.support.cases import plan_of
 
 SMALL = ["--set", "ensemble.trajectories=8", "--set", "time.end=3e5"]

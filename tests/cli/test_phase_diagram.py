@@ -8,11 +8,11 @@ import xarray
 
 import fddft_mpi as fd
 from fddft_mpi.cli.main import main
-from fddft_mpi.ensemble import stopping
 from fddft_mpi.plots.phases import figures
 from fddft_mpi.plots.style import styled
-from fddft_mpi.storage.phases import VARIABLES
 from fddft_mpi.version import FORMAT_VERSION
+from fddft_mpi.workflows import stopping
+from fddft_mpi.workflows.phases.file import VARIABLES
 
 ROOT = Path(__file__).parents[2]
 CASE = ["nucleation", "--set", "fluid.temperature=0.777"]

@@ -97,7 +97,9 @@ def test_an_exception_on_one_rank_ends_the_job_with_one_message(tmp_path, broken
     script = f"""
 import sys
 from fddft_mpi.cli.main import main
-from fddft_mpi.ensemble import launcher, team, worker
+from fddft_mpi.parallel import launcher
+from fddft_mpi.parallel import team
+from fddft_mpi.workflows.run import worker
 if launcher.launcher_rank() == 1:
     {broken} = lambda *_: 1 / 0
 sys.exit(main(sys.argv[1:]))
@@ -131,7 +133,9 @@ def test_the_cache_falls_back_and_is_kept_apart_for_each_cpu(tmp_path):
     homeless = dict.fromkeys(
         ["HOME", "XDG_CACHE_HOME", "FDDFT_CACHE_DIR", "NUMBA_CACHE_DIR"], str(tmp_path / "file")
     )
-    ask = command(0, module=("-c", "from fddft_mpi.kernels.jit import cache_folder; print(cache_folder())"))
+    ask = command(
+        0, module=("-c", "from fddft_mpi.simd.compiling import cache_folder; print(cache_folder())")
+    )
     folders = [
         launch(ask, TMPDIR=str(tmp_path), **homeless, **cpu)[1] for cpu in ({}, {"NUMBA_CPU_NAME": "generic"})
     ]

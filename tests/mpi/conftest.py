@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from fddft_mpi.ensemble.team import Team
+from fddft_mpi.parallel.team import Team
 
 RANKS = 3
 

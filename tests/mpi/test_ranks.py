@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fddft_mpi as fd
-from fddft_mpi.ensemble import sharing
-from fddft_mpi.ensemble.team import Team
+from fddft_mpi.parallel.team import Team
+from fddft_mpi.workflows.run import sharing
 from tests.support.cases import EVERYTHING, FLIPPING, OLD_SCHEME, make_case
 from tests.support.checks import assert_same_bits
 from tests.support.interrupts import run_and_stop, small_pieces

@@ -1,6 +1,6 @@
 import pytest
 
-from fddft_mpi.ensemble.team import Team
+from fddft_mpi.parallel.team import Team
 from tests.support.checks import assert_same_bits
 from tests.support.rare import flipping_cells, one_cell, split, split_and_stop
 

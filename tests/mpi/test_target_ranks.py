@@ -1,7 +1,7 @@
 import pytest
 
 import fddft_mpi as fd
-from fddft_mpi.ensemble.team import Team
+from fddft_mpi.parallel.team import Team
 from tests.support.cases import EVERYTHING, make_case
 from tests.support.checks import assert_same_bits
 from tests.support.interrupts import run_and_stop, small_pieces

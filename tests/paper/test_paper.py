@@ -4,8 +4,8 @@ import json
 
 import pytest
 
+from fddft_mpi.engines.fields import solver
 from fddft_mpi.paper.studies import d_step_size
-from fddft_mpi.solver import solver
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import fddft_mpi as fd
-from fddft_mpi.physics.prediction import STATIONARY
-from fddft_mpi.physics.predictions import predictions
+from fddft_mpi.theory.prediction import STATIONARY
+from fddft_mpi.theory.predictions import predictions
 from tests.support import exact
 from tests.support.cases import make_case, plan_of
 from tests.support.checks import assert_estimate

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy import linalg, special
 
-from fddft_mpi.solver.solver import Solver
+from fddft_mpi.engines.fields.solver import Solver
 from tests.support.cases import plan_of
 from tests.support.exact import generator
 

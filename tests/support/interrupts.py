@@ -8,8 +8,8 @@ from unittest import mock
 import pytest
 
 import fddft_mpi as fd
-from fddft_mpi.ensemble.budget import Budget
-from fddft_mpi.ensemble.director import Director
+from fddft_mpi.workflows.run.budget import Budget
+from fddft_mpi.workflows.run.director import Director
 
 
 @contextlib.contextmanager

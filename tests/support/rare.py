@@ -8,11 +8,11 @@ import pytest
 from scipy import integrate, stats
 
 import fddft_mpi as fd
-from fddft_mpi.ensemble import rare_director
-from fddft_mpi.ensemble.rare_running import Splitting, run_rare
-from fddft_mpi.ensemble.running import Request
-from fddft_mpi.ensemble.stopping import Signals
-from fddft_mpi.ensemble.team import Team
+from fddft_mpi.parallel.team import Team
+from fddft_mpi.workflows.rare import director as rare_director
+from fddft_mpi.workflows.rare.running import Splitting, run_rare
+from fddft_mpi.workflows.run.running import Request
+from fddft_mpi.workflows.stopping import Signals
 from tests.support.cases import make_case
 from tests.support.checks import assert_within_errors
 

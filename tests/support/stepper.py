@@ -1,4 +1,4 @@
-from fddft_mpi.solver import stepper
+from fddft_mpi.engines.fields import stepper
 
 
 class Stepper(stepper.Stepper):

@@ -10,6 +10,6 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from fddft_mpi.ensemble.estimate import check
+    from fddft_mpi.workflows.run.estimate import check
 
     print(check(case_of(options)))

@@ -25,7 +25,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from fddft_mpi.lammps.importing import Request, import_dumps
+    from fddft_mpi.workflows.lammps.importing import Request, import_dumps
 
     request = Request(
         dumps=options.dumps,

@@ -13,8 +13,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from fddft_mpi.storage.merging import merge
     from fddft_mpi.storage.summary import describe, summarise
+    from fddft_mpi.workflows.merging import merge
 
     results = merge(options.files, options.output, overwrite=options.overwrite)
     for warning in results.warnings:

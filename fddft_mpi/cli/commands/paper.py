@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from fddft_mpi.cli.options import add_running
 
 if TYPE_CHECKING:
-    from fddft_mpi.ensemble.stopping import Signals
-    from fddft_mpi.ensemble.team import Team
+    from fddft_mpi.parallel.team import Team
+    from fddft_mpi.workflows.stopping import Signals
 
 PURPOSE = "run the paper's studies, and give figures and verdicts"
 

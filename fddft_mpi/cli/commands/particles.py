@@ -5,8 +5,8 @@ from fddft_mpi.cli.commands import run
 from fddft_mpi.cli.options import add_case, add_output, add_running
 
 if TYPE_CHECKING:
-    from fddft_mpi.ensemble.stopping import Signals
-    from fddft_mpi.ensemble.team import Team
+    from fddft_mpi.parallel.team import Team
+    from fddft_mpi.workflows.stopping import Signals
 
 PURPOSE = "run a case by Brownian particles, with the same statistics"
 

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 from fddft_mpi.cli.options import add_case, add_output, add_running, case_of
 
 if TYPE_CHECKING:
-    from fddft_mpi.ensemble.stopping import Signals
-    from fddft_mpi.ensemble.team import Team
+    from fddft_mpi.parallel.team import Team
+    from fddft_mpi.workflows.stopping import Signals
 
 PURPOSE = "find the mean time to statistics.first_passage, where waiting for it would take too long"
 
@@ -29,8 +29,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def execute_together(options: Namespace, team: "Team", signals: "Signals") -> None:
-    from fddft_mpi.ensemble.rare_running import Splitting, run_rare
-    from fddft_mpi.ensemble.running import Request
+    from fddft_mpi.workflows.rare.running import Splitting, run_rare
+    from fddft_mpi.workflows.run.running import Request
 
     request = Request(
         read_case=lambda remembered: case_of(options, remembered),

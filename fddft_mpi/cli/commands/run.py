@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 from fddft_mpi.cli.options import add_case, add_output, add_running, case_of
 
 if TYPE_CHECKING:
-    from fddft_mpi.ensemble.stopping import Signals
-    from fddft_mpi.ensemble.team import Team
+    from fddft_mpi.parallel.team import Team
+    from fddft_mpi.workflows.stopping import Signals
 
 PURPOSE = "run a case, or carry on with it (the default)"
 
@@ -17,7 +17,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def execute_together(options: Namespace, team: "Team", signals: "Signals", source: str = "fields") -> None:
-    from fddft_mpi.ensemble.running import Request, run_on
+    from fddft_mpi.workflows.run.running import Request, run_on
 
     request = Request(
         read_case=lambda remembered: case_of(options, remembered),

@@ -10,9 +10,9 @@ from fddft_mpi.case.loading import load_case
 from fddft_mpi.paper.drawing import PARTICLE_LOOK, look, points, relative_distance, spread_of
 from fddft_mpi.paper.evidence import PAPER_SCHEME, Evidence, Run, Verdict, within_errors
 from fddft_mpi.paper.uniform_gas import CELLS, DENSITY, PHASES, deviation, gas, run_name
-from fddft_mpi.physics.plan import FIELDS, PARTICLES
-from fddft_mpi.physics.predictions import predictions
+from fddft_mpi.planning.plan import FIELDS, PARTICLES
 from fddft_mpi.plots.style import THEORY, panels
+from fddft_mpi.theory.predictions import predictions
 
 TITLE = "The advected step and the hybrid threshold"
 _UPWIND, _CHOSEN, _CENTRAL, _OURS = (

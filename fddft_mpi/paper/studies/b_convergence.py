@@ -10,7 +10,7 @@ from fddft_mpi.case.loading import load_case
 from fddft_mpi.paper.drawing import look, order_of
 from fddft_mpi.paper.evidence import Evidence, Run, Verdict
 from fddft_mpi.paper.uniform_gas import INTEGRATORS
-from fddft_mpi.physics.plan import make_plan
+from fddft_mpi.planning.plan import make_plan
 from fddft_mpi.plots.style import panels
 
 TITLE = "Convergence and cost"
@@ -24,7 +24,7 @@ def runs(quick: bool) -> dict[str, Run]:
 
 def _seconds_a_step(scheme: dict[str, Any], cells: int, cell_steps: float) -> float:
     """For one trajectory, with enough particles that no step fails. The least processor time of three tries."""
-    from fddft_mpi.solver.solver import Solver
+    from fddft_mpi.engines.fields.solver import Solver
 
     trajectories = 16 if cells < 1000 else 1
     steps = max(4, round(cell_steps / (cells * trajectories)))

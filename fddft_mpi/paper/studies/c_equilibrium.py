@@ -20,11 +20,11 @@ from fddft_mpi.paper.uniform_gas import (
     gas,
     run_name,
 )
-from fddft_mpi.physics.plan import FIELDS, PARTICLES
-from fddft_mpi.physics.prediction import STATIONARY, Prediction
-from fddft_mpi.physics.predictions import predictions
+from fddft_mpi.planning.plan import FIELDS, PARTICLES
 from fddft_mpi.plots.style import THEORY, panels
 from fddft_mpi.storage.results import Results
+from fddft_mpi.theory.prediction import STATIONARY, Prediction
+from fddft_mpi.theory.predictions import predictions
 
 TITLE = "The ideal gas in equilibrium"
 _SIGNED, _HOPPING = "Heun, signed", "hopping"

@@ -126,8 +126,8 @@ def _landscape_verdicts(ours: "Results") -> Iterator[Verdict]:
 
 
 def examine(evidence: Evidence) -> Iterator[Verdict]:
-    from fddft_mpi.storage.phases import write_phase_diagram
     from fddft_mpi.storage.results import Results
+    from fddft_mpi.workflows.phases.file import write_phase_diagram
 
     with contextlib.ExitStack() as files:
 

@@ -115,7 +115,7 @@ def _order_verdict(name: str, series: list["Results"]) -> Verdict:
 
 def _path_verdicts(name: str, series: list["Results"]) -> Iterator[Verdict]:
     """At the highest supersaturation, where the trajectories have had the time to fill the box."""
-    from fddft_mpi.physics.grand_potential import GrandPotential
+    from fddft_mpi.theory.grand_potential import GrandPotential
 
     s, densities = SUPERSATURATIONS[-1], series[-1]["trajectory_density"]
     model, count = model_at(s), len(densities)

@@ -1,0 +1,1 @@
+"""The grid, its sides and solids, and how fields on it lie in memory."""

@@ -1,0 +1,1 @@
+"""The free energy: its terms, their sum on the grid, and the thermodynamics of the bulk."""

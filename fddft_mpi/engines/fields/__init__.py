@@ -1,0 +1,1 @@
+"""Densities that move by fluxes."""

@@ -1,0 +1,193 @@
+"""Advances trajectories. A trajectory depends on the case, the seed and its index alone."""
+
+import functools
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fddft_mpi.case.schema import Settings
+from fddft_mpi.domain.geometry import Batch, Count
+from fddft_mpi.energy.energy_setup import MATRIX_CELLS
+from fddft_mpi.energy.model import Model
+from fddft_mpi.engines.fields.scheme_setup import build_batch
+from fddft_mpi.engines.health import Health
+from fddft_mpi.engines.hopping.hopping_setup import Uncountable
+from fddft_mpi.errors import BlowUp
+from fddft_mpi.planning.plan import Plan
+from fddft_mpi.planning.rounding import is_thin, whole_and_fractions
+from fddft_mpi.random.placement import round_at_random
+from fddft_mpi.simd.vectors import WIDTH
+from fddft_mpi.stepping import lanes, loop
+from fddft_mpi.stepping.clock import Clock
+
+_STEPS_BETWEEN_REGROUPING = 256
+
+
+@dataclass
+class Samples:
+    density: np.ndarray  # [trajectory][sample][cell]
+    totals: np.ndarray  # [trajectory][sample][particles, free energy]
+
+
+def lane_count(model: Model, settings: Settings) -> int:
+    """Small grids fill a vector with trajectories, others with cells. The number of ranks plays no part."""
+    alone = (
+        settings.scheme.theta > 0 or settings.scheme.noise == "none" or model.potential.function is not None
+    )
+    return 1 if alone or model.grid.cells > MATRIX_CELLS else WIDTH
+
+
+def start_generator(settings: Settings, trajectory: int) -> "np.random.Generator":
+    return np.random.Generator(np.random.Philox(key=[settings.ensemble.seed, trajectory]))
+
+
+def draw_counts(random: "np.random.Generator", expected: np.ndarray, sample: str) -> np.ndarray:
+    """Whole numbers for the cells. Without sampling, each is rounded up or down so that its mean is exact."""
+    if sample == "none":
+        whole, fractions = whole_and_fractions(expected)
+        return whole + round_at_random(fractions, random.random(len(whole) + 1))
+    if sample == "poisson":
+        return random.poisson(expected)
+    return random.multinomial(round(expected.sum()), expected / expected.sum())
+
+
+def round_thin_cells(random: "np.random.Generator", expected: np.ndarray) -> np.ndarray:
+    """The fullest cell, if it is thick, makes up for the rounding of the total."""
+    thin, counts = is_thin(expected), expected.copy()
+    counts[thin] = draw_counts(random, expected[thin], "none")
+    if not thin.all():
+        counts[expected.argmax()] += expected[thin].sum() - counts[thin].sum()
+    return counts
+
+
+class Solver:
+    def __init__(self, plan: Plan) -> None:
+        model, settings, schedule = plan.model, plan.settings, plan.schedule
+        self._model, self._settings, self._schedule = model, settings, schedule
+        self._faults: list[BaseException] = []
+        self._build = lambda count: build_batch(plan, count, self._faults)
+        self.lanes = lane_count(model, settings)
+        self.batch = self._build(self.lanes)
+        self._repairer = self.batch if self.batch.lanes_are_free else self.single
+        self._rounds, self._hops = plan.rounds_start, settings.scheme.noise == "hopping"
+        self._all_alike = settings.scheme.noise == settings.initial.sample == "none"
+        self._clock = Clock(schedule.step, schedule.regular_steps, schedule.last_step)
+
+    @functools.cached_property
+    def single(self) -> Batch:
+        """A batch of one lane."""
+        return self.batch if self.lanes == 1 else self._build(1)
+
+    def warm_up(self) -> None:
+        """Compile, or load from the cache, the loop over steps. The passes are ready already."""
+        if self._hops or self._rounds:
+            round_at_random(np.zeros(1), np.zeros(2))
+        self.advance(0, np.empty((0, self._model.grid.cells)), np.empty(0), 0, 1)
+
+    def start(self, trajectories: range) -> np.ndarray:
+        """Initial densities, [trajectory][cell]."""
+        density, sample = self._model.initial.ravel(), self._settings.initial.sample
+        densities = np.tile(density, (len(trajectories), 1))
+        particles = density * self._model.grid.cell_volume
+        if (sample != "none" or self._hops or self._rounds) and particles.any():
+            for row, index in zip(densities, trajectories, strict=True):
+                random = start_generator(self._settings, index)
+                only_thin = sample == "none" and not self._hops
+                row[:] = (
+                    round_thin_cells(random, particles)
+                    if only_thin
+                    else draw_counts(random, particles, sample)
+                )
+            densities /= self._model.grid.cell_volume
+        return densities
+
+    def start_state(self, trajectories: range) -> dict[str, np.ndarray]:
+        density = self.start(trajectories)
+        return {"density": density} | (
+            {"thin": self.no_flags(density)} if self.batch.keeps_thin_flags else {}
+        )
+
+    def no_flags(self, densities: np.ndarray) -> np.ndarray:
+        """The flags of trajectories with no past. The first step marks the cells that are thin."""
+        return np.zeros((len(densities), densities.shape[1] * self.batch.keeps_thin_flags), np.uint8)
+
+    def advance_state(
+        self, first: int, state: dict[str, np.ndarray], start: int, stop: int
+    ) -> tuple[Samples, Health]:
+        return self.advance(first, state["density"], state["arrival"], start, stop, state.get("thin"))
+
+    def advance(
+        self,
+        first: int,
+        densities: np.ndarray,
+        arrivals: np.ndarray,
+        start: int,
+        stop: int,
+        thin: np.ndarray | None = None,
+    ) -> tuple[Samples, Health]:
+        """Take trajectories `first`, `first` + 1, ... from step `start` to step `stop`, in place."""
+        if self._all_alike and len(densities) > 1:
+            return self._advance_one_for_all(first, densities, arrivals, start, stop)
+        wanted = self._schedule.samples_between(start, stop)
+        steps, count = self._schedule.sample_steps[wanted.start : wanted.stop], len(densities)
+        samples = Samples(np.empty((count, len(steps), densities.shape[1])), np.empty((count, len(steps), 2)))
+        thin, taken = self.no_flags(densities) if thin is None else thin, 0
+        tallies = [batch.counts for batch in {self.batch, self._repairer}]
+        for tally in tallies:
+            tally[:] = 0
+        lowest = float(densities.min()) if start == 0 and count else math.inf
+        chosen, began = np.arange(count), time.perf_counter()
+        regroups = self.batch.stop_at_passage and not self.batch.lanes_are_free
+        while start < stop or taken < len(steps):
+            until = stop
+            if regroups:
+                # Those still running share vectors, and those that have stopped cost no steps.
+                stopped = ~np.isnan(arrivals)
+                chosen = np.argsort(stopped, kind="stable")
+                until = stop if stopped.all() else min(stop, start + _STEPS_BETWEEN_REGROUPING)
+            due = int(np.searchsorted(steps, until, "right"))
+            if due == taken and regroups:
+                chosen = chosen[: count - stopped.sum()]
+            reached, row, t = loop.advance(
+                *(self.batch, self._repairer, self._clock, first, chosen, densities, thin, arrivals),
+                *(start, until, steps[:due], taken, samples.density),
+            )
+            if self._faults:
+                raise self._faults[0]
+            if row >= 0:
+                raise (Uncountable if self._hops and not self._model.interacts else BlowUp)(first + row, t)
+            start, taken, lowest = until, due, min(lowest, reached)
+        lanes.measure(
+            self.batch, samples.density, self._schedule.times[wanted.start : wanted.stop], samples.totals
+        )
+        if self._faults:
+            raise self._faults[0]
+        if not (bounded := np.abs(samples.totals) < 1e75).all():
+            row, sample, _ = np.argwhere(~bounded)[0]
+            raise BlowUp(first + row, self._schedule.times[wanted[sample]])
+        counts = np.sum(tallies, axis=0)
+        return samples, Health(
+            halvings=int(counts[Count.HALVINGS]),
+            fallbacks=int(counts[Count.FALLBACKS]),
+            minimum_density=lowest,
+            densest=self._densest(samples.density),
+            solver_seconds=time.perf_counter() - began,
+        )
+
+    def _advance_one_for_all(
+        self, first: int, densities: np.ndarray, arrivals: np.ndarray, start: int, stop: int
+    ) -> tuple[Samples, Health]:
+        one, health = self.advance(first, densities[:1], arrivals[:1], start, stop)
+        count, densities[1:], arrivals[1:] = len(densities), densities[0], arrivals[0]
+        health = replace(health, halvings=health.halvings * count, fallbacks=health.fallbacks * count)
+        return Samples(one.density.repeat(count, axis=0), one.totals.repeat(count, axis=0)), health
+
+    def _densest(self, samples: np.ndarray) -> float:
+        """Over pairs of cells: one cell's spike is no stiffer than its mean with a neighbour."""
+        if not (self._model.interacts and samples.size):
+            return 0.0
+        return float(
+            (samples[..., 1:] + samples[..., :-1]).max() / 2 if samples.shape[-1] > 1 else samples.max()
+        )

@@ -1,0 +1,1 @@
+"""Whole particles that hop between cells."""

@@ -1,0 +1,1 @@
+"""Brownian particles, counted in cells."""

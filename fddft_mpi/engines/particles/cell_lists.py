@@ -1,0 +1,136 @@
+"""Pair forces by cell lists. Their cells are called boxes, to tell them from the grid's."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from fddft_mpi.engines.particles.swarm import Swarm
+from fddft_mpi.simd.compiling import inline, routine
+from fddft_mpi.simd.maths import lane_sum
+from fddft_mpi.simd.memory import Pointer, load, store
+from fddft_mpi.simd.vectors import WIDTH, VectorType, cast, fma, lane_numbers, minimum, splat, sqrt, where
+
+
+@intrinsic
+def _look_up(_typing: Any, table: Any, place: Any) -> Any:
+    """The entries on either side of each place, and how far between them it lies. Unchecked."""
+    result = types.UniTuple(VectorType(table.dtype), 3)
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        word, double_word = ir.IntType(32), ir.IntType(64)
+        indices = builder.fptosi(values[1], ir.VectorType(word, WIDTH))
+        both = ir.Constant(ir.VectorType(double_word, WIDTH), ir.Undefined)
+        for lane in map(word, range(WIDTH)):  # one read brings two neighbouring entries
+            address = builder.gep(values[0], [builder.extract_element(indices, lane)])
+            entries = builder.load(builder.bitcast(address, double_word.as_pointer()), align=4)
+            both = builder.insert_element(both, entries, lane)
+        both = builder.bitcast(both, ir.VectorType(ir.FloatType(), 2 * WIDTH))
+        sides = [
+            builder.shuffle_vector(both, both, ir.Constant(indices.type, list(range(side, 2 * WIDTH, 2))))
+            for side in (0, 1)
+        ]
+        share = builder.fsub(values[1], builder.sitofp(indices, values[1].type))
+        return context.make_tuple(builder, result, [*sides, share])
+
+    return result(table, place), emit
+
+
+@routine
+def _sort(s: Swarm, x: Pointer) -> None:
+    count, boxes, starts = s.count[0], s.boxes[0] * s.boxes[1] * s.boxes[2], s.box_starts
+    for box in range(boxes + 2):
+        starts[box] = 0
+    for i in range(count):
+        box = 0
+        for axis in range(s.axes):
+            along = s.boxes[axis]
+            box = box * along + min(int(x[axis * s.capacity + i] * (along / s.length[axis])), along - 1)
+        s.box_of[i] = box
+        starts[box + 2] += 1
+    companions = 0
+    for box in range(2, boxes + 2):
+        companions += starts[box] * (starts[box] - 1)
+        starts[box] += starts[box - 1]
+    s.crowding[0] = companions / (max(count, 1) * s.box_volume)
+    for i in range(count):
+        place = starts[s.box_of[i] + 1]
+        starts[s.box_of[i] + 1] += 1
+        s.order[place] = i
+        for axis in range(s.axes):
+            s.sorted_positions[axis * (s.capacity + WIDTH) + place] = x[axis * s.capacity + i]
+
+
+@routine
+def _list_runs(s: Swarm, box: int) -> int:
+    """The stretches of the sorted particles that a box must meet, its own first. Gives their number."""
+    home = (box // (s.boxes[1] * s.boxes[2]), box // s.boxes[2] % s.boxes[1], box % s.boxes[2])
+    runs = 0
+    for neighbour in range(s.neighbours[0]):
+        other, inside, same_image = 0, True, runs > 0
+        for axis in range(s.axes):
+            index, shift = home[axis] + s.neighbours[1 + 3 * neighbour + axis], 0.0
+            if not 0 <= index < s.boxes[axis]:
+                inside &= s.periodic[axis] != 0
+                index, shift = index % s.boxes[axis], index // s.boxes[axis] * s.length[axis]
+            other = other * s.boxes[axis] + index
+            s.run_shifts[3 * runs + axis] = shift
+            same_image = same_image and shift == s.run_shifts[3 * runs - 3 + axis]
+        start, stop = s.box_starts[other], s.box_starts[other + 1]
+        if inside and start < stop:
+            if same_image and s.runs[2 * runs - 1] == start:
+                s.runs[2 * runs - 1] = stop
+            else:
+                s.runs[2 * runs], s.runs[2 * runs + 1] = start, stop
+                runs += 1
+    return runs
+
+
+@inline
+def _meet(s: Swarm, i: int, runs: int) -> None:
+    """Add the forces between particle i and its partners to both."""
+    row, positions, forces = s.capacity + WIDTH, s.sorted_positions, s.sorted_forces
+    zero, lanes = splat(np.float32(0.0)), cast(lane_numbers(), np.int32)
+    sum_x, sum_y, sum_z = zero, zero, zero
+    for run in range(runs):
+        x, y = positions[i] - s.run_shifts[3 * run], positions[row + i] - s.run_shifts[3 * run + 1]
+        z, stop = positions[2 * row + i] - s.run_shifts[3 * run + 2], s.runs[2 * run + 1]
+        for j in range(s.runs[2 * run] if run else i + 1, stop, WIDTH):
+            dx = cast(x - load(positions, j), np.float32)
+            dy = cast(y - load(positions, row + j), np.float32) if s.axes > 1 else zero
+            dz = cast(z - load(positions, 2 * row + j), np.float32) if s.axes > 2 else zero
+            r = sqrt(fma(dx, dx, fma(dy, dy, dz * dz))) if s.axes > 1 else abs(dx)
+            place = minimum(r * (s.pair_intervals / s.pair_range), s.pair_intervals)
+            below, above, share = _look_up(s.pair_table, place)
+            strength = where(lanes < min(stop - j, WIDTH), fma(above - below, share, below), zero)
+            sum_x = fma(strength, dx, sum_x)
+            store(forces, j, fma(-strength, dx, load(forces, j)))
+            if s.axes > 1:
+                sum_y = fma(strength, dy, sum_y)
+                store(forces, row + j, fma(-strength, dy, load(forces, row + j)))
+            if s.axes > 2:
+                sum_z = fma(strength, dz, sum_z)
+                store(forces, 2 * row + j, fma(-strength, dz, load(forces, 2 * row + j)))
+    forces[i] += lane_sum(sum_x)
+    if s.axes > 1:
+        forces[row + i] += lane_sum(sum_y)
+    if s.axes > 2:
+        forces[2 * row + i] += lane_sum(sum_z)
+
+
+def pair_forces(s: Swarm, x: Pointer, out: Pointer, h: float, t: float) -> int:
+    row = s.capacity + WIDTH
+    _sort(s, x)
+    for i in range(s.axes * row):
+        s.sorted_forces[i] = 0.0
+    for box in range(s.boxes[0] * s.boxes[1] * s.boxes[2]):
+        if s.box_starts[box] < s.box_starts[box + 1]:
+            runs = _list_runs(s, box)
+            for i in range(s.box_starts[box], s.box_starts[box + 1]):
+                _meet(s, i, runs)
+    for axis in range(s.axes):
+        for i in range(s.count[0]):
+            out[axis * s.capacity + s.order[i]] = s.force[axis] + s.sorted_forces[axis * row + i]
+    return 0

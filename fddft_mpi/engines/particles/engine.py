@@ -1,0 +1,122 @@
+"""Advances trajectories of particles. A trajectory depends on the case, the seed and its index alone."""
+
+import math
+import time
+
+import numpy as np
+
+from fddft_mpi.engines.fields.solver import Samples, draw_counts, start_generator
+from fddft_mpi.engines.health import Health
+from fddft_mpi.engines.particles import brownian
+from fddft_mpi.engines.particles.dynamics import dynamics_of
+from fddft_mpi.engines.particles.swarm_setup import build_swarm
+from fddft_mpi.planning.plan import Plan
+from fddft_mpi.random.placement import round_at_random
+from fddft_mpi.reduction.tree import Arrays
+from fddft_mpi.stepping.clock import Clock
+
+
+class ParticleEngine:
+    """A state holds `positions`, [trajectory][axis][particle], of which the first `count` are real."""
+
+    lanes = 1
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._model, self._schedule = plan, plan.model, plan.schedule
+        self._dynamics, self._passage = dynamics_of(plan), plan.settings.statistics.first_passage
+        self._faults: list[BaseException] = []
+        self.swarm = build_swarm(plan, self._faults)
+        self._clock = Clock(plan.schedule.step, plan.schedule.regular_steps, plan.schedule.last_step)
+        self._expected = self._model.initial.ravel() * self._model.grid.cell_volume
+
+    def warm_up(self) -> None:
+        round_at_random(np.zeros(1), np.zeros(2))
+        self._run(0, self.start_state(range(0)), np.arange(0), 0, 0, np.arange(0))
+
+    def start_state(self, trajectories: range) -> Arrays:
+        grid, spacing = self._model.grid, self._dynamics.landscape.spacing[:, None]
+        positions = np.zeros((len(trajectories), grid.axes, self._dynamics.capacity))
+        counts = np.zeros(len(trajectories))
+        for row, index in enumerate(trajectories):
+            random = start_generator(self._plan.settings, index)
+            in_cells = draw_counts(random, self._expected, self._plan.settings.initial.sample)
+            cells = np.repeat(np.arange(grid.cells), in_cells)
+            corners, counts[row] = np.array(np.unravel_index(cells, grid.shape)), len(cells)
+            positions[row, :, : len(cells)] = (corners + random.random(corners.shape)) * spacing
+        return {"positions": positions, "count": counts}
+
+    def _run(
+        self, first: int, state: Arrays, chosen: np.ndarray, start: int, stop: int, sample_steps: np.ndarray
+    ) -> np.ndarray:
+        densities = np.empty((len(state["count"]), len(sample_steps), self._model.grid.cells))
+        brownian.advance(
+            *(self.swarm, self._clock, first, chosen, state["positions"], state["count"]),
+            *(start, stop, sample_steps, densities),
+        )
+        if self._faults:
+            raise self._faults[0]
+        return densities
+
+    def _free_energies(self, densities: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The discrete E of [trajectory][sample][cell]."""
+        model, grid = self._model, self._model.grid
+        each = np.log(np.maximum(densities, 1 / grid.cell_volume))  # empty cells count for nothing
+        each -= 1
+        each *= model.temperature
+        moments = times if model.potential.moves else times[:1]
+        each += np.reshape([model.potential.at(t) for t in moments], (-1, grid.cells))
+        for place in np.ndindex(densities.shape[:2]) if model.kernel else ():
+            each[place] += 0.5 * model.pair_potential(densities[place].reshape(grid.shape)).ravel()
+        each *= densities
+        return each.sum(axis=2) * grid.cell_volume
+
+    def _passed(self, densities: np.ndarray, counts: np.ndarray, t: float) -> np.ndarray:
+        assert self._passage
+        if self._passage.observable == "max_density":
+            values = densities.max(axis=(1, 2))
+        elif self._passage.observable == "mean_density":
+            values = counts / (densities.shape[2] * self._model.grid.cell_volume)
+        else:
+            values = self._free_energies(densities, np.array([t]))[:, 0]
+        threshold = self._passage.threshold
+        return values > threshold if self._passage.direction == "above" else values < threshold
+
+    def _watch(
+        self, first: int, state: Arrays, start: int, stop: int, sample_steps: np.ndarray
+    ) -> np.ndarray:
+        """Test for a first passage after every step. A trajectory that stops keeps its positions."""
+        arrivals, everyone, clock = state["arrival"], np.arange(len(state["count"])), self._clock
+        samples = np.empty((len(everyone), len(sample_steps), self._model.grid.cells))
+        step = start
+        while step <= stop and len(waiting := np.flatnonzero(np.isnan(arrivals))):
+            moving = waiting if self._plan.stops_at_passage else everyone
+            densities = self._run(first, state, moving, max(step - 1, start), step, np.array([step]))
+            regular = min(step, clock.regular_steps)
+            t = regular * clock.step + (step - regular) * clock.last_step
+            arrivals[waiting[self._passed(densities[waiting], state["count"][waiting], t)]] = t
+            for sample in np.flatnonzero(sample_steps == step):
+                samples[:, sample] = self._run(first, state, everyone, step, step, np.array([step]))[:, 0]
+            step += 1
+        rest, reached = sample_steps >= step, max(step - 1, start)
+        if self._plan.stops_at_passage:
+            samples[:, rest] = self._run(first, state, everyone, reached, reached, np.array([reached]))
+        else:
+            samples[:, rest] = self._run(first, state, everyone, reached, stop, sample_steps[rest])
+        return samples
+
+    def advance_state(self, first: int, state: Arrays, start: int, stop: int) -> tuple[Samples, Health]:
+        wanted, began = self._schedule.samples_between(start, stop), time.perf_counter()
+        all_steps, counts = self._schedule.sample_steps, state["count"]
+        steps = all_steps[wanted.start : wanted.stop]
+        if self._dynamics.leaps:  # between samples, positions wait at the last one
+            start, stop = all_steps[np.searchsorted(all_steps, [start, stop], "right") - 1].tolist()
+        if self._passage:
+            densities = self._watch(first, state, start, stop, steps)
+        else:
+            densities = self._run(first, state, np.arange(len(counts)), start, stop, steps)
+        totals = np.empty((*densities.shape[:2], 2))
+        totals[..., 0] = counts[:, None]
+        totals[..., 1] = self._free_energies(densities, self._schedule.times[wanted.start : wanted.stop])
+        return Samples(densities, totals), Health(
+            minimum_density=float(densities.min(initial=math.inf)), solver_seconds=time.perf_counter() - began
+        )

@@ -1,0 +1,105 @@
+"""Lays a plan out for the particles' kernels."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from fddft_mpi.case.schema import AXES
+from fddft_mpi.energy.energy_setup import python_pass
+from fddft_mpi.engines.particles import cell_lists
+from fddft_mpi.engines.particles.dynamics import dynamics_of
+from fddft_mpi.engines.particles.landscape import Landscape
+from fddft_mpi.engines.particles.pairs import INTERVALS, Pairs
+from fddft_mpi.engines.particles.substeps import LONGEST_DRIFT
+from fddft_mpi.engines.particles.swarm import Swarm
+from fddft_mpi.expressions.derivatives import derivative
+from fddft_mpi.expressions.generated import HEADER, formula_of, load_pass
+from fddft_mpi.expressions.parsing import Expression
+from fddft_mpi.planning.plan import Plan
+from fddft_mpi.random import placement
+from fddft_mpi.random.streams import DRAWS_AT_ONCE
+from fddft_mpi.simd.memory import aligned_zeros
+from fddft_mpi.simd.vectors import WIDTH
+
+_REMEMBERED_TABLE_BYTES = 16 * 2**20
+
+
+def _expression_pass(energy: Expression, axes: int) -> Callable[..., int]:
+    """V and −∇V. A slope such as that of sqrt(max(x, 0)) can be 0 × ∞; it counts as 0."""
+    slopes = [derivative(energy, name) for name in AXES[:axes]]
+    names: dict[Expression, str] = {}
+    lines = []
+    for node in dict.fromkeys(node for output in (energy, *slopes) for node in output.nodes()):
+        if node.operation in AXES:
+            axis = AXES.index(node.operation)
+            formula = f"load(source, {axis} * b.capacity + i) + b.origin[{axis}]"
+        elif (
+            node.operation == "/" and 1e-300 < abs(node.operands[1].value) < 1e300
+        ):  # only numbers have a value
+            formula = f"{names[node.operands[0]]} * {1 / node.operands[1].value!r}"  # dividing is slow
+        else:
+            formula = formula_of(node, [names[operand] for operand in node.operands])
+        names[node] = f"v{len(names)}"
+        lines.append(f"{names[node]} = {formula}")
+    lines.append(f"store(out, i, {names[energy]})")
+    for row, slope in enumerate(map(names.get, slopes), 1):
+        lines.append(f"store(out, {row} * b.capacity + i, where(abs({slope}) < inf, -{slope}, 0.0))")
+    body = "".join(f"        {line}\n" for line in lines)
+    return load_pass(f"{HEADER}    for i in range(0, b.count[0], WIDTH):\n{body}    return 0\n")
+
+
+def _describe_potential(swarm: Swarm, landscape: Landscape, faults: list[BaseException]) -> None:
+    swarm.has_potential, swarm.has_moving_potential = True, landscape.moves
+    if landscape.expression:
+        swarm.evaluate = _expression_pass(landscape.expression, swarm.axes)
+        return
+    swarm.evaluate, swarm.table = placement.interpolate, landscape.table(0.0)
+    if landscape.moves:
+        # One trajectory after another asks for the same moments.
+        table_at = functools.lru_cache(_REMEMBERED_TABLE_BYTES // (swarm.table.nbytes + 256))(landscape.table)
+
+        def move(_source: np.ndarray, table: np.ndarray, t: float) -> None:
+            if not faults:
+                table[:] = table_at(t).ravel()
+
+        swarm.move_table, swarm.has_moving_table = python_pass(move, swarm.table.size, faults), True
+
+
+def _describe_pairs(swarm: Swarm, pairs: Pairs) -> None:
+    missing, runs = (0, 3 - swarm.axes), len(pairs.neighbours) + 1
+    swarm.pair_forces, swarm.has_pairs = cell_lists.pair_forces, True
+    swarm.pair_table, swarm.pair_intervals, swarm.pair_range = pairs.table, INTERVALS, pairs.range
+    swarm.boxes, swarm.box_volume = np.pad(pairs.boxes, missing, constant_values=1), pairs.box_volume
+    swarm.neighbours = np.r_[len(pairs.neighbours), np.pad(pairs.neighbours, [(0, 0), missing]).ravel()]
+    swarm.crowding, swarm.pair_substep, swarm.usual_crowding = [0.0], pairs.substep, pairs.usual_crowding
+    swarm.later_push, swarm.predicted = (aligned_zeros(swarm.axes * swarm.capacity) for _ in range(2))
+    swarm.box_starts, swarm.order = np.zeros(pairs.boxes.prod() + 2, int), np.zeros(swarm.capacity, int)
+    swarm.sorted_positions = aligned_zeros(3 * (swarm.capacity + WIDTH))
+    swarm.sorted_forces = aligned_zeros(3 * (swarm.capacity + WIDTH), np.float32)
+    swarm.runs, swarm.run_shifts = np.zeros(2 * runs, int), np.zeros(3 * runs)
+
+
+def build_swarm(plan: Plan, faults: list[BaseException]) -> Swarm:
+    """What a Python potential raises goes to `faults`."""
+    swarm, model, dynamics = Swarm(), plan.model, dynamics_of(plan)
+    grid, landscape, size = model.grid, dynamics.landscape, model.grid.axes * dynamics.capacity
+    swarm.axes, swarm.capacity, swarm.count = grid.axes, dynamics.capacity, [0]
+    swarm.shape, swarm.periodic, swarm.cell_volume = grid.shape, grid.periodic, grid.cell_volume
+    swarm.origin, swarm.length = landscape.origin, landscape.length
+    swarm.temperature, swarm.force, swarm.seed = model.temperature, model.force, plan.settings.ensemble.seed
+    swarm.is_free, swarm.leaps = dynamics.is_free, dynamics.leaps
+    swarm.longest_substep, swarm.longest_drift = dynamics.longest_substep, LONGEST_DRIFT
+    swarm.normals = aligned_zeros(size + DRAWS_AT_ONCE, np.float32)
+    swarm.box_of = aligned_zeros(dynamics.capacity, np.int64)
+    if dynamics.is_free:
+        return swarm
+    swarm.chances = aligned_zeros(dynamics.capacity + DRAWS_AT_ONCE, np.float32)
+    swarm.here, swarm.there = (aligned_zeros(size + dynamics.capacity) for _ in range(2))
+    swarm.trial, swarm.moved, swarm.mirrored, swarm.push = (aligned_zeros(size) for _ in range(4))
+    swarm.push[:] = np.repeat(model.force, dynamics.capacity)
+    if not landscape.is_flat:
+        _describe_potential(swarm, landscape, faults)
+    if dynamics.pairs:
+        _describe_pairs(swarm, dynamics.pairs)
+    return swarm

@@ -1,0 +1,1 @@
+"""Users' formulas: their trees, derivatives, bounds and compiled forms."""

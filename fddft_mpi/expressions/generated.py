@@ -1,0 +1,97 @@
+"""Compiles users' expressions into passes.
+
+The source is written from the parsed tree: operation names from a fixed list, and numbers. No text of the
+user's reaches it. It is kept beside numba's cache under its own checksum, so it is compiled once.
+"""
+
+import functools
+import hashlib
+import importlib.util
+import math
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+
+from fddft_mpi.case.schema import AXES
+from fddft_mpi.expressions.parsing import Expression
+from fddft_mpi.simd.compiling import cache_folder
+
+HEADER = """from math import inf, nan
+from fddft_mpi.domain.geometry import cell_range
+from fddft_mpi.simd.maths import exp, log
+from fddft_mpi.simd.memory import load, store
+from fddft_mpi.simd.vectors import WIDTH, libm, maximum, minimum, splat, sqrt, where
+
+
+def NAME(b, source, out, h, t):
+"""
+_TEMPLATES = {
+    **{sign: f"{{0}} {sign} {{1}}" for sign in "+-*/"},
+    **{sign: f"where({{0}} {sign} {{1}}, 1.0, 0.0)" for sign in ("<", "<=", "==")},
+    **{name: f"{name}({{0}})" for name in ("exp", "log", "sqrt", "abs")},
+    **{
+        name: f'libm("{name}", {{0}})'
+        for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", "floor", "atan", "erf"]
+    },
+    "min": "minimum({0}, {1})",
+    "max": "maximum({0}, {1})",
+    "where": "where({0} != 0.0, {1}, {2})",
+    "^": "where({1} == 0.0, 1.0, exp({1} * log({0})))",
+    "rho": "maximum(splat(b.floor), load(source, i))",
+    "s": "load(source, i)",
+    "t": "splat(t)",
+    **{name: f"load(b.coordinates, {axis} * slots + i)" for axis, name in enumerate(AXES)},
+}
+
+
+def formula_of(node: Expression, operands: list[str]) -> str:
+    if node.operation == "number":
+        return f"splat({node.value!r})"
+    power = node.operands[1] if node.operation == "^" else None
+    if power and power.operation == "number" and math.isfinite(power.value) and power.value.is_integer():
+        count = abs(int(power.value))
+        if count <= 16:
+            product = " * ".join([operands[0]] * count) or "splat(1.0)"
+            return product if power.value >= 0 else f"1.0 / ({product})"
+        size = f"exp({operands[1]} * log(abs({operands[0]})))"
+        return f"{size} * where({operands[0]} < 0.0, -1.0, 1.0)" if count % 2 else size
+    return _TEMPLATES[node.operation].format(*operands)
+
+
+def _source(expression: Expression, loop: str) -> str:
+    names: dict[Expression, str] = {}
+    lines = ["slots = b.size // b.lanes", f"for i in {loop}:"]
+    for node in expression.nodes():
+        names[node] = f"v{len(names)}"
+        lines.append(f"    {names[node]} = {formula_of(node, [names[operand] for operand in node.operands])}")
+    lines += [f"    store(out, i, {names[expression]})", "return 0"]
+    return HEADER + "".join(f"    {line}\n" for line in lines)
+
+
+@functools.cache
+def load_pass(source: str) -> Callable[..., int]:
+    name = f"expression_{hashlib.sha256(source.encode()).hexdigest()[:20]}"
+    path = cache_folder() / f"{name}.py"
+    if not path.exists():
+        with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as draft:
+            draft.write(source.replace("NAME", name))
+        # Numba's cache goes by the time stamp, which must not change if two processes race here.
+        os.utime(draft.name, (1e9, 1e9))
+        os.chmod(draft.name, 0o644)  # noqa: PTH101
+        os.replace(draft.name, path)  # noqa: PTH105
+    specification = importlib.util.spec_from_file_location(name, path)
+    assert specification and specification.loader
+    sys.modules[name] = module = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    return getattr(module, name)
+
+
+def field_pass(expression: Expression) -> Callable[..., int]:
+    """A pass that applies an expression of `rho` or `s` to a field."""
+    return load_pass(_source(expression, "cell_range(b)"))
+
+
+def table_pass(expression: Expression) -> Callable[..., int]:
+    """A pass that fills a table with an expression of `x`, `y`, `z` and `t`."""
+    return load_pass(_source(expression, "range(b.first // b.lanes, b.stop // b.lanes, WIDTH)"))

@@ -1,0 +1,1 @@
+"""Statistics: what a run records, and the estimates and warnings made from it."""

@@ -1,1 +1,0 @@
-"""The same case by Brownian particles, binned on its grid. docs/particles.md describes the method."""

@@ -1,0 +1,191 @@
+"""Noise-free trial runs in NumPy, which show where a case is going and how well a step follows it."""
+
+import math
+
+import numpy as np
+
+from fddft_mpi.energy.model import Model
+from fddft_mpi.planning.stability import Stiffness, height_of, thin_share
+from fddft_mpi.transport import faces
+from fddft_mpi.transport.faces import lower, upper, with_ghosts
+
+_CELL_EVALUATIONS = 3e6  # that a trial may take
+_CHANGE = 0.05  # of the highest density, in one long step
+_MOST_STAGES, _DAMPING = 60, 1.0
+
+
+class MeanField:
+    """The drift of the exponential flux, or of the upwind flux where there is no ideal term."""
+
+    def __init__(self, model: Model, fastest_exit: float) -> None:
+        self._model, self._fastest_exit, self._held = model, fastest_exit, math.nan
+        axes = range(model.grid.axes)
+        self._reservoirs = [
+            (model.reservoirs.get((axis, 0), 0.0), model.reservoirs.get((axis, 1), 0.0)) for axis in axes
+        ]
+        self._beyond = [
+            tuple(model.bulk.potential(np.clip(both, model.floor, None))) for both in self._reservoirs
+        ]
+
+    def _rates(self, potential: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        model, rates = self._model, []
+        for axis, one in enumerate(self._faces):
+            rise = faces.rises(model, one, potential, axis, self._beyond[axis])
+            if model.bulk.ideal_weight:
+                rates.append(faces.hop_rates(model, one, rise, axis))
+            else:
+                speed = rise * model.temperature / model.grid.spacing[axis] ** 2
+                rates.append((one.upward * np.maximum(-speed, 0), one.downward * np.maximum(speed, 0)))
+        return rates
+
+    def fluxes(self, density: np.ndarray, t: float) -> list[np.ndarray]:
+        """Upwards through each face, as density in unit time."""
+        model, t = self._model, t if self._model.potential.moves else 0.0
+        if t != self._held:
+            self._held, self._external = t, model.potential.at(t)
+            self._faces = faces.faces_of(model, self._external, self._fastest_exit)
+            self._fixed = [] if model.interacts else self._rates(self._external)
+        rates = self._fixed or self._rates(self._external + model.excess_potential(density))
+        padded = [with_ghosts(model, density, axis, both) for axis, both in enumerate(self._reservoirs)]
+        return [
+            up * lower(padded[axis], axis) - down * upper(padded[axis], axis)
+            for axis, (up, down) in enumerate(rates)
+        ]
+
+    @staticmethod
+    def gain(fluxes: list[np.ndarray]) -> np.ndarray:
+        gains = [lower(flux, axis) - upper(flux, axis) for axis, flux in enumerate(fluxes)]
+        return sum(gains[1:], gains[0])
+
+    def change(self, density: np.ndarray, t: float) -> np.ndarray:
+        return self.gain(self.fluxes(density, t))
+
+    def step(self, density: np.ndarray, t: float, h: float, first_order: np.ndarray) -> np.ndarray:
+        """Heun's, but Euler's through the faces of the cells marked `first_order`."""
+        early = self.fluxes(density, t + h / 2)
+        predicted = density + h * self.gain(early)
+        if first_order.all():
+            return predicted
+        late = self.fluxes(predicted, t + h / 2)
+        for axis in range(len(late) if first_order.any() else 0):
+            marked = with_ghosts(self._model, first_order, axis, (False, False))
+            late[axis] = np.where(lower(marked, axis) | upper(marked, axis), early[axis], late[axis])
+        return 0.5 * (density + predicted + h * self.gain(late))
+
+    def long_step(self, density: np.ndarray, t: float, h: float, stages: int) -> np.ndarray:
+        """Chebyshev's of first order, which is stable up to z = stages²."""
+        angle = math.acosh(1 + _DAMPING / stages**2)
+        at_shift = [math.cosh(stage * angle) for stage in range(stages + 1)]
+        length = h * math.sinh(angle) / (stages * math.tanh(stages * angle))
+        earlier, state = density, density + length / at_shift[1] * self.change(density, t + h / 2)
+        for stage in range(2, stages + 1):
+            moved = 2 * at_shift[stage - 1] * (at_shift[1] * state + length * self.change(state, t + h / 2))
+            earlier, state = state, (moved - at_shift[stage - 2] * earlier) / at_shift[stage]
+        return state
+
+
+def affordable(model: Model, most: int) -> int:
+    """Evaluations of the drift."""
+    return int(min(most, max(48, _CELL_EVALUATIONS / model.grid.cells)))
+
+
+@np.errstate(all="ignore")
+def is_at_rest(model: Model, end: float) -> bool:
+    if model.potential.moves:
+        return False
+    change = np.abs(MeanField(model, math.inf).change(model.initial, 0.0)).max()
+    return bool(change * end <= 1e-6 * model.densest_start)
+
+
+@np.errstate(all="ignore")
+def settled(model: Model, t: float) -> np.ndarray:
+    """Equilibrium in the potential of time t, with each cell taken as bulk fluid."""
+    bulk, height = model.bulk, height_of(model, model.potential.at(t))
+    most = (
+        min(bulk.densest, 1e12 * (model.densest_start or 1.0))
+        if model.interacts
+        else 1e12 * model.floor / 1e-10
+    )
+    ladder = np.r_[
+        np.geomspace(1e-3 * model.floor, 0.5 * most, 2000), most * (1 - np.geomspace(0.49, 1e-6, 200))
+    ]
+    levels = np.fmax.accumulate(np.nan_to_num(bulk.chemical_potential(ladder), nan=-np.inf))
+
+    def at(mu: float, heights: np.ndarray) -> np.ndarray:
+        return np.interp(mu - heights, levels, ladder, left=0.0)
+
+    if any(model.reservoirs.values()):
+        return at(bulk.chemical_potential(max(model.reservoirs.values())), height)
+    heights = np.sort(height[~model.solid])
+    heights, wanted = heights[:: 1 + len(heights) // 4096], model.initial[~model.solid].mean()
+    low, high = heights[0] + levels[0], heights[len(heights) // 2] + levels[-1]
+    for _ in range(80):
+        middle = (low + high) / 2
+        low, high = (middle, high) if at(middle, heights).mean() < wanted else (low, middle)
+    return at(high, height)
+
+
+@np.errstate(all="ignore")
+def follow(model: Model, stiffness: Stiffness, end: float) -> dict[float, np.ndarray]:
+    """States on the way to `end`, by time, as far as can be afforded. Of those that are no denser, only a few."""
+    rate = stiffness.fastest_rate(model.densest_start)
+    field, budget = MeanField(model, stiffness.exit_limit(rate)), affordable(model, 1200)
+    t, h, density, states = 0.0, 1 / max(rate, 1 / end), model.initial, {0.0: model.initial}
+    densest = 0.0
+    while t < end and budget > 0:
+        peak = max(density.max(), model.densest_start)
+        rate = max(1.5 * stiffness.fastest_rate(peak), 1 / end)
+        h = min(h, end - t, _MOST_STAGES**2 / rate, end / 64 if model.potential.moves else end)
+        stages = math.ceil(math.sqrt(h * rate))
+        state, budget = field.long_step(density, t, h, stages), budget - stages - 1
+        change = np.abs(state - density).max() / peak
+        if not (
+            change < 2 * _CHANGE and state.min() > -0.2 * _CHANGE * peak and state.max() < model.fluid.ceiling
+        ):
+            h /= 3
+            continue
+        t, density = end if h == end - t else t + h, state
+        if not model.potential.moves and change * (end - t) < 0.2 * _CHANGE * h:
+            t = end
+        if density.max() > max(states[densest].max(), model.densest_start):
+            states.pop(densest) if densest else None
+            densest, states[t] = t, density.clip(0)
+        h *= min(2.0, _CHANGE / max(change, 1e-9))
+    return states | {t: density.clip(0)}
+
+
+@np.errstate(all="ignore")
+def transient_error(
+    model: Model,
+    start: tuple[float, np.ndarray],
+    step: float,
+    stride: int,
+    steps: int,
+    exit_limit: float,
+    order: str,
+) -> float:
+    """Of the density at the samples, `stride` steps apart, over its highest value. By halving the step.
+
+    `order` is "first", "second", or "thin" for the first in thin cells alone.
+    """
+
+    def path(parts: int) -> list[np.ndarray]:
+        field, (t, density), kept = MeanField(model, parts * exit_limit), start, []
+        for taken in range(steps * parts):
+            if order == "thin":
+                first_order = thin_share(density * model.grid.cell_volume) > 0.5
+            else:
+                first_order = np.full(density.shape, order == "first")
+            density = field.step(density, t + taken * step / parts, step / parts, first_order)
+            if (taken + 1) % (parts * gap) == 0:
+                kept.append(density)
+        return kept
+
+    gap = stride if stride <= steps else steps // 2
+    pairs = zip(path(1), path(2), strict=True)
+    errors = [np.abs(coarse - fine).max() / max(fine.max(), model.floor) for coarse, fine in pairs]
+    error = float(np.nan_to_num(np.max(errors), nan=1.0))
+    if gap < stride and 0 < errors[-1] < errors[0]:  # it dies away before the first sample
+        error = errors[-1] * (2 * gap / stride) ** min(math.log2(errors[0] / errors[-1]), 2.0)
+    is_thin = order == "thin" and thin_share(start[1].min() * model.grid.cell_volume) > 0.5
+    return error * (2.0 if order == "first" or is_thin else 4 / 3)

@@ -1,0 +1,195 @@
+"""The errors that a step causes, and the longest step that keeps each within `time.bias`."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fddft_mpi import limits
+from fddft_mpi.case.schema import Settings
+from fddft_mpi.energy.model import Model
+from fddft_mpi.planning import pilot
+from fddft_mpi.planning.drive import Drive
+from fddft_mpi.planning.stability import Stiffness, thin_share_of
+
+_LONGEST_Z = {"split-heun": 1.5}  # else 1: half of the stability limit
+_PASSAGE_ERROR, _THIN_PASSAGE_ERROR = 0.3, 0.2  # of a waiting time, over z²; and over z in thin cells
+_FEW = 0.3  # particles: in a cell with fewer, they seldom meet
+_TRIALS = 6  # of an estimate that is dear
+
+
+class Estimate(NamedTuple):
+    subject: str  # what the error is of
+    error: Callable[[float], float]  # at a step
+    order: int
+    is_dear: bool = False
+
+
+class StepChoice:
+    def __init__(self, model: Model, settings: Settings, stiffness: Stiffness) -> None:
+        self._model, self._settings, self._stiffness = model, settings, stiffness
+        self._scheme, self._end = settings.scheme, settings.time.end
+        self._interval = min(settings.time.sample_every or self._end / 100, self._end)
+        self._hops = self._scheme.noise == "hopping"
+        self._is_exact = self._hops and not model.interacts  # while V holds still
+        self._known: dict[tuple[str, float, float], float] = {}
+
+    def _thin(self, density: np.ndarray | float) -> np.ndarray:
+        return thin_share_of(self._scheme, density * self._model.grid.cell_volume)
+
+    @functools.cached_property
+    def at_rest(self) -> bool:
+        return pilot.is_at_rest(self._model, self._end)
+
+    @functools.cached_property
+    def states(self) -> list[np.ndarray]:
+        """Densities that the mean field passes through, the last of them late in the run."""
+        model = self._model
+        if self.at_rest:
+            return [model.initial]
+        path = pilot.follow(model, self._stiffness, self._end) if model.interacts else {0.0: model.initial}
+        later = np.linspace(0, self._end, 9) if model.potential.moves else [self._end]
+        return [*path.values(), *(pilot.settled(model, float(t)) for t in later if t > max(path))]
+
+    @functools.cached_property
+    def densities(self) -> list[float]:
+        """Those that set the bias: the usual one, the highest, the highest in thin cells, and a liquid to come."""
+        model, volume = self._model, self._model.grid.cell_volume
+        found = [float(model.initial[~model.solid].mean()), model.densest_start]
+        for state in self.states:
+            thin = state[(self._thin(state) > 0.5) & (state * volume > _FEW)]
+            found += [float(state.max()), *([float(thin.max())] if len(thin) else [])]
+        phases = model.bulk.coexistence if model.interacts else None
+        if phases and max(found) > phases[0]:
+            fed = [
+                model.bulk.density_at(model.bulk.chemical_potential(rho), True)
+                for rho in model.reservoirs.values()
+                if rho
+            ]
+            found += [*phases, *filter(None, fed)]
+        return sorted(set(found))
+
+    def variance_error(self, step: float, densities: list[float]) -> float:
+        return max(self._stiffness.variance_error(step, rho, float(self._thin(rho))) for rho in densities)
+
+    @functools.cached_property
+    def _thin_particles(self) -> float:
+        """The share of all particles that are in thin cells, at most."""
+        floor = self._model.floor
+        return max(float(np.average(self._thin(state), weights=state + floor)) for state in self.states)
+
+    def _memory_error(self, step: float) -> float:
+        """A variance forgets its start twice as fast as a density does."""
+        measures_lags = self._settings.time.equilibrate is not None and self._settings.statistics.lags
+        steps = self._stride(step) * (1 if measures_lags else 2)
+        return self._stiffness.memory_error(step, steps, self.densities[-1], self._thin_particles)
+
+    def _passage_error(self, step: float) -> float:
+        """Within a step, the observable is taken to wander freely. The number of particles does so at the sides."""
+        model, passage = self._model, self._settings.statistics.first_passage
+        density, share = self.densities[-1], 1.0
+        if passage and passage.observable == "mean_density":
+            density = max(model.reservoirs.values())
+            share = min(model.grid.shape[axis] for axis, _ in model.reservoirs) ** -1.0
+        z, thin = step * self._stiffness.fastest_rate(density), self._thin(density) * (not self._is_exact)
+        return float(share * (_PASSAGE_ERROR * z * z + _THIN_PASSAGE_ERROR * thin * z))
+
+    @functools.cached_property
+    def _drive(self) -> Drive:
+        shapes = (state / max(state.max(), self._model.floor) for state in self.states)
+        return Drive(self._model, self._end, functools.reduce(np.maximum, shapes))
+
+    def _drive_error(self, step: float) -> float:
+        at_start = self._scheme.integrator in ("euler", "milstein") and self._scheme.theta != 0.5
+        at_start &= self._scheme.positivity != "whole-particles"
+        return self._drive.error(step, self._interval, 0.0 if at_start else 0.5)
+
+    def _stride(self, step: float) -> int:
+        return max(1, round(self._interval / step))
+
+    def _transient_error(self, step: float) -> float:
+        model, scheme, stride = self._model, self._scheme, self._stride(step)
+        order = "thin" if scheme.positivity == "whole-particles" else "second"
+        if self._hops or (scheme.integrator in ("euler", "milstein") and scheme.theta != 0.5):
+            order = "first"
+        steps = min(pilot.affordable(model, 384) // 6, max(2, round(self._end / step)))
+        starts = [(0.0, model.initial)]
+        if (
+            model.potential.moves
+            and self._drive.events
+            and (before := int(self._drive.events[0] / step) - 1) > steps // 2
+        ):
+            t = max(0.0, min(before * step, self._end - steps * step))
+            starts.append((t, pilot.settled(model, t)))
+        limit = self._stiffness.exit_limit(1 / step)
+        return max(pilot.transient_error(model, start, step, stride, steps, limit, order) for start in starts)
+
+    def _estimates(self) -> list[Estimate]:
+        passage, noisy, found = self._settings.statistics.first_passage, self._scheme.noise != "none", []
+        if noisy and not self._is_exact:
+            found.append(
+                Estimate("the variance of a cell", lambda step: self.variance_error(step, self.densities), 2)
+            )
+        if not self._is_exact:
+            found.append(Estimate("the change from one sample to the next", self._memory_error, 2))
+        wanders = passage and (passage.observable != "mean_density" or self._model.reservoirs)
+        if noisy and passage and passage.between_steps and wanders:
+            found.append(Estimate("the first-passage time", self._passage_error, 2))
+        if self._model.potential.moves:
+            found.append(
+                Estimate("the response to the changes of fluid.potential", self._drive_error, 2, True)
+            )
+        if not (self._is_exact or self.at_rest):
+            found.append(Estimate("the mean density", self._transient_error, 1, True))
+        return found
+
+    def _error(self, estimate: Estimate, step: float) -> float:
+        if (key := (estimate.subject, step, self._interval)) not in self._known:
+            self._known[key] = estimate.error(step)
+        return self._known[key]
+
+    def longest(self) -> float:
+        """Well within the stability limit, and with no chance of a hop above 1."""
+        z = _LONGEST_Z.get(self._scheme.integrator, 1.0) if not self._hops else 1.0
+        step = z / max(*map(self._stiffness.fastest_rate, self.densities), 1 / self._end)
+        may_hop = self._hops or self._scheme.positivity == "whole-particles"
+        return min(step, 1 / self._stiffness.leaving_rate) if may_hop else step
+
+    def _stride_for(self, estimate: Estimate, stride: int) -> int:
+        """The steps between samples, from `stride` up, that bring this error within the bias."""
+
+        def excess(stride: int) -> float:
+            return self._error(estimate, self._interval / stride) / self._settings.time.bias
+
+        too_few = stride - 1
+        for _ in range(_TRIALS if estimate.is_dear else 64):
+            if stride > limits.MAX_STEPS or excess(stride) <= 1:
+                break
+            growth = min(max(excess(stride) ** (1 / estimate.order), 1.2), 16.0 if estimate.is_dear else 2.0)
+            too_few, stride = stride, math.ceil(stride * growth)
+        while not estimate.is_dear and stride - too_few > 1 + stride // 100:
+            middle = (too_few + stride) // 2
+            too_few, stride = (too_few, middle) if excess(middle) <= 1 else (middle, stride)
+        return stride
+
+    def shortened(self, step: float, estimates: list[Estimate] | None = None) -> float:
+        """To a whole share of the sampling interval, at which every error is within the bias."""
+        stride = math.ceil(min(self._interval / step * (1 - 1e-9), 2.0 * limits.MAX_STEPS))
+        for estimate in self._estimates() if estimates is None else estimates:
+            stride = self._stride_for(estimate, stride)
+        return self._interval / stride
+
+    def for_variance_alone(self) -> float:
+        """For what needs only a time scale of the grid."""
+        densities = [self._model.densest_start]
+        longest = 1 / max(self._stiffness.fastest_rate(densities[0]), 1 / self._end)
+        return self.shortened(longest, [Estimate("", lambda step: self.variance_error(step, densities), 2)])
+
+    def errors(self, step: float, interval: float) -> dict[str, float]:
+        """By subject. The pilot is explicit, and cannot judge a step that only an implicit scheme can take."""
+        self._interval = interval
+        stable = step <= self._stiffness.limit(self._model.densest_start, theta=0.0)
+        estimates = [one for one in self._estimates() if stable or one.error != self._transient_error]
+        return {estimate.subject: self._error(estimate, step) for estimate in estimates}

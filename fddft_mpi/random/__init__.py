@@ -1,0 +1,1 @@
+"""Streams of random numbers addressed by counter, and distributions."""

@@ -1,0 +1,1 @@
+"""Accumulators that merge up a fixed tree, so that results do not depend on the ranks."""

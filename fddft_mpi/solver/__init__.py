@@ -1,1 +1,0 @@
-"""Lays a model out in memory and advances trajectories with the kernels."""

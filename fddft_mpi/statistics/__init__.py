@@ -1,1 +1,0 @@
-"""Accumulators that merge up a fixed tree, and the estimates made from them."""

@@ -1,0 +1,1 @@
+"""Integrators, the rules for failed steps, and the loop over steps."""

@@ -1,0 +1,1 @@
+"""Exact and linear results, phase diagrams and critical nuclei."""

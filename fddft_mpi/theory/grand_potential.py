@@ -1,0 +1,56 @@
+"""The discrete Ω = E − μN of an open model, with its slope and its curvature. No matrix is formed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddft_mpi.energy.model import Model
+
+_DENSE_CELLS = 64  # up to here the Hessian is written out, since Lanczos needs room
+
+
+@dataclass(frozen=True, eq=False)
+class GrandPotential:
+    model: Model
+    mu: float
+
+    def __call__(self, density: np.ndarray) -> float:
+        return self.model.free_energy(density, 0.0) - self.mu * density.sum() * self.model.grid.cell_volume
+
+    def slope(self, density: np.ndarray) -> np.ndarray:
+        """Each cell's chemical potential, less the reservoirs'."""
+        model = self.model
+        local = model.bulk.ideal_weight * np.log(density) + model.potential.at(0.0) - self.mu
+        if model.fluid.excess:
+            local += model.fluid.excess[1](rho=density)
+        return local + model.pair_potential(density)
+
+    def local_stiffness(self, density: np.ndarray) -> np.ndarray:
+        """ρ ∂μ/∂ρ without the kernel."""
+        return self.model.bulk.diffusivity(density, 0.0)
+
+    def softest_modes(self, density: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest eigenvalues of √ρ (∂μ/∂ρ) √ρ, which has the signs of the Hessian's, and their vectors."""
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        model, kernel, cells = self.model, self.model.kernel, density.size
+        assert kernel
+        root, local = np.sqrt(density), self.local_stiffness(density)
+        smoothed = kernel.convolve(density) + model.reservoir_fields[0]
+        first, second = model.bulk.coupling(1, smoothed), density * model.bulk.coupling(2, smoothed)
+        shift = model.temperature  # Lanczos judges errors relative to the eigenvalue, and some are near zero
+
+        def product(vector: np.ndarray) -> np.ndarray:
+            vector = vector.reshape(density.shape)
+            spread = kernel.convolve(root * vector)
+            paired = first * spread + kernel.convolve(second * spread + first * root * vector)
+            return ((local + shift) * vector + 0.5 * root * paired).ravel()
+
+        if cells <= _DENSE_CELLS:
+            values, vectors = np.linalg.eigh([product(unit) for unit in np.eye(cells)])
+        else:
+            operator = LinearOperator((cells, cells), product, dtype=float)
+            start = np.random.default_rng(0).normal(size=cells)
+            values, vectors = eigsh(operator, count, which="SA", v0=start, ncv=40, tol=1e-6)
+        lowest = np.argsort(values)[:count]
+        return values[lowest] - shift, vectors.T[lowest].reshape(-1, *density.shape)

@@ -1,0 +1,115 @@
+"""Exact results, shown beside a run's figures."""
+
+import math
+
+import numpy as np
+
+from fddft_mpi.domain.grid import multiplicity
+from fddft_mpi.energy.model import Model
+from fddft_mpi.planning.plan import FIELDS, PARTICLES, Plan
+from fddft_mpi.planning.rounding import rounded_cells, start_variance, total_variance
+from fddft_mpi.planning.stability import uniform_step
+from fddft_mpi.transport import faces
+
+PROPAGATOR_CELLS = 256
+
+
+def uniform_structure_factor(model: Model) -> np.ndarray | None:
+    """S(k) of a stable uniform periodic fluid at rest, in the Gaussian theory. None for any other case."""
+    fixed, density = model.potential.fixed, float(model.initial.mean())
+    is_plain = all(model.grid.periodic) and not (any(model.force) or model.solid.any())
+    if not is_plain or fixed is None or np.ptp(fixed) or density == 0:
+        return None
+    diffusivity = model.bulk.diffusivity(density, model.kernel.spectrum if model.kernel else 0.0)
+    phases = model.bulk.coexistence if model.interacts else None
+    if np.any(diffusivity <= 0) or (phases and phases[0] < density < phases[1]):
+        return None
+    return np.where(model.grid.laplacian() > 0, model.temperature * density / diffusivity, 0.0)
+
+
+def _rounded_cells(plan: Plan) -> np.ndarray:
+    expected = plan.model.initial.ravel() * plan.model.grid.cell_volume
+    whole = (
+        rounded_cells(expected, plan.settings.scheme) if plan.source == FIELDS else plan.source == PARTICLES
+    )
+    return np.broadcast_to(whole & (plan.settings.initial.sample == "none"), expected.shape)
+
+
+def _stationary_variance(plan: Plan) -> dict[str, float]:
+    model, grid = plan.model, plan.model.grid
+    structure, density = uniform_structure_factor(model), float(model.initial.mean())
+    if structure is None:
+        return {}
+    rates = model.temperature * density * grid.laplacian() / np.where(structure > 0, structure, 1.0)
+    shares = multiplicity(grid.shape) * structure / (grid.cells * grid.cell_volume)
+    # A Poisson start gives the total its own variance, which then never changes.
+    frozen = density / (grid.cells * grid.cell_volume) * (plan.settings.initial.sample == "poisson")
+    expected = model.initial.ravel() * grid.cell_volume
+    frozen += total_variance(expected, _rounded_cells(plan)) / (grid.cells * grid.cell_volume) ** 2
+    theory = {"theory_stationary_variance": float(shares.sum() + frozen)}
+    if plan.schedule.step < plan.stiffness.limit(density) < math.inf or plan.settings.scheme.theta >= 0.5:
+        biased = shares * uniform_step(model, plan.settings.scheme, plan.schedule.step, rates)[0]
+        theory["theory_stationary_variance_at_step"] = float(biased.sum() + frozen)
+    return theory
+
+
+def hopping_rates(model: Model, t: float) -> tuple[np.ndarray, np.ndarray]:
+    """The exponential flux's rates [to][from] for one particle, and the reservoirs' inflow to each cell."""
+    grid, potential = model.grid, model.potential.at(t)
+    cells, rates = np.arange(grid.cells).reshape(grid.shape), np.zeros((grid.cells + 1, grid.cells + 1))
+    outside, inflow = grid.cells, np.zeros(grid.cells)
+    for axis, both in enumerate(faces.external_rates(model, faces.faces_of(model, potential), potential)):
+        padded = faces.with_ghosts(model, cells, axis, (outside, outside))
+        np.add.at(rates, (padded[faces.along(axis, slice(2, None))], cells), faces.upper(both[0], axis))
+        np.add.at(rates, (padded[faces.along(axis, slice(-2))], cells), faces.lower(both[1], axis))
+        for end in (0, 1):
+            held = model.reservoirs.get((axis, end), 0.0) * grid.cell_volume
+            inflow[cells.take(-end, axis)] += held * both[end].take(-end, axis)
+    return (rates - np.diag(rates.sum(axis=0)))[:-1, :-1], inflow
+
+
+def propagator(model: Model, t: float) -> np.ndarray:
+    """The chance [to][from] that one particle in a closed box moves between cells."""
+    grid, rates = model.grid, hopping_rates(model, 0.0)[0]
+    # Squaring a short step, kept stochastic, cannot overflow however stiff the rates are.
+    squarings = 16 + max(0, math.ceil(math.log2(1 + t * np.abs(rates).max())))
+    short = rates * (t / 2**squarings)
+    chances = np.eye(grid.cells) + short + short @ short / 2
+    for _ in range(squarings):
+        chances = chances @ chances
+        chances /= chances.sum(axis=0)
+    return chances
+
+
+def _final_variance(plan: Plan) -> dict[str, float]:
+    model = plan.model
+    independent = model.bulk.ideal_weight and not (
+        model.interacts or model.reservoirs or model.potential.moves
+    )
+    if (
+        not independent
+        or model.grid.cells > PROPAGATOR_CELLS
+        or plan.stops_at_passage
+        or not model.initial.any()
+    ):
+        return {}
+    chances, particles = (
+        propagator(model, plan.settings.time.end),
+        model.initial.ravel() * model.grid.cell_volume,
+    )
+    mean = chances @ particles
+    known = {"none": chances**2 @ particles, "poisson": 0.0, "multinomial": mean**2 / particles.sum()}
+    known["none"] -= start_variance(particles, _rounded_cells(plan), chances)
+    return {
+        "theory_final_variance": float(np.mean(mean - known[plan.settings.initial.sample]))
+        / model.grid.cell_volume**2
+    }
+
+
+def cell_variances(plan: Plan) -> dict[str, float]:
+    """The variance of a cell, averaged over the cells, where it is known. By attribute of the results file."""
+    if plan.settings.scheme.noise == "none":
+        return {}
+    return _final_variance(plan) | (
+        _stationary_variance(plan) if plan.settings.time.equilibrate is not None else {}
+    )

@@ -1,0 +1,1 @@
+"""What crosses a face: fluxes, noises and hops."""

@@ -1,0 +1,132 @@
+"""The faces of the grid in NumPy: walls, solids, reservoirs and steep cells as weights on the rates of hops.
+
+A particle crosses a face upwards at the rate (T/Δx²) × `upward` × B(d), and downwards at the rate
+(T/Δx²) × `downward` × B(−d), where d = (φ above − φ below − `push`)/T. An axis of n cells has n + 1 faces.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fddft_mpi.energy.model import Model
+
+
+class Faces(NamedTuple):
+    """Along one axis."""
+
+    push: np.ndarray
+    upward: np.ndarray
+    downward: np.ndarray
+
+
+def bernoulli(d: np.ndarray) -> np.ndarray:
+    """d/(eᵈ − 1)."""
+    safe = np.where(d == 0, 1.0, d)
+    return np.where(d == 0, 1.0, safe / np.expm1(np.minimum(safe, 600.0)))
+
+
+def along(axis: int, index: int | slice) -> tuple[int | slice, ...]:
+    return (*[slice(None)] * axis, index)
+
+
+def lower(values: np.ndarray, axis: int) -> np.ndarray:
+    """Of the faces, each cell's lower one; of the cells with their ghosts, the one below each face."""
+    return values[along(axis, slice(None, -1))]
+
+
+def upper(values: np.ndarray, axis: int) -> np.ndarray:
+    return values[along(axis, slice(1, None))]
+
+
+def with_ghosts(model: Model, values: np.ndarray, axis: int, beyond: tuple[float, float]) -> np.ndarray:
+    """One more cell at each end: a periodic image, or else the value `beyond` that end."""
+    first, last = values[along(axis, slice(1))], values[along(axis, slice(-1, None))]
+    if model.grid.periodic[axis]:
+        return np.concatenate([last, values, first], axis)
+    return np.concatenate([np.full_like(first, beyond[0]), values, np.full_like(last, beyond[1])], axis)
+
+
+def open_faces(model: Model, axis: int) -> np.ndarray:
+    """False at walls and solids, and where a periodic axis of one cell leads back to that cell."""
+    sides = ((axis, 0) in model.reservoirs, (axis, 1) in model.reservoirs)
+    fluid = with_ghosts(model, ~model.solid, axis, sides)
+    leads_on = model.grid.shape[axis] > 1 or not model.grid.periodic[axis]
+    return lower(fluid, axis) & upper(fluid, axis) & leads_on
+
+
+def has_slope_at_side(model: Model, axis: int, end: int) -> np.ndarray:
+    """Where three cells of fluid lie next to a side, so that V can be extrapolated to it."""
+    nearest = np.flip(model.solid, axis) if end else model.solid
+    return np.asarray(~nearest[along(axis, slice(3))].any(axis) & (model.grid.shape[axis] >= 3))
+
+
+def potential_at_side(model: Model, potential: np.ndarray, axis: int, end: int) -> np.ndarray:
+    """By the gentler of the last two slopes, so that a step of V is not carried on."""
+    nearest = np.flip(potential, axis) if end else potential
+    last, second, third = (nearest.take(cell, axis, mode="clip") for cell in range(3))
+    slope = np.clip(last - second, np.minimum(second - third, 0), np.maximum(second - third, 0))
+    return last + 0.5 * slope * has_slope_at_side(model, axis, end)
+
+
+def bare_faces(model: Model, axis: int) -> Faces:
+    """What does not depend on V. A reservoir at the side is half a cell away."""
+    weights = open_faces(model, axis).astype(float)
+    push = np.full(weights.shape, model.force[axis] * model.grid.spacing[axis])
+    for end in model.sides_with_reservoirs(axis):
+        weights[along(axis, -end)] *= 2
+        push[along(axis, -end)] /= 2
+    return Faces(push, weights, weights.copy())
+
+
+def rises(
+    model: Model, faces: Faces, potential: np.ndarray, axis: int, beyond: tuple[float, float]
+) -> np.ndarray:
+    """d at each face, where `potential` is φ."""
+    padded = with_ghosts(model, potential, axis, beyond)
+    return (upper(padded, axis) - lower(padded, axis) - faces.push) / model.temperature
+
+
+def hop_rates(model: Model, faces: Faces, rise: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """Upwards and downwards."""
+    scale = model.temperature / model.grid.spacing[axis] ** 2
+    return scale * faces.upward * bernoulli(rise), scale * faces.downward * bernoulli(-rise)
+
+
+def external_rates(
+    model: Model, faces: list[Faces], potential: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Those of a particle that feels V and the force alone, for each axis."""
+    return [
+        hop_rates(model, one, rises(model, one, potential, axis, (0.0, 0.0)), axis)
+        for axis, one in enumerate(faces)
+    ]
+
+
+def exit_rates(rates: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """At which a particle leaves each cell."""
+    return np.sum([upper(up, axis) + lower(down, axis) for axis, (up, down) in enumerate(rates)], axis=0)
+
+
+def faces_of(model: Model, potential: np.ndarray, fastest_exit: np.ndarray | float = math.inf) -> list[Faces]:
+    """For the exponential flux in the external potential V.
+
+    Just inside a side, a reservoir's density is its own times exp(−V/T). A cell that a particle would leave
+    sooner than at `fastest_exit` has all its rates slowed alike, which keeps the chance of every path.
+    """
+    found = [bare_faces(model, axis) for axis in range(model.grid.axes)]
+    for axis, faces in enumerate(found):
+        for end in model.sides_with_reservoirs(axis):
+            at_side = potential_at_side(model, potential, axis, end)
+            faces.push[along(axis, -end)] += -at_side if end else at_side
+            inward = faces.downward if end else faces.upward
+            inward[along(axis, -end)] *= np.exp(np.minimum(-at_side / model.temperature, 600.0))
+    if np.isinf(fastest_exit).all():
+        return found
+    leaving = exit_rates(external_rates(model, found, potential))
+    slowing = np.minimum(1.0, fastest_exit / np.maximum(leaving, 1e-100))
+    for axis, faces in enumerate(found):
+        padded = with_ghosts(model, slowing, axis, (1.0, 1.0))
+        faces.upward[...] *= lower(padded, axis)
+        faces.downward[...] *= upper(padded, axis)
+    return found

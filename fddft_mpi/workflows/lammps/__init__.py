@@ -1,0 +1,1 @@
+"""Imports LAMMPS dumps."""

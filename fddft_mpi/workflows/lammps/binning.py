@@ -1,0 +1,140 @@
+"""Lays a dump's box on the grid, and counts its atoms in the cells."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fddft_mpi.case.schema import AXES, Settings
+from fddft_mpi.case.validation import per_axis, show
+from fddft_mpi.domain.grid import Grid
+from fddft_mpi.errors import InputError
+from fddft_mpi.readers.dump_frames import COORDINATE_STYLES, TYPE_COLUMNS, Box, Frame
+from fddft_mpi.readers.dump_lines import Lines
+
+_BOX_TOLERANCE = 1e-5  # old dumps give bounds to six digits
+_ON_FACE = 1e-9  # of a cell: an atom on a face goes to the upper cell, however the division rounds
+
+
+def _as_value(numbers: Sequence[float]) -> str:
+    rounded = [float(f"{number:.12g}") for number in numbers]
+    return show(rounded if len(rounded) > 1 else rounded[0])
+
+
+class Binner:
+    """The low corner of the box goes to `grid.origin`. No `types` means every atom."""
+
+    def __init__(self, settings: Settings, types: Sequence[str]) -> None:
+        self.grid, self.types = Grid.of(settings), sorted(set(types))
+        self._section, axes = settings.grid, self.grid.axes
+        self._lengths, self._origin = (
+            per_axis(settings.grid.length, axes),
+            per_axis(settings.grid.origin, axes),
+        )
+
+    def _differ(self, ours: Sequence[float], theirs: Sequence[float]) -> bool:
+        along = zip(ours, theirs, self._lengths, strict=False)
+        return any(abs(one - other) > _BOX_TOLERANCE * length for one, other, length in along)
+
+    def require_fit(self, frame: Frame, lines: Lines, is_first: bool) -> None:
+        self._columns(frame, lines)
+        box, axes = frame.box, self.grid.axes
+        if self._differ(self._lengths, box.lengths):
+            lengths = _as_value(box.lengths[:axes])
+            remedy = f"Use --set grid.length={lengths} --set grid.origin={_as_value(box.low[:axes])}."
+            raise lines.fault(
+                f"the box measures {lengths}, but grid.length is {_as_value(self._lengths)}. "
+                + (
+                    remedy
+                    if is_first
+                    else "The box has changed, and a grid cannot: simulate at fixed volume."
+                ),
+                box.line,
+            )
+
+    def doubts(self, box: Box) -> Iterator[tuple[str, str]]:
+        """What may not be meant in a box that fits, by topic."""
+        axes = self.grid.axes
+        if self._differ(self._origin, box.low):
+            low = _as_value(box.low[:axes])
+            yield (
+                "origin",
+                f"the box begins at {low}, and was moved to grid.origin = {_as_value(self._origin)}. "
+                f"To keep the dump's coordinates, use --set grid.origin={low}.",
+            )
+        section = math.prod(box.lengths[axes:])
+        if not math.isclose(section, self._section.cross_section, rel_tol=2 * _BOX_TOLERANCE):
+            yield (
+                "section",
+                f"densities are counts over cells of grid.cross_section = {self._section.cross_section:g}. For "
+                f"atoms per volume of the box, use --set grid.cross_section={_as_value([section])}.",
+            )
+        for axis, ours, theirs in zip(AXES, self.grid.periodic, box.periodic or (), strict=False):
+            if ours != theirs:
+                yield (
+                    axis,
+                    f"the box is {'not ' * ours}periodic along {axis}, unlike the case. Correlations and the "
+                    f"free energy follow the case: check boundary.{axis}.",
+                )
+
+    def _columns(self, frame: Frame, lines: Lines) -> list[str]:
+        """One for each axis, and then that of the type if it is needed."""
+        wanted = [[axis + style for style in COORDINATE_STYLES] for axis in AXES[: self.grid.axes]]
+        if self.types:
+            numbered = all(name.isdecimal() for name in self.types)
+            wanted.append(["type"] if numbered else [*TYPE_COLUMNS[1:], "type"])
+        for names in wanted:
+            if not set(names).intersection(frame.columns):
+                raise lines.fault(f"there is no column {' or '.join(names)}. Add it to the dump.", frame.line)
+        return [next(name for name in names if name in frame.columns) for names in wanted]
+
+    def _cells_along(self, axis: int, column: str, values: np.ndarray, box: Box) -> np.ndarray:
+        """NaN for an atom that has no cell."""
+        cells = self.grid.shape[axis]
+        with np.errstate(all="ignore"):
+            scaled = values if "s" in column else (values - box.low[axis]) / box.lengths[axis]
+            index = np.floor(scaled * cells + _ON_FACE)
+            if (box.periodic or self.grid.periodic)[axis]:
+                return index % cells
+        return np.where((index >= -1) & (index <= cells), index.clip(0, cells - 1), np.nan)
+
+    def density(self, frame: Frame, lines: Lines) -> np.ndarray:
+        """Flat, in C order."""
+        grid, columns = self.grid, self._columns(frame, lines)
+        kinds = dict(zip(map(frame.columns.index, columns), ["f8"] * grid.axes + ["U64"], strict=False))
+        # Unused columns are read too, so that a row with too few or too many is refused.
+        layout = np.dtype([(str(place), kinds.get(place, "U1")) for place in range(len(frame.columns))])
+        counts = np.zeros(grid.cells)
+        for first, rows in frame.blocks:
+            table = _parse(rows, layout, first, frame, lines)
+            values = [table[str(place)] for place in kinds]
+            chosen = np.isin(values[-1], self.types) if self.types else np.ones(len(table), bool)
+            flat = np.zeros(len(table))
+            for axis, cells in enumerate(grid.shape):
+                flat = flat * cells + self._cells_along(axis, columns[axis], values[axis], frame.box)
+            for lost in np.flatnonzero(np.isnan(flat) & chosen)[:1]:
+                raise lines.fault(
+                    "this atom is more than a cell outside the box, or its position is not finite. Check the "
+                    "simulation's walls and its step.",
+                    [number for number, row in enumerate(rows, first) if not row.isspace()][lost],
+                )
+            np.add.at(counts, flat[chosen].astype(np.intp), 1.0)
+        return counts / grid.cell_volume
+
+
+def _parse(rows: list[str], layout: np.dtype, first: int, frame: Frame, lines: Lines) -> np.ndarray:
+    try:
+        return np.loadtxt(rows, layout, comments=None, ndmin=1)
+    except ValueError:
+        raise _faulty_row(rows, layout, first, frame, lines) from None
+
+
+def _faulty_row(rows: list[str], layout: np.dtype, first: int, frame: Frame, lines: Lines) -> InputError:
+    for number, row in enumerate(rows, first):
+        try:
+            if not row.isspace():
+                np.loadtxt([row], layout, comments=None)
+        except ValueError:
+            names = " ".join(frame.columns)
+            return lines.fault(f"{row.strip()!r:.80} does not fit the columns {names}. Mend it.", number)
+    return lines.fault("the atoms of this frame cannot be read. Remove it.", frame.line)

@@ -1,0 +1,102 @@
+"""Takes one dump into a ledger, a few samples at a time."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fddft_mpi.energy.model import Model
+from fddft_mpi.engines.health import Health
+from fddft_mpi.errors import InputError
+from fddft_mpi.measures.recorder import Recorder
+from fddft_mpi.planning.plan import Plan
+from fddft_mpi.readers.dump_frames import read_frames
+from fddft_mpi.readers.dump_lines import open_lines
+from fddft_mpi.reduction.ledger import Ledger
+from fddft_mpi.reduction.tree import node_of
+from fddft_mpi.workflows.lammps.binning import Binner
+from fddft_mpi.workflows.lammps.survey import Dump
+from fddft_mpi.workflows.lammps.timing import spacing_remedy
+
+
+def _free_energy(model: Model, density: np.ndarray, t: float) -> float:
+    """Atoms can crowd a small cell beyond close packing, where the functional means nothing."""
+    if density.max() >= model.fluid.ceiling:
+        return math.nan
+    return model.free_energy(density.reshape(model.grid.shape), t)
+
+
+class _Trajectory:
+    def __init__(self, dump: Dump, binner: Binner, plan: Plan) -> None:
+        self._dump, self._binner, self._plan = dump, binner, plan
+        self._passage, self.arrival = plan.settings.statistics.first_passage, math.nan
+
+    def _has_passed(self, density: np.ndarray, t: float) -> bool:
+        assert self._passage
+        if self._passage.observable == "free_energy":
+            value = _free_energy(self._plan.model, density, t)
+        else:
+            value = density.max() if self._passage.observable == "max_density" else density.mean()
+        threshold = self._passage.threshold
+        return bool(value > threshold if self._passage.direction == "above" else value < threshold)
+
+    def samples(self) -> Iterator[np.ndarray]:
+        """The density at each sample time. Frames between them are binned only to watch for the passage."""
+        dump, schedule, sample, before = self._dump, self._plan.schedule, 0, -1
+        with open_lines(dump.path) as lines:
+            for frame in read_frames(lines, self._binner.grid.axes):
+                step, due = frame.step - dump.first, int(schedule.sample_steps[sample])
+                if step <= before:
+                    continue
+                if step > due:
+                    raise lines.fault(
+                        f"the sample at t = {schedule.times[sample]:g} needs step {dump.first + due}, but step "
+                        f"{frame.step} follows step {dump.first + before}. "
+                        + spacing_remedy(step - before, schedule.step),
+                        frame.line,
+                    )
+                before, watching = step, self._passage is not None and math.isnan(self.arrival)
+                if step < due and not watching:
+                    continue
+                density = self._binner.density(frame, lines)
+                if watching and self._has_passed(density, step * schedule.step):
+                    self.arrival = step * schedule.step
+                    if self._plan.stops_at_passage:
+                        yield from (density for _ in schedule.times[sample:])
+                        return
+                if step == due:
+                    yield density
+                    if (sample := sample + 1) == len(schedule.times):
+                        return
+        raise InputError(f"{dump.path} changed while it was read. Run the command again.")
+
+
+def enter(dump: Dump, binner: Binner, recorder: Recorder, ledger: Ledger, samples_at_once: int) -> None:
+    """As the ledger's next trajectory."""
+    plan, stationary = recorder.plan, recorder.stationary
+    model, times = plan.model, plan.schedule.times
+    row, position = ledger.finished, int(ledger.samples.counts[-1])
+    shapes = stationary.state_shapes() if stationary else {}
+    state = {name: np.zeros((1, *shape)) for name, shape in shapes.items()}
+    trajectory, waiting, first = _Trajectory(dump, binner, plan), [], 0
+    for count, sampled in enumerate(trajectory.samples(), 1):
+        waiting.append(sampled)
+        if len(waiting) < samples_at_once and count < len(times):
+            continue
+        density = np.array(waiting)
+        totals = [
+            (one.sum() * model.grid.cell_volume, _free_energy(model, one, t))
+            for one, t in zip(density, times[first:count], strict=True)
+        ]
+        if stationary:
+            stationary.update(state, density[None], first)
+        if row < plan.kept:
+            ledger.kept.write(row * len(times) + first, density)
+        records = {"density": density[None], "totals": np.array([totals])}
+        ledger.samples.add(node_of(position, records, recorder.sampled.summarise), range(first, count))
+        ledger.health += Health(minimum_density=float(density.min()), densest=float(density.max()))
+        waiting, first = [], count
+    if stationary and ledger.stationary:
+        ledger.stationary.add(node_of(position, stationary.record(state), stationary.summarise), range(1))
+    if ledger.arrivals:
+        ledger.arrivals.write(row, np.array([trajectory.arrival]))

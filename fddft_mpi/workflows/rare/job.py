@@ -1,0 +1,83 @@
+"""A case made ready for splitting."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import msgspec
+
+from fddft_mpi import limits
+from fddft_mpi.case.case import Case, change
+from fddft_mpi.case.releases import begun_in
+from fddft_mpi.errors import InputError
+from fddft_mpi.planning.plan import Plan, make_plan
+from fddft_mpi.workflows.rare.coordinate import Coordinate, beyond_threshold, choose_coordinate
+
+SHOTS = 32  # from each repeat's sample path
+FEWEST_ANCESTORS = 4
+FEWEST_WALKERS = 16
+_FEWEST_SAMPLES = 4
+_KEPT_PATHS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    plan: Plan
+    repeats: int
+    walkers: int
+    coordinate: Coordinate
+
+    @property
+    def settled(self) -> int:
+        """The sample from which the rate is measured."""
+        schedule = self.plan.schedule
+        return len(schedule.times) // 2 if schedule.first_stationary is None else schedule.first_stationary
+
+    @property
+    def kept_paths(self) -> int:
+        return self.plan.settings.output.keep_trajectories or _KEPT_PATHS
+
+    @property
+    def stopping_plan(self) -> Plan:
+        """Walkers always stop at their passage."""
+        passage = self.plan.settings.statistics.first_passage
+        assert passage
+        stopping = msgspec.structs.replace(passage, stop=True)
+        settings = change(self.plan.settings, "statistics", first_passage=stopping)
+        return dataclasses.replace(self.plan, settings=settings)
+
+    def first_stream(self, repeat: int) -> int:
+        """Each place in a repeat, and each of its shots, has a trajectory index of its own."""
+        return (self.plan.settings.ensemble.first + repeat) * (self.walkers + SHOTS)
+
+
+def make_job(case: Case, repeats: int, walkers: int, progress: str = "auto") -> Job:
+    passage = case.statistics.first_passage
+    if passage is None:
+        raise InputError(
+            "rare needs statistics.first_passage. Give one, as in first_passage = { observable = "
+            '"mean_density", threshold = 0.2 }, or start from the preset rare-nucleation.'
+        )
+    if case.scheme.noise == "none":
+        raise InputError('With scheme.noise = "none" nothing crosses a barrier. Choose a noise.')
+    if case.ensemble.target_error:
+        raise InputError("rare does not use ensemble.target_error. Remove it, and raise --repeats as needed.")
+    if repeats <= FEWEST_ANCESTORS:
+        raise InputError(f"--repeats must be more than {FEWEST_ANCESTORS}, as the error comes from them.")
+    if walkers < FEWEST_WALKERS:
+        raise InputError(f"--walkers must be at least {FEWEST_WALKERS}.")
+    if (case.ensemble.first + repeats) * (walkers + SHOTS) > limits.MAX_TRAJECTORIES:
+        raise InputError("There are too few random streams. Lower --repeats, --walkers or ensemble.first.")
+    plan = make_plan(case.settings, case.potential_function, begun_in=begun_in(case))
+    if plan.model.potential.moves:
+        raise InputError("rare needs a steady rate, so fluid.potential cannot depend on t. Use fddft run.")
+    if case.initial.sample == "none" and beyond_threshold(passage, plan.model, plan.model.initial) > 0:
+        raise InputError(
+            "initial.density is beyond statistics.first_passage.threshold already. Check it and its direction."
+        )
+    job = Job(plan, repeats, walkers, choose_coordinate(passage, plan.model, progress))
+    if len(plan.schedule.times) - job.settled <= _FEWEST_SAMPLES:
+        raise InputError(
+            f"rare splits its walkers at each sample, and needs at least {_FEWEST_SAMPLES} samples after "
+            "time.equilibrate (by default, half of time.end). Shorten time.sample_every, or raise time.end."
+        )
+    return job

@@ -1,0 +1,134 @@
+"""How much memory and disk a run needs, and how its work is cut up to keep them bounded."""
+
+import contextlib
+import math
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from fddft_mpi.case.schema import Settings
+from fddft_mpi.domain.grid import Grid
+from fddft_mpi.engines.particles.dynamics import dynamics_of, work_of_a_step
+from fddft_mpi.errors import InputError
+from fddft_mpi.planning.plan import PARTICLES, Plan
+
+_INTERPRETER_BYTES = 70 * 2**20  # Python, NumPy, numba and MPI, without the pages that ranks share
+_LOADED_BYTES = 45 * 2**20  # of those, what a rank holds already when the case is checked
+_STATE_BYTES = 128 * 2**20  # of the trajectories that one rank has under way
+_MOST_PER_RANK = 4096
+_WAVE_CELL_STEPS = 2**29  # for each rank: about a span
+_SPAN_FEATURES = 2**17
+_BLOCK_NUMBERS = 2**18
+
+
+def _power_of_two(most: float) -> int:
+    return 1 << max(int(most), 1).bit_length() - 1
+
+
+def in_words(size: float) -> str:
+    power = min(int(math.log(max(size, 1), 1024)), 5)
+    return f"{size / 1024**power:.3g} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
+
+
+def _solver_bytes(settings: Settings, grid: Grid) -> int:
+    scheme = settings.scheme
+    face_fields = 8 + (1 + scheme.levy_terms) * (scheme.integrator == "milstein") + scheme.bridge_depth / 2
+    return int(8 * grid.cells * (14 + grid.axes * face_fields + 40 * (scheme.theta > 0)))
+
+
+def available_memory() -> int:
+    import psutil
+
+    available = psutil.virtual_memory().available + psutil.Process().memory_info().rss
+    with contextlib.suppress(OSError, IndexError):  # a job or a container may be allowed less
+        group = Path("/sys/fs/cgroup", Path("/proc/self/cgroup").read_text().split("0::/")[1].strip())
+        for limit in (folder / "memory.max" for folder in (group, *group.parents)):
+            if limit.exists() and (text := limit.read_text().strip()).isdecimal():
+                available = min(available, int(text))
+    return int(available)
+
+
+def _require_memory(needed: float, particles: float = 0.0) -> None:
+    if needed > (available := available_memory()):
+        fewer = f"the {particles:.3g} particles (initial.density, grid.cross_section), " * bool(particles)
+        raise InputError(
+            f"The case will not fit in memory: it needs about {in_words(needed)} on this node, which has "
+            f"{in_words(available)}. Lower {fewer}grid.cells or statistics.lags, turn off statistics.covariance, "
+            "or run fewer ranks on a node."
+        )
+
+
+def require_grid_fits(settings: Settings) -> None:
+    """Before anything of the grid's size is made."""
+    _require_memory(_solver_bytes(settings, Grid.of(settings)))
+
+
+@dataclass(frozen=True)
+class Budget:
+    per_rank: int  # trajectories in a wave
+    samples_at_once: int
+    block_numbers: int
+    rank_bytes: int
+    file_bytes: int
+    checkpoint_bytes: int
+    step_work: float  # of one step of one trajectory, in steps of a cell
+    particles: float  # that a trajectory moves one by one
+
+    @classmethod
+    def of(cls, plan: Plan, ranks: int, observed: int = 0) -> "Budget":
+        """`observed` is the count of numbers in the users' observables."""
+        settings, grid, samples = plan.settings, plan.model.grid, len(plan.schedule.times)
+        cells, passage = grid.cells, settings.statistics.first_passage
+        modes, trajectories = math.prod(grid.mode_shape), settings.ensemble.trajectories
+        matrix = cells**2 * settings.statistics.covariance
+        node = 8 * (4 * (cells + observed + 2) + 8 * modes + matrix)
+        state, stationary_node = 8 * (cells + 1) + cells * plan.has_thin_cells, 0
+        engine_bytes, step_work, particles = _solver_bytes(settings, grid), float(cells), 0.0
+        if plan.source == PARTICLES:
+            dynamics = dynamics_of(plan)
+            state, engine_bytes = dynamics.state_bytes + 8, dynamics.work_bytes + 8 * 14 * cells
+            step_work, particles = work_of_a_step(plan), dynamics.particles
+        if plan.schedule.first_stationary is not None:
+            lags = min(settings.statistics.lags, samples - plan.schedule.first_stationary)
+            padded = modes * 2 ** grid.periodic.count(False) * (not all(grid.periodic))
+            state += 8 * (2 * cells + (4 + 3 * lags) * modes + 4 * padded)
+            stationary_node = 8 * (12 * cells + (10 + 4 * lags) * modes + 6 * padded)
+
+        # Short waves keep checkpoints small. Trajectories that stop need long ones, to even out.
+        stops = plan.stops_at_passage
+        wanted = _MOST_PER_RANK if stops else max(64, _WAVE_CELL_STEPS / (step_work * plan.schedule.steps))
+        per_rank = _power_of_two(min(wanted, _MOST_PER_RANK, _STATE_BYTES / state))
+        under_way = min(per_rank * ranks, trajectories)
+        at_once = max(1, min(samples, 64 * _SPAN_FEATURES // (node + 8 * cells * min(plan.kept, under_way))))
+        depth = 3 + under_way.bit_length()
+        rank_bytes = _INTERPRETER_BYTES + engine_bytes + state * math.ceil(under_way / ranks)
+        rank_bytes += depth * node * at_once + 4 * stationary_node + 32 * _BLOCK_NUMBERS
+
+        totals = node * samples + stationary_node
+        estimates = 8 * samples * (6 * cells + 2 * modes + 4 * observed + matrix + 11) + stationary_node // 2
+        file_bytes = (
+            2**17 + totals + estimates + 8 * plan.kept * samples * cells + 16 * trajectories * bool(passage)
+        )
+        waves = math.ceil(trajectories / under_way)
+        checkpoint_bytes = file_bytes + (waves.bit_length() - 1) * totals + state * under_way
+        if settings.ensemble.target_error:  # the file keeps the nodes of its tree: up to four, on a rung
+            file_bytes, checkpoint_bytes = file_bytes + 3 * totals, checkpoint_bytes + 3 * totals
+        block_numbers = _BLOCK_NUMBERS * (8 if stops else 1)
+        return cls(
+            per_rank, at_once, block_numbers, rank_bytes, file_bytes, checkpoint_bytes, step_work, particles
+        )
+
+    def block_size(self, numbers_each: int) -> int:
+        """How many trajectories to summarise at once."""
+        return _power_of_two(self.block_numbers / max(numbers_each, 1))
+
+    def require_room(self, folder: Path, ranks_on_node: int) -> None:
+        _require_memory((self.rank_bytes - _LOADED_BYTES) * ranks_on_node, self.particles)
+        # The last checkpoint, the next one, and the scratch files of a large run.
+        needed = self.file_bytes if self.checkpoint_bytes < 2**26 else 2.5 * self.checkpoint_bytes
+        if needed > (free := shutil.disk_usage(folder).free):
+            raise InputError(
+                f"The case will not fit on disk: it needs about {in_words(needed)} in {folder}, which has "
+                f"{in_words(free)} free. Raise time.sample_every, lower output.keep_trajectories, turn off "
+                "statistics.covariance, or choose another folder with -o."
+            )

@@ -1,0 +1,79 @@
+"""What a case will need, for `check`."""
+
+import math
+import time
+from pathlib import Path
+
+from fddft_mpi.case.case import Case
+from fddft_mpi.engines.health import Health
+from fddft_mpi.errors import RunError
+from fddft_mpi.measures.guards import warnings_for
+from fddft_mpi.planning.plan import Plan, make_plan
+from fddft_mpi.workflows.progress import as_clock
+from fddft_mpi.workflows.run.budget import Budget, in_words, require_grid_fits
+from fddft_mpi.workflows.run.targets import require_reachable
+
+_TRIAL_SECONDS = 0.5
+
+
+def _trial(plan: Plan, budget: Budget) -> tuple[float, list[str]]:
+    """The seconds that one core would need, from the start of a few trajectories; and what they warn of."""
+    from fddft_mpi.measures.recorder import Recorder
+    from fddft_mpi.workflows.run.worker import Wave, Worker
+
+    worker, ensemble = Worker(Recorder(plan, {}), budget, {}), plan.settings.ensemble
+    worker.warm_up()
+    positions = range(min(ensemble.trajectories, 4 * worker.engine.lanes, budget.per_rank))
+    worker.take(Wave(positions, 0, ensemble.first, 0), positions)
+    health, seconds, sample_steps = worker.advance(1).health, 0.0, plan.schedule.sample_steps
+    while worker.step < plan.schedule.steps and seconds < _TRIAL_SECONDS:
+        upcoming = plan.schedule.samples_between(worker.step, plan.schedule.steps)[: budget.samples_at_once]
+        began = time.perf_counter()
+        health += worker.advance(min(3 * worker.step, int(sample_steps[upcoming[-1]]))).health
+        seconds += time.perf_counter() - began
+    each_step = (seconds or health.solver_seconds) / (len(positions) * max(worker.step - 1, 1))
+    return each_step * ensemble.trajectories * plan.schedule.steps, warnings_for(
+        plan, health, len(positions) * worker.step
+    )
+
+
+def _bias(plan: Plan) -> str:
+    errors = plan.outlook.step_errors
+    if not errors:
+        return "none from the step"
+    subject = max(errors, key=errors.__getitem__)
+    return f"about {100 * min(errors[subject], 1):.2g}% from the step, in {subject}"
+
+
+def check(case: Case) -> str:
+    require_grid_fits(case.settings)
+    plan = make_plan(case.settings)
+    require_reachable(plan)
+    budget, grid, scheme = Budget.of(plan, 1), plan.model.grid, plan.settings.scheme
+    budget.require_room(Path.cwd(), 1)
+    try:
+        seconds, warnings = _trial(plan, budget)
+        duration = f"{as_clock(seconds)} ({seconds:.3g} s) on one core; divide by the ranks"
+    except RunError as error:
+        duration, warnings = "unknown", [*warnings_for(plan, Health(), 1), f"The trial failed. {error}"]
+    limit = plan.stiffness.limit(plan.model.densest_start)
+    stepping = f", {scheme.integrator}, {scheme.positivity}"
+    rows = {
+        "grid": f"{' × '.join(map(str, grid.shape))} cells of {' × '.join(f'{dx:.4g}' for dx in grid.spacing)}",
+        "scheme": f"{scheme.flux} flux, {scheme.noise} noise" + stepping * (scheme.noise != "hopping"),
+        "N_c": f"{plan.particles_per_cell:.4g} particles per cell",
+        "step": f"{plan.schedule.step:.6g}; {plan.schedule.steps} steps and {len(plan.schedule.times)} samples",
+        "bias": _bias(plan),
+        "stability limit": "none" if math.isinf(limit) else f"{limit:.6g}",
+        "memory": f"about {in_words(budget.rank_bytes)} a rank",
+        "file size": f"about {in_words(budget.file_bytes)}; {in_words(budget.checkpoint_bytes)} as a checkpoint",
+        "estimated time": duration,
+    }
+    if target := case.ensemble.target_error:
+        rows["target"] = (
+            f"{100 * target.relative:.3g}% in {target.statistic}. Sizes and time are for the cap of "
+            f"{case.ensemble.trajectories} trajectories; the run may end sooner"
+        )
+    return "\n".join(
+        [*(f"{label:<17}{text}" for label, text in rows.items()), *(f"warning: {w}" for w in warnings)]
+    )

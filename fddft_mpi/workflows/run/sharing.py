@@ -1,0 +1,76 @@
+"""Who holds which trajectories of a wave. Shares are ranges in rank order, which the reduction relies on."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fddft_mpi.parallel.team import Team
+from fddft_mpi.reduction.ledger import Parked
+from fddft_mpi.reduction.shelf import Shelf
+from fddft_mpi.workflows.run.worker import Wave, Worker
+
+_TOLERATED_EXCESS = 1.03
+
+
+def share_of(positions: range, rank: int, ranks: int, lanes: int) -> range:
+    """In whole vectors, when there are enough for all."""
+    unit = lanes if len(positions) >= lanes * ranks else 1
+    units = -(-len(positions) // unit)
+    return positions[-(-units * rank // ranks) * unit : -(-units * (rank + 1) // ranks) * unit]
+
+
+def deal(team: Team, worker: Worker, wave: Wave, parked: Parked | None) -> None:
+    """Give every rank its share. `parked` is rank 0's copy of a wave that is under way."""
+
+    def share(rank: int) -> range:
+        return share_of(wave.positions, rank, team.size, worker.engine.lanes)
+
+    if not wave.step:
+        team.everywhere(worker.take, wave, share(team.rank))
+    elif parked is None:
+        worker.take(wave, share(team.rank), team.receive(0))
+    else:
+        for rank in range(1, team.size):
+            team.send(parked.rows(share(rank)), rank)
+        worker.take(wave, share(team.rank), parked.rows(share(team.rank)))
+
+
+def collect(team: Team, worker: Worker, folder: Path) -> Parked | OSError | None:
+    """Rank 0 takes a copy of the wave, from one rank at a time. A full disk must not leave ranks waiting."""
+    if team.rank:
+        team.receive(0)
+        team.send((worker.positions, worker.state), 0)
+        return None
+    wave, fault, shelves = worker.wave.positions, None, {}
+    for rank in range(team.size):
+        if rank:
+            team.send("ready", rank)
+        positions, state = team.receive(rank) if rank else (worker.positions, worker.state)
+        try:
+            for name, rows in state.items():
+                if name not in shelves:
+                    shelves[name] = Shelf(len(wave), rows.shape[1:], folder, rows.dtype)
+                shelves[name].write(positions.start - wave.start, rows)
+        except OSError as error:
+            fault = error
+    return fault or Parked(wave, worker.step, shelves)
+
+
+def rebalance(team: Team, worker: Worker) -> None:
+    """Move the borders between shares, so that ranks hold equal numbers of trajectories that still run."""
+    running = np.isnan(worker.state["arrival"])
+    before, total = team.running_total(int(running.sum()))
+    most = team.broadcast(team.reduce(int(running.sum()), max))
+    if total < team.size or most <= _TOLERATED_EXCESS * total / team.size + 1:
+        return
+    # A trajectory goes where the next running one goes.
+    order = before + np.cumsum(running) - running
+    owners = np.minimum(order * team.size // total, team.size - 1)
+    outgoing = {}
+    for owner in np.unique(owners).tolist():
+        rows = np.flatnonzero(owners == owner)
+        piece = worker.positions[rows[0] : rows[-1] + 1]
+        outgoing[owner] = (piece, worker.rows(piece))
+    pieces = sorted(team.exchange(outgoing), key=lambda piece: piece[0].start)
+    worker.positions = range(pieces[0][0].start, pieces[-1][0].stop)
+    worker.state = {name: np.concatenate([state[name] for _, state in pieces]) for name in worker.state}

@@ -1,0 +1,141 @@
+"""One rank's share of a wave: advances it, and summarises what it samples."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from fddft_mpi.engines.fields.solver import Samples, Solver
+from fddft_mpi.engines.health import Health
+from fddft_mpi.errors import FddftError
+from fddft_mpi.measures.recorder import Recorder
+from fddft_mpi.measures.sampled import OBSERVED
+from fddft_mpi.planning.plan import PARTICLES, Plan
+from fddft_mpi.reduction.tree import Arrays, Node, aligned_blocks, grow, node_of
+from fddft_mpi.workflows.run.budget import Budget
+from fddft_mpi.workflows.run.observables import Observables, observe
+
+
+class Engine(Protocol):
+    """What moves trajectories. Their state is arrays of floats, with a row for each."""
+
+    lanes: int  # how many it advances at the cost of one
+
+    def warm_up(self) -> None:
+        """Compile, or load from the cache, its kernels."""
+
+    def start_state(self, trajectories: range) -> Arrays: ...
+
+    def advance_state(self, first: int, state: Arrays, start: int, stop: int) -> tuple[Samples, Health]:
+        """Take trajectories `first`, `first` + 1, ... from step to step in place, and fill in `arrival`."""
+
+
+def engine_for(plan: Plan) -> Engine:
+    if plan.source == PARTICLES:
+        from fddft_mpi.engines.particles.engine import ParticleEngine
+
+        return ParticleEngine(plan)
+    return Solver(plan)
+
+
+@dataclass(frozen=True)
+class Wave:
+    """Trajectories that advance together. Position p is trajectory `origin` + p."""
+
+    positions: range
+    step: int
+    origin: int
+    kept: int  # the positions below this are stored in full
+
+
+@dataclass
+class Report:
+    """What a range of ranks made of one span of steps."""
+
+    samples: list[Node] = field(default_factory=list)
+    stationary: list[Node] = field(default_factory=list)
+    kept: list[tuple[int, np.ndarray]] = field(default_factory=list)
+    arrivals: list[tuple[int, np.ndarray]] = field(default_factory=list)
+    health: Health = field(default_factory=Health)
+    signal: str | None = None
+    failure: FddftError | None = None
+
+
+class Worker:
+    def __init__(self, recorder: Recorder, budget: Budget, observables: Observables) -> None:
+        self._recorder, self._budget, self._observables = recorder, budget, observables
+        self.plan, self.engine = recorder.plan, engine_for(recorder.plan)
+        self.wave, self.positions, self.step = Wave(range(0), 0, 0, 0), range(0), 0
+        self.state: Arrays = {}
+
+    def take(self, wave: Wave, positions: range, state: Arrays | None = None) -> None:
+        """Without a `state`, the trajectories start afresh."""
+        self.wave, self.positions, self.step, self.state = wave, positions, wave.step, {}
+        if state is None:
+            count, stationary = len(positions), self._recorder.stationary
+            state = {
+                name: np.zeros((count, *shape))
+                for name, shape in (stationary.state_shapes() if stationary else {}).items()
+            }
+            state |= self.engine.start_state(
+                range(wave.origin + positions.start, wave.origin + positions.stop)
+            )
+            state["arrival"] = np.full(count, np.nan)
+        self.state = state
+
+    def rows(self, positions: range) -> Arrays:
+        first = positions.start - self.positions.start
+        return {name: array[first : first + len(positions)] for name, array in self.state.items()}
+
+    def advance(self, stop: int) -> Report:
+        report, schedule, cells = Report(), self.plan.schedule, self.plan.model.grid.cells
+        samples, stationary = schedule.samples_between(self.step, stop), self._recorder.stationary
+        largest = max(self._budget.block_size(len(samples) * cells), self.engine.lanes)
+        for block in aligned_blocks(self.positions, largest):
+            state = self.rows(block)
+            taken, health = self.engine.advance_state(self.wave.origin + block.start, state, self.step, stop)
+            report.health += health
+            if samples:
+                self._record(report, block, {"density": taken.density, "totals": taken.totals})
+                if stationary:
+                    stationary.update(state, taken.density, samples.start)
+        self.step = stop
+        if stop == schedule.steps:
+            self._finish(report)
+        return report
+
+    def _record(self, report: Report, block: range, records: Arrays) -> None:
+        density, summarise = records["density"], self._recorder.sampled.summarise
+        fields = density.reshape(*density.shape[:2], *self.plan.model.grid.shape)
+        for name, shape in self._recorder.observables.items():
+            records[OBSERVED + name] = observe(name, self._observables[name], shape, fields)
+        grow(report.samples, [node_of(block.start, records, summarise)], summarise)
+        if block.start < self.wave.kept:
+            report.kept.append((block.start, density[: self.wave.kept - block.start].copy()))
+
+    def _finish(self, report: Report) -> None:
+        if self.plan.settings.statistics.first_passage and self.positions:
+            report.arrivals.append((self.positions.start, self.state["arrival"]))
+        if stationary := self._recorder.stationary:
+            numbers = self.state.pop("recent")[:1].size + self.plan.model.grid.cells
+            for block in aligned_blocks(self.positions, self._budget.block_size(numbers)):
+                node = node_of(block.start, stationary.record(self.rows(block)), stationary.summarise)
+                grow(report.stationary, [node], stationary.summarise)
+        self.state = {}
+
+    def combine(self, ours: Report, theirs: Report) -> Report:
+        """Add the report of the ranks that come next."""
+        ours.failure, ours.signal = ours.failure or theirs.failure, ours.signal or theirs.signal
+        if not ours.failure:
+            grow(ours.samples, theirs.samples, self._recorder.sampled.summarise)
+            if self._recorder.stationary:
+                grow(ours.stationary, theirs.stationary, self._recorder.stationary.summarise)
+            ours.kept += theirs.kept
+            ours.arrivals += theirs.arrivals
+            ours.health += theirs.health
+        return ours
+
+    def warm_up(self) -> None:
+        """Compile, or load from the cache, every kernel that the run will call."""
+        self.engine.warm_up()
+        self._recorder.warm_up()
