@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
     from fddft_mpi.storage.results import Results
 
-PAPER_SCHEME = {"scheme.flux": "hybrid", "scheme.noise": "linear", "scheme.integrator": "rk2"}
+# The paper's positivity rule and reservoirs, which schemes share when they are compared.
+PAPER_RULES = {"scheme.positivity": "bridge", "scheme.reservoir_at": "ghost-cell"}
+PAPER_SCHEME = {"scheme.flux": "hybrid", "scheme.noise": "linear", "scheme.integrator": "rk2"} | PAPER_RULES
 FALSE_ALARM = 1e-3  # the chance that sampling noise alone fails one comparison
 
 

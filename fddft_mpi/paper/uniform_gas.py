@@ -7,14 +7,14 @@ import numpy as np
 
 from fddft_mpi.case.case import Case
 from fddft_mpi.case.loading import load_case
-from fddft_mpi.paper.evidence import PAPER_SCHEME
+from fddft_mpi.paper.evidence import PAPER_RULES, PAPER_SCHEME
 from fddft_mpi.planning.plan import FIELDS
 from fddft_mpi.storage.results import Results
 from fddft_mpi.theory.predictions import predictions
 
 CELLS, DENSITY, PARTICLES_PER_CELL = 40, 0.5, 25
 PHASES = 2 * np.pi * np.arange(1, CELLS // 2 + 1) / CELLS  # kΔx
-OURS, PAPERS = "Heun (our default)", "linear (the paper's choice)"
+OURS, HEUN, PAPERS = "our default", "Heun", "linear (the paper's choice)"
 
 
 def _theta_family(integrator: str) -> dict[str, dict[str, Any]]:
@@ -25,12 +25,16 @@ def _theta_family(integrator: str) -> dict[str, dict[str, Any]]:
     }
 
 
-# With our flux and noise, which leave the integrator's bias alone to be seen.
+# With our flux and noise and no whole particles, which leaves the integrator's bias alone to be seen.
 INTEGRATORS: dict[str, dict[str, Any]] = {
-    OURS: {"scheme.integrator": "heun"},
-    "Runge–Kutta": {"scheme.integrator": "rk2"},
-    **_theta_family("euler"),
-    **_theta_family("milstein"),
+    label: scheme | PAPER_RULES
+    for label, scheme in {
+        "split-noise Heun": {"scheme.integrator": "split-heun"},
+        HEUN: {"scheme.integrator": "heun"},
+        "Runge–Kutta": {"scheme.integrator": "rk2"},
+        **_theta_family("euler"),
+        **_theta_family("milstein"),
+    }.items()
 }
 # With the paper's flux and integrator.
 NOISES: dict[str, dict[str, Any]] = {

@@ -57,14 +57,15 @@ def _near(order: float, wanted: float) -> bool:
 
 def _judge(label: str, orders: dict[str, float]) -> Verdict:
     integrator, theta = INTEGRATORS[label]["scheme.integrator"], INTEGRATORS[label].get("scheme.theta")
-    strong, weak = 0.5 if integrator in ("euler", "heun") else 1.0, 2.0 if integrator == "rk2" else 1.0
+    is_heun = integrator in ("heun", "split-heun")
+    strong, weak = 0.5 if is_heun or integrator == "euler" else 1.0, 2.0 if integrator == "rk2" else 1.0
     # The noise has no part in the mean, which therefore has the order of the method without noise.
-    of_mean = 2.0 if integrator in ("heun", "rk2") or theta == 0.5 else 1.0
+    of_mean = 2.0 if is_heun or integrator == "rk2" or theta == 0.5 else 1.0
     theory = all(map(_near, (orders["strong"], orders["mean"], orders["square"]), (strong, of_mean, weak)))
     measured = "strong order {strong:.2f}; weak order {mean:.2f} in ⟨ρ⟩ and {square:.2f} in ⟨ρ²⟩".format(
         **orders
     )
-    if integrator == "heun":
+    if is_heun:
         return Verdict(label, measured, theory)
     highest = 2.0 if theta == 0.5 else weak
     claim = f"strong order {strong:g}; weak order {'1 to 2' if theta == 0.5 else f'{weak:g}'} in ⟨ρ⟩"
@@ -92,7 +93,7 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
         panel.set(xlabel="cells" if name == "cost" else "step", ylabel=title)
         panel.set_xticks(x, [f"{value}" if name == "cost" else f"1/{1 / value:.0f}" for value in x])
         panel.set_xticks([], minor=True)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     caption = (
         "The solver's own integrators on geometric Brownian motion, and their cost on the ideal gas. Weak errors "
         f"come from quadrature, so they hold no sampling noise. An order agrees if it is within {_ORDER_TOLERANCE}."

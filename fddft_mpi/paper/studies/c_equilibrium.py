@@ -9,6 +9,7 @@ from fddft_mpi.paper.drawing import PARTICLE_LOOK, look, points
 from fddft_mpi.paper.evidence import Evidence, Run, Verdict, within_errors
 from fddft_mpi.paper.uniform_gas import (
     DENSITY,
+    HEUN,
     INTEGRATORS,
     NOISES,
     OURS,
@@ -28,10 +29,14 @@ from fddft_mpi.theory.predictions import predictions
 
 TITLE = "The ideal gas in equilibrium"
 _SIGNED, _HOPPING = "Heun, signed", "hopping"
-_DILUTE = {_SIGNED: {"scheme.positivity": "signed"}, _HOPPING: {"scheme.noise": "hopping"}}
-_SCHEMES: dict[str, dict[str, Any]] = {**INTEGRATORS, **_DILUTE, **NOISES, PARTICLES: {}}
+_DILUTE = {
+    _SIGNED: INTEGRATORS[HEUN] | {"scheme.positivity": "signed"},
+    _HOPPING: {"scheme.noise": "hopping"},
+}
+_WITH_OUR_NOISE: dict[str, dict[str, Any]] = {OURS: {}, **INTEGRATORS}
+_SCHEMES: dict[str, dict[str, Any]] = {**_WITH_OUR_NOISE, **_DILUTE, **NOISES, PARTICLES: {}}
 _FAMILIES = {
-    "integrators, with our flux and noise": INTEGRATORS,
+    "integrators, with our flux and noise": _WITH_OUR_NOISE,
     "noises, with the paper's flux and integrator": NOISES,
 }
 _STEPS_A_LAG, _LAGS, _SEPARATIONS = 2, 24, 7
@@ -56,8 +61,12 @@ class _Curve(NamedTuple):
 
 def _counts(quick: bool, label: str) -> tuple[float, ...]:
     """Schemes that are meant for dilute gases go on below one particle a cell."""
-    few = ((0.1,) if quick else (0.1, 0.2, 0.5)) if label in (*_DILUTE, PARTICLES) else ()
+    few = ((0.1,) if quick else (0.1, 0.2, 0.5)) if label in (OURS, *_DILUTE, PARTICLES) else ()
     return few + ((2, 10, PARTICLES_PER_CELL) if quick else (1, 2, 5, 10, PARTICLES_PER_CELL, 50))
+
+
+def _name(label: str, count: float) -> str:
+    return run_name(_SCHEMES[label], PARTICLES if label == PARTICLES else FIELDS, count)
 
 
 def runs(quick: bool) -> dict[str, Run]:
@@ -70,7 +79,7 @@ def runs(quick: bool) -> dict[str, Run]:
             else:
                 trajectories = (16 if quick else 32) * (8 if count < 1 else 1)
                 case = gas(scheme, trajectories, 200 if quick else 800, count)
-            wanted[run_name(scheme, count)] = Run(case, PARTICLES) if label == PARTICLES else Run(case)
+            wanted[_name(label, count)] = Run(case, PARTICLES) if label == PARTICLES else Run(case)
     return wanted
 
 
@@ -104,7 +113,7 @@ def _draw_deviations(evidence: Evidence, deviations: dict[str, np.ndarray]) -> N
     figure, axes = panels(2, sharey=True)
     every = _counts(evidence.quick, PARTICLES)
     for panel, (title, family) in zip(axes, _FAMILIES.items(), strict=True):
-        for place, label in enumerate([*family, *(_DILUTE if family is INTEGRATORS else ())]):
+        for place, label in enumerate([*family, *(_DILUTE if family is _WITH_OUR_NOISE else ())]):
             counts = _counts(evidence.quick, label)
             points(panel, counts, *deviations[label], linestyle="-", linewidth=0.7, **look(place, label))
         points(panel, every, *deviations[PARTICLES], **PARTICLE_LOOK)
@@ -112,10 +121,13 @@ def _draw_deviations(evidence: Evidence, deviations: dict[str, np.ndarray]) -> N
         panel.set(title=title, xscale="log", xlabel="particles a cell, $N_c$", ylim=(0.45, 1.25))
         panel.set_xticks(every, map(str, every))
         panel.set_xticks([], minor=True)
-        corner = "lower right" if family is INTEGRATORS else "upper right"
+        corner = "lower right" if family is _WITH_OUR_NOISE else "upper right"
         panel.legend(ncols=2, loc=corner, fontsize=7, columnspacing=0.5, handletextpad=0.3)
     axes[0].set_ylabel("standard deviation / exact")
-    caption = "The standard deviation of a cell over ρ√((1 − 1/n)/N_c), on 40 cells of varying width."
+    caption = (
+        "The standard deviation of a cell over ρ√((1 − 1/n)/N_c), on 40 cells of varying width. Our default is "
+        "split-noise Heun with whole particles in thin cells. The integrators beside it use the bridge."
+    )
     evidence.save(figure, "deviation", caption)
 
 
@@ -153,7 +165,7 @@ def _judge(label: str, curves: dict[str, _Curve]) -> Verdict:
         f"wave; the time correlation is up to {curves['time'].miss:.3f} from the lattice's"
     )
     flat, theta = structure.is_near(structure.exact, _ADEQUATE), scheme.get("scheme.theta", 0.5)
-    if label in (OURS, PARTICLES, "face"):
+    if label in (OURS, PARTICLES, "face") or HEUN in label:
         return Verdict(label, measured, theory)
     if label == "upwind":  # no linear analysis holds for it
         return Verdict(label, measured, None, "S(k) is clearly wrong", not flat)
@@ -180,11 +192,11 @@ def _judge_dilution(quick: bool, deviations: dict[str, np.ndarray]) -> Iterator[
         ratio, error = deviations[label][:, where]
         return within_errors(ratio, error, 1.0, _ADEQUATE)
 
-    many, claim = np.array(_counts(quick, OURS)) > 5, "right above five particles a cell, and not below"
-    for subject, label in {"the paper's scheme": PAPERS, "our default": OURS}.items():
+    many, claim = np.array(_counts(quick, PAPERS)) > 5, "right above five particles a cell, and not below"
+    for subject, label in {"the paper's scheme": PAPERS, "Heun with the bridge": HEUN}.items():
         agrees = is_right(label, many) and not is_right(label, ~many)
         yield Verdict(f"Standard deviation over the exact one, {subject}", listed(label), None, claim, agrees)
-    for label in (PARTICLES, _HOPPING):
+    for label in (OURS, PARTICLES, _HOPPING):
         yield Verdict(
             f"The same, {label}",
             listed(label),
@@ -196,12 +208,12 @@ def _judge_dilution(quick: bool, deviations: dict[str, np.ndarray]) -> Iterator[
 def examine(evidence: Evidence) -> Iterator[Verdict]:
     quick, results = evidence.quick, evidence.results
     deviations = {
-        label: np.transpose([deviation(results[run_name(scheme, count)]) for count in _counts(quick, label)])
-        for label, scheme in _SCHEMES.items()
+        label: np.transpose([deviation(results[_name(label, count)]) for count in _counts(quick, label)])
+        for label in _SCHEMES
     }
     curves = {
-        label: _curves(results[run_name(scheme, PARTICLES_PER_CELL)])
-        for label, scheme in _SCHEMES.items()
+        label: _curves(results[_name(label, PARTICLES_PER_CELL)])
+        for label in _SCHEMES
         if label not in _DILUTE
     }
     _draw_deviations(evidence, deviations)

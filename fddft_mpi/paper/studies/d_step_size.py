@@ -74,8 +74,8 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
         panel.set(xscale="log", xlabel="step / Δx²")
     right.legend()
     caption = (
-        "The standard deviation at 25 particles a cell; thin lines are the linear analysis. Beyond the explicit "
-        "limit (grey), halving failed steps keeps a run alive but not right."
+        "The standard deviation at 25 particles a cell, with the bridge; thin lines are the linear analysis. "
+        "Beyond the explicit limit (grey), halving failed steps keeps a run alive but not right."
     )
     evidence.save(figure, "step-size", caption)
 

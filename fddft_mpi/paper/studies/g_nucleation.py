@@ -7,7 +7,7 @@ import numpy as np
 
 from fddft_mpi.paper import condensation
 from fddft_mpi.paper.condensation import NUCLEATED, SUPERSATURATIONS, Estimate, model_at, nucleus_at, vapour
-from fddft_mpi.paper.evidence import PAPER_SCHEME, Evidence, Run, Verdict, within_errors
+from fddft_mpi.paper.evidence import PAPER_RULES, PAPER_SCHEME, Evidence, Run, Verdict, within_errors
 
 if TYPE_CHECKING:
     from fddft_mpi.storage.results import Results
@@ -20,8 +20,11 @@ _MIDDLE = SUPERSATURATIONS[1]
 _NUDGES = {"below": 0.95, "above": 1.05}  # times the critical nucleus's excess density
 # The paper allows that the prefactor is only roughly constant, so a slope may miss −1 by this much.
 _PREFACTOR_DRIFT = 0.25
-# The first is what the others are compared with, and a quick study takes the first three.
+# The variants differ only as their names say. A coloured noise cannot be tested between steps.
+_COMMON = PAPER_RULES | {"scheme.integrator": "heun", "statistics.first_passage.between_steps": False}
+# The first is what the others are compared with, and a quick study takes the first four.
 _VARIANTS: dict[str, dict[str, Any]] = {
+    "exponential, whole particles": {"scheme.positivity": "whole-particles"},
     "exponential, bridge": {},
     "exponential, limit": {"scheme.positivity": "limit"},
     "central, bridge": {"scheme.flux": "central"},
@@ -58,14 +61,14 @@ def runs(quick: bool) -> dict[str, Run]:
     for name, factor in _NUDGES.items():
         start = (nucleus.metastable + factor * (nucleus.density - nucleus.metastable)).round(4)
         found[f"nucleus-{name}"] = Run(vapour(_MIDDLE, still | {"initial.density": start, "time.end": 5e3}))
-    for seed, (variant, changes) in enumerate(list(_VARIANTS.items())[: 3 if quick else None], 1):
+    for seed, (variant, changes) in enumerate(list(_VARIANTS.items())[: 4 if quick else None]):
         waiting = {
             "ensemble": {"trajectories": 16 if quick else 128, "seed": seed},
             "time": {"end": 3e3 if quick else 1e4, "sample_every": 500.0},
             "statistics.first_passage.stop": True,
             "output.keep_trajectories": 0,
         }
-        found[_wait_name(variant)] = Run(vapour(_MIDDLE, waiting | changes), may_blow_up=True)
+        found[_wait_name(variant)] = Run(vapour(_MIDDLE, waiting | _COMMON | changes), may_blow_up=True)
     return found
 
 
@@ -163,7 +166,7 @@ def _arrhenius_verdicts(name: str, rates: dict[str, list[Estimate]]) -> Iterator
 def _variant_verdicts(evidence: Evidence) -> Iterator[Verdict]:
     from fddft_mpi.paper.condensation_figures import waiting_times
 
-    asked = list(_VARIANTS)[: 3 if evidence.quick else None]
+    asked = list(_VARIANTS)[: 4 if evidence.quick else None]
     done = {
         name: evidence.results[_wait_name(name)] for name in asked if _wait_name(name) in evidence.results
     }
@@ -171,7 +174,8 @@ def _variant_verdicts(evidence: Evidence) -> Iterator[Verdict]:
     first = next(iter(done.values()))
     caption = (
         f"The waiting time at s = {_MIDDLE} and N_c = {first.attrs['particles_per_cell']:.1f}, by flux and positivity "
-        f"rule, with two standard errors. Each has {first.attrs['trajectories']} trajectories of its own."
+        f"rule, with two standard errors. Each has {first.attrs['trajectories']} trajectories of its own. "
+        "All have reservoirs at the ghost cells and test the passage after each step, which is Heun's unless named."
     )
     evidence.save(waiting_times(waits), "g-waiting-times", caption)
     reference, base = next(iter(waits.items()))
@@ -193,7 +197,8 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
     crowding = ", ".join(f"{results.attrs['particles_per_cell']:.1f}" for results in series["default"])
     caption = (
         "The vapour at T = 0.8 between two reservoirs, in 16 cells of 2σ with a cross-section of 20σ², so that "
-        f"N_c = {crowding}. Each noisy panel shows the trajectory with the median wait among those that nucleated."
+        f"N_c = {crowding}. Each noisy panel shows the trajectory with the median wait among those that nucleated. "
+        "Our default has its reservoirs at the sides, and the paper's scheme half a cell further out."
     )
     evidence.save(
         figures.trajectories({_NAMES[name]: series[name] for name in _NAMES}), "g-trajectories", caption
