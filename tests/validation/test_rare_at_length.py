@@ -16,10 +16,10 @@ from tests.support.rare import THRESHOLDS, assert_same_time, exact_time, mean_ti
 SEEDS, REPEATS = 80, 12
 
 
-@pytest.mark.parametrize(("cross_section", "passages", "detects"), [(12, 1024, 0.2), (28, 256, 0.35)])
+@pytest.mark.parametrize(("cross_section", "passages", "detects"), [(20, 512, 0.3), (28, 256, 0.35)])
 def test_nucleation_takes_as_long_as_in_plain_runs(tmp_path, run, cross_section, passages, detects):
-    """Barriers of 3 and 7 T, on cells twice as wide as the preset's."""
-    changes = {"grid.cells": 16, "time.step": 0.125, "grid.cross_section": cross_section}
+    """Barriers of 5 and 7 T, on cells twice as wide as the preset's. A smaller box needs a far shorter step."""
+    changes = {"grid.cells": 16, "time.step": None, "grid.cross_section": cross_section}
     case = fd.load_case("rare-nucleation").replace(changes)
     rare = split(case, tmp_path / "rare.h5", 16, 64)
     waiting = {"time.end": 4e6, "time.sample_every": 4e4, "statistics.first_passage.stop": True}
