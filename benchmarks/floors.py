@@ -11,7 +11,7 @@ import fddft_mpi as fd
 from benchmarks.timing import sized
 from fddft_mpi.domain.geometry import Batch
 from fddft_mpi.engines.fields.solver import Solver
-from fddft_mpi.planning.plan import make_plan
+from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.simd.memory import aligned_zeros, pointer
 
 _DRAWS = 640  # a step of 16 trajectories of 40 cells

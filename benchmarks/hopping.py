@@ -4,7 +4,7 @@ from typing import Any
 
 import fddft_mpi as fd
 from benchmarks.timing import one_core, run_in_turn, sized, spread
-from fddft_mpi.planning.plan import make_plan
+from fddft_mpi.engines.registry import make_plan
 
 
 def _gas(cells: list[int], count: float, between_samples: float, trajectories: int) -> fd.Case:

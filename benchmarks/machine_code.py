@@ -18,7 +18,7 @@ from benchmarks import cases, races
 from benchmarks.baselines import numba_loop
 from benchmarks.timing import one_core, warm_up
 from fddft_mpi.engines.fields.solver import Solver
-from fddft_mpi.planning.plan import make_plan
+from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.simd.compiling import cache_folder
 
 _AVX512 = re.compile(r"%zmm|%k[0-7]|%[xy]mm(1[6-9]|[23]\d)")

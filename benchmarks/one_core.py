@@ -9,7 +9,7 @@ import numpy as np
 import fddft_mpi as fd
 from benchmarks.timing import one_core, rounds, spread
 from fddft_mpi.engines.fields.solver import Solver
-from fddft_mpi.planning.plan import make_plan
+from fddft_mpi.engines.registry import make_plan
 
 
 def _stepping(cells: list[int], cell_steps: float, **scheme: Any) -> Callable[[], float]:

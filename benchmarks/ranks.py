@@ -11,8 +11,8 @@ import numpy as np
 import fddft_mpi as fd
 from benchmarks.processes import report, start
 from benchmarks.timing import rounds, spread
+from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.measures.recorder import Recorder
-from fddft_mpi.planning.plan import make_plan
 from fddft_mpi.workflows.run.budget import Budget, in_words
 from fddft_mpi.workflows.run.worker import Report, Wave, Worker
 

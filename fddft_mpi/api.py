@@ -5,9 +5,8 @@ from typing import Any, Literal
 
 from fddft_mpi.case.case import Case
 from fddft_mpi.case.loading import CaseSource, read_case
-from fddft_mpi.errors import InputError
+from fddft_mpi.engines.registry import require_simulated
 from fddft_mpi.parallel.team import Team, world
-from fddft_mpi.planning.plan import FIELDS, PARTICLES
 from fddft_mpi.storage.results import Results, open_results
 from fddft_mpi.workflows.run.observables import Observables
 from fddft_mpi.workflows.run.running import Request, run_on
@@ -43,8 +42,7 @@ def run(
         RunError: a trajectory blew up, or the file could not be written.
         Stopped: a signal or the time limit came; the run is saved.
     """
-    if source not in (FIELDS, PARTICLES):
-        raise InputError(f'source must be "{FIELDS}" or "{PARTICLES}", not {source!r}.')
+    require_simulated(source)
     if not isinstance(case, Case | str | os.PathLike):
         case = read_case(case, {})  # on every rank, since it may hold functions
     request = Request(

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import fddft_mpi as fd
-from fddft_mpi.planning.plan import make_plan
+from fddft_mpi.engines.registry import make_plan
 
 # (densities as [trajectory][grid], which it may overwrite; steps) -> the densities after them
 Advance = Callable[[np.ndarray, int], np.ndarray]

@@ -10,7 +10,7 @@ import numpy as np
 
 from fddft_mpi.domain.grid import Grid
 from fddft_mpi.energy.model import Model, Potential
-from fddft_mpi.planning.plan import FIELDS, LAMMPS, Plan
+from fddft_mpi.planning.plan import Plan
 from fddft_mpi.reduction.shelf import blocks
 from fddft_mpi.theory.variances import PROPAGATOR_CELLS, hopping_rates, uniform_structure_factor
 
@@ -95,12 +95,8 @@ class _Forecast:
     exact: bool = True
 
 
-def _is_noisy(plan: Plan) -> bool:
-    return plan.source != FIELDS or plan.settings.scheme.noise != "none"
-
-
 def _counts_particles(plan: Plan) -> bool:
-    return plan.source != FIELDS or plan.settings.scheme.noise == "hopping"
+    return plan.engine.whole_counts
 
 
 def _samples_per_cycle(plan: Plan, times: np.ndarray) -> int | None:
@@ -173,9 +169,9 @@ class _Comparisons:
         """`variance` is that of one trajectory at one time, which no average over time can exceed."""
         plan = self._plan
         if self._count == 1:
-            return np.full(change.shape, not _is_noisy(plan) and plan.settings.initial.sample == "none")
+            return np.full(change.shape, not plan.is_noisy and plan.settings.initial.sample == "none")
         # A current or inertia carries waves along, so the stretches can be anticorrelated.
-        carried = any(plan.model.force) or plan.model.potential.moves or plan.source == LAMMPS
+        carried = any(plan.model.force) or plan.model.potential.moves or not plan.engine.simulates
         # Samples either renew the estimate of the variance, or are so alike that the change is small too.
         freedom = (self._count - 1) * min(self._half, 4)
         return _tail(change**2 * self._count / ((4 if carried else 2) * variance), 1, freedom) < self._level
@@ -201,7 +197,7 @@ class _Comparisons:
         change = np.abs(np.subtract(*self._early_and_late(window.mean, stretch)))
         variance = self._structure.mean(axis=0) / self._volume
         bias = share * _profile_change(change, window.density)
-        if _is_noisy(self._plan):  # a mean that moves is pooled as if it were a fluctuation
+        if self._plan.is_noisy:  # a mean that moves is pooled as if it were a fluctuation
             bias = np.maximum(bias, share * (1 - share) * change**2 / variance)
         if (matters := bias > TOLERATED_BIAS).any():
             for mode in np.flatnonzero(matters & self._means_differ(change, variance)):
@@ -230,7 +226,7 @@ class _Comparisons:
     def drifts(self) -> list[_Drift]:
         """The free energy comes in only if no mode drifts, since it tells less of the relaxation time."""
         found = [drift for stretch in self._stretches for drift in self._of_density(stretch)]
-        if not _is_noisy(self._plan) or self._count == 1:
+        if not self._plan.is_noisy or self._count == 1:
             return found
         found += [drift for stretch in self._stretches for drift in self._of_structure(stretch)]
         return found or [drift for stretch in self._stretches for drift in self._of_energy(stretch)]
@@ -354,7 +350,9 @@ def _independent_forecast(plan: Plan, modes: _LongModes, times: np.ndarray) -> _
 
 def _forecast(plan: Plan, modes: _LongModes, times: np.ndarray) -> _Forecast | None:
     model = plan.model
-    if plan.source == LAMMPS or model.potential.moves:  # a case does not say how its dumps started or moved
+    if (
+        not plan.engine.simulates or model.potential.moves
+    ):  # a case does not say how its dumps started or moved
         return None
     uniform = _uniform_forecast(plan, modes, times)
     small_gas = model.bulk.ideal_weight and not model.interacts and model.grid.cells <= PROPAGATOR_CELLS
@@ -369,7 +367,7 @@ def _forecast_bias(plan: Plan, forecast: _Forecast, window: _Window, volume: flo
     biases = _profile_change(mean.mean(axis=0) - forecast.mean[-1], density)
     variance = window.structure.mean(axis=0)[: len(biases)] / (volume * window.trajectories)
     errors = _profile_change(np.sqrt(variance), density)
-    if _is_noisy(plan):
+    if plan.is_noisy:
         settled = np.where(forecast.structure[-1] > 1e-6 * density, forecast.structure[-1], np.nan)
         pooled = forecast.structure[:-1].mean(axis=0) + volume * mean.var(axis=0)
         # A forecast of the slowest wave alone does not say which mode holds it.
@@ -401,7 +399,7 @@ def _relaxations_needed(
     # A variance starts wrong by about its own size, and then holds the square of what is left of the distance.
     scatter = structure > 1e-6 * window.density
     variance = (
-        (volume * np.abs(distance) ** 2 / structure)[scatter].max(initial=0.0) if _is_noisy(plan) else 0.0
+        (volume * np.abs(distance) ** 2 / structure)[scatter].max(initial=0.0) if plan.is_noisy else 0.0
     )
     return math.log(np.nanmax([height / _LEFT_OVER, math.sqrt((1 + variance) / _LEFT_OVER)]))
 

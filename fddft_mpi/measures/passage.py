@@ -19,3 +19,21 @@ def mean_passage_time(arrivals: np.ndarray, end: float) -> tuple[float, float]:
         return float(mean), math.nan
     residuals = waited - mean * arrived
     return float(mean), float(math.sqrt((residuals**2).sum() * count / (count - 1)) / arrived.sum())
+
+
+def passage_warning(arrivals: np.ndarray | None) -> str | None:
+    if arrivals is None or not len(arrivals):
+        return None
+    missing = int(np.isnan(arrivals).sum())
+    if missing == len(arrivals):
+        return "No trajectory made its first passage, so there is no mean time. Raise time.end."
+    if (arrivals == 0).all():
+        return (
+            "Every trajectory starts beyond statistics.first_passage.threshold. Check it and its direction."
+        )
+    if missing:
+        return (
+            f"{missing} of {len(arrivals)} trajectories had no first passage by time.end. The mean time takes "
+            "their remaining wait to be exponential. Raise time.end to do without that."
+        )
+    return None

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fddft_mpi.measures.passage import mean_passage_time
-from fddft_mpi.planning.plan import FIELDS, Plan
+from fddft_mpi.planning.plan import Plan
 
 if TYPE_CHECKING:
     from fddft_mpi.measures.recorder import Recorder
@@ -63,7 +63,7 @@ def _estimates(recorder: "Recorder", ledger: "Ledger", name: str) -> Iterator[tu
 def _is_exact(plan: Plan, name: str) -> bool:
     """Whether trajectories that agree on it do so by law, not by luck."""
     start = plan.settings.initial.sample
-    if plan.source == FIELDS and plan.settings.scheme.noise == "none" and start == "none":
+    if not plan.is_noisy and start == "none":
         return True
     return (
         name in ("particles_mean", "particles_variance") and not plan.model.reservoirs and start != "poisson"

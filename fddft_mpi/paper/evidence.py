@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fddft_mpi.case.case import Case
-from fddft_mpi.planning.plan import FIELDS
+from fddft_mpi.engines.registry import FIELDS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,8 +7,8 @@ import numpy as np
 
 from fddft_mpi.case.case import Case
 from fddft_mpi.case.loading import load_case
+from fddft_mpi.engines.registry import FIELDS
 from fddft_mpi.paper.evidence import PAPER_RULES, PAPER_SCHEME
-from fddft_mpi.planning.plan import FIELDS
 from fddft_mpi.storage.results import Results
 from fddft_mpi.theory.predictions import predictions
 

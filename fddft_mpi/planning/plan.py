@@ -1,24 +1,18 @@
 """A case made ready to run: its model, its step and its schedule."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import msgspec
 import numpy as np
 
-from fddft_mpi.case.case import change
-from fddft_mpi.case.fields import FieldFunction
 from fddft_mpi.case.schema import Settings
-from fddft_mpi.energy.model import Model, build_model
-from fddft_mpi.engines.hopping import step_length
-from fddft_mpi.planning.rounding import rounds_start
-from fddft_mpi.planning.schedule import Schedule, require_few_samples, resolve_time
+from fddft_mpi.energy.model import Model
+from fddft_mpi.planning.engine import Engine
+from fddft_mpi.planning.schedule import Schedule, resolve_time
 from fddft_mpi.planning.stability import Stiffness
 from fddft_mpi.planning.step_choice import StepChoice
 from fddft_mpi.version import FORMAT_VERSION
-
-# Where the densities of a run come from.
-FIELDS, PARTICLES, LAMMPS = "fields", "particles", "lammps"
 
 
 @dataclass(frozen=True)
@@ -38,8 +32,32 @@ class Plan:
     schedule: Schedule
     stiffness: Stiffness
     outlook: Outlook
-    source: str = FIELDS
+    engine: Engine
     begun_in: int = FORMAT_VERSION  # the format whose defaults hold
+
+    @classmethod
+    def of(cls, settings: Settings, model: Model, engine: Engine, begun_in: int) -> "Plan":
+        stiffness = Stiffness(model, settings.scheme, settings.time.end, engine)
+        choice = StepChoice(model, settings, stiffness)
+        time = resolve_time(settings.time, settings.time.step or engine.default_step(settings, model, choice))
+        assert time.step and time.sample_every
+        settings = msgspec.structs.replace(settings, time=time)
+        plan = cls(settings, model, Schedule.of(time), stiffness, Outlook(), engine, begun_in)
+        engine.require_supported(plan)
+        if not engine.on_grid:
+            return plan
+        late = choice.states[-1][stiffness.reachable].min() * model.grid.cell_volume
+        errors = choice.errors(time.step, time.sample_every)
+        return replace(plan, outlook=Outlook(errors, choice.densities[-1], late, choice.at_rest))
+
+    @property
+    def source(self) -> str:
+        """Where the densities come from, as a results file names it."""
+        return self.engine.source
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.engine.is_noisy(self.settings.scheme)
 
     @property
     def stops_at_passage(self) -> bool:
@@ -51,22 +69,23 @@ class Plan:
         passage = self.settings.statistics.first_passage
         if not (passage and passage.between_steps) or self.settings.scheme.noise == "none":
             return False
-        return self.source == FIELDS and (passage.observable != "mean_density" or bool(self.model.reservoirs))
+        return self.engine.on_grid and (passage.observable != "mean_density" or bool(self.model.reservoirs))
 
     @property
     def has_thin_cells(self) -> bool:
         """Whether any cell may move whole particles."""
-        scheme = self.settings.scheme
-        return self.source == FIELDS and (scheme.positivity == "whole-particles" or scheme.noise == "hopping")
+        engine = self.engine
+        return engine.all_thin or (engine.on_grid and self.settings.scheme.positivity == "whole-particles")
 
     @property
     def rounds_start(self) -> bool:
-        return rounds_start(self.model, self.settings) and self.source == FIELDS
+        """Whether trajectories start from counts that were made whole at random."""
+        return self.engine.rounds_start(self.settings, self.model)
 
     @property
     def fastest_exit(self) -> np.ndarray | float:
         """A cell that particles would leave at a higher rate is slowed to this one."""
-        if self.settings.scheme.noise == "hopping" and not self.model.interacts:
+        if self.engine.exact_step:
             return np.where(self.stiffness.reachable, np.inf, self.stiffness.exit_limit(0.0))
         return self.stiffness.exit_limit(1 / self.schedule.step)
 
@@ -81,40 +100,3 @@ class Plan:
         typical = (initial**2).sum() / initial.sum() if initial.any() else 0.0
         densities = [density for density in (typical, *self.model.reservoirs.values()) if density > 0]
         return float(min(densities, default=0.0)) * self.model.grid.cell_volume
-
-
-def _default_step(
-    choice: StepChoice, model: Model, settings: Settings, stiffness: Stiffness, source: str
-) -> float:
-    if source != FIELDS:  # particles take substeps of their own
-        gaussian = change(settings, "scheme", integrator="heun", positivity="bridge", noise="face")
-        return StepChoice(
-            model, gaussian, Stiffness(model, gaussian.scheme, settings.time.end)
-        ).for_variance_alone()
-    if settings.scheme.noise == "hopping" and not model.interacts:
-        return choice.shortened(step_length.default_step(model, settings, stiffness))
-    return choice.shortened(choice.longest())
-
-
-def make_plan(
-    settings: Settings,
-    potential_function: FieldFunction | None = None,
-    source: str = FIELDS,
-    begun_in: int = FORMAT_VERSION,
-) -> Plan:
-    require_few_samples(settings.time)  # first, as the default step is fitted to the interval
-    model = build_model(settings, potential_function)
-    stiffness = Stiffness(model, settings.scheme, settings.time.end)
-    choice, outlook = StepChoice(model, settings, stiffness), Outlook()
-    step = settings.time.step or _default_step(choice, model, settings, stiffness, source)
-    time = resolve_time(settings.time, step)
-    if source == FIELDS:
-        assert time.step and time.sample_every
-        if settings.scheme.noise == "hopping":
-            step_length.require_countable(model, time, stiffness)
-        late = choice.states[-1][stiffness.reachable].min() * model.grid.cell_volume
-        outlook = Outlook(
-            choice.errors(time.step, time.sample_every), choice.densities[-1], late, choice.at_rest
-        )
-    settings = msgspec.structs.replace(settings, time=time)
-    return Plan(settings, model, Schedule.of(time), stiffness, outlook, source, begun_in)

@@ -2,9 +2,6 @@
 
 import numpy as np
 
-from fddft_mpi.case.schema import SchemeSection, Settings
-from fddft_mpi.energy.model import Model
-
 THIN_BELOW, THICK_FROM = 10, 25  # particles: a cell turns thin below the first, and thick again at the second
 
 
@@ -16,21 +13,6 @@ def whole_and_fractions(expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A count that rounding has left just short of a whole number is that number."""
     whole = np.floor(np.minimum(expected * (1 + 1e-12), expected + 0.25)).astype(int)
     return whole, (expected - whole).clip(0)
-
-
-def rounded_cells(expected: np.ndarray, scheme: SchemeSection) -> np.ndarray:
-    """Those whose start a field run makes whole."""
-    return (
-        is_thin(expected)
-        if scheme.positivity == "whole-particles"
-        else np.full(expected.shape, scheme.noise == "hopping")
-    )
-
-
-def rounds_start(model: Model, settings: Settings) -> bool:
-    expected = model.initial * model.grid.cell_volume
-    fractions = whole_and_fractions(expected[rounded_cells(expected, settings.scheme)])[1]
-    return settings.initial.sample == "none" and fractions.max(initial=0.0) > 1e-9
 
 
 def start_variance(expected: np.ndarray, rounded: np.ndarray, weights: np.ndarray) -> np.ndarray:

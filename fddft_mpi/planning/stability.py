@@ -2,13 +2,16 @@
 
 import functools
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fddft_mpi.case.schema import SchemeSection
 from fddft_mpi.energy.model import Model
 from fddft_mpi.transport import faces
+
+if TYPE_CHECKING:
+    from fddft_mpi.planning.engine import Engine
 
 EARLY_NOISE = 0.23  # the share of the noise that split-noise Heun adds before its first drift
 _MIXING_ERROR = 0.009  # of the variance, over z, where half of the cells are thin: measured in 3D
@@ -43,18 +46,12 @@ def thin_share(particles: Any) -> Any:
     return 0.5 - 0.5 * np.tanh((particles - 18.5) / 2.2)
 
 
-def thin_share_of(scheme: SchemeSection, particles: Any) -> np.ndarray:
-    if scheme.positivity == "whole-particles":
-        return np.asarray(thin_share(particles))
-    return np.full(np.shape(particles), float(scheme.noise == "hopping"))
-
-
 @np.errstate(all="ignore")
 def uniform_step(
-    model: Model, scheme: SchemeSection, step: float, rates: np.ndarray
+    model: Model, scheme: SchemeSection, engine: "Engine", step: float, rates: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For the modes of a uniform periodic fluid: the factor on S(k), and what is left after a step."""
-    z, thin = rates * step, thin_share_of(scheme, model.initial.mean() * model.grid.cell_volume)
+    z, thin = rates * step, engine.thin_share(scheme, model.initial.mean() * model.grid.cell_volume)
     factor, gain = step_factor(scheme, z), step_gain(scheme, z)
     if not thin:
         return factor, gain
@@ -89,7 +86,8 @@ def _phases(model: Model, axis: int) -> np.ndarray:
 class Stiffness:
     """The rates of the linearised equation."""
 
-    def __init__(self, model: Model, scheme: SchemeSection, end: float) -> None:
+    def __init__(self, model: Model, scheme: SchemeSection, end: float, engine: "Engine") -> None:
+        self.engine = engine
         self._model, self._scheme, grid = model, scheme, model.grid
         self.slows = scheme.steep_cells == "slowed" and scheme.flux == "exponential" and not scheme.theta
         phases = [_phases(model, axis) for axis in range(grid.axes)]
@@ -117,9 +115,7 @@ class Stiffness:
             return ~model.solid
         height = height_of(model, potential)
         level = max(height.min(), 0.0) if any(model.reservoirs.values()) else height.min()
-        if (
-            self._scheme.noise == "hopping" and model.initial.any()
-        ):  # no pilot looks after those that run down
+        if self.engine.all_thin and model.initial.any():  # no pilot looks after those that run down
             level = max(level, height[model.initial > 0].max())
         pressure = max(float(model.bulk.potential(max(model.densest_start, model.floor))), 0.0)
         reach = _OUT_OF_SIGHT if self._scheme.noise == "none" else _OUT_OF_REACH
@@ -128,7 +124,8 @@ class Stiffness:
 
     def _drift_rates(self, potential: np.ndarray, pairs: np.ndarray) -> tuple[float, ...]:
         """What drift adds to exchange, at worst; to escape, where the particles are; max u²; to escape, at worst."""
-        model, heat, reached = self._model, self._model.bulk.ideal_weight, self._within_reach(potential)
+        model, reached = self._model, self._within_reach(potential)
+        thermal = model.bulk.ideal_weight  # T, or 0 without the ideal term
         self.reachable |= reached
         exchange, escape, speed_squared = (np.zeros(model.grid.shape) for _ in range(3))
         all_faces = faces.faces_of(model, potential)
@@ -147,7 +144,7 @@ class Stiffness:
                     side(weights, axis),
                     side(both_reached, axis),
                 )
-                leaving = heat * (faces.bernoulli(rise / heat) - 1) if heat else np.maximum(-rise, 0)
+                leaving = thermal * (faces.bernoulli(rise / thermal) - 1) if thermal else np.maximum(-rise, 0)
                 exchange += weight * np.where(mutual, 2 * leaving + rise, np.maximum(leaving, 0)) / dx**2
                 escape += weight * leaving / dx**2
                 speed_squared += 0.5 * (rise / dx) ** 2
@@ -182,7 +179,7 @@ class Stiffness:
 
     def limit(self, density: float, theta: float | None = None) -> float:
         """The longest stable step for a fluid this dense."""
-        if self._scheme.noise == "hopping" and not self._model.interacts:
+        if self.engine.exact_step:
             return math.inf
         rate = self.fastest_rate(density) * (1 - 2 * (self._scheme.theta if theta is None else theta))
         return 2 / rate if rate > 0 else math.inf

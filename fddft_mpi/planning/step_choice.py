@@ -12,7 +12,7 @@ from fddft_mpi.case.schema import Settings
 from fddft_mpi.energy.model import Model
 from fddft_mpi.planning import pilot
 from fddft_mpi.planning.drive import Drive
-from fddft_mpi.planning.stability import Stiffness, thin_share_of
+from fddft_mpi.planning.stability import Stiffness
 
 _LONGEST_Z = {"split-heun": 1.5}  # else 1: half of the stability limit
 _PASSAGE_ERROR, _THIN_PASSAGE_ERROR = 0.3, 0.2  # of a waiting time, over z²; and over z in thin cells
@@ -29,15 +29,14 @@ class Estimate(NamedTuple):
 
 class StepChoice:
     def __init__(self, model: Model, settings: Settings, stiffness: Stiffness) -> None:
-        self._model, self._settings, self._stiffness = model, settings, stiffness
+        self._model, self._settings, self.stiffness = model, settings, stiffness
         self._scheme, self._end = settings.scheme, settings.time.end
         self._interval = min(settings.time.sample_every or self._end / 100, self._end)
-        self._hops = self._scheme.noise == "hopping"
-        self._is_exact = self._hops and not model.interacts  # while V holds still
+        self._engine = stiffness.engine
         self._known: dict[tuple[str, float, float], float] = {}
 
     def _thin(self, density: np.ndarray | float) -> np.ndarray:
-        return thin_share_of(self._scheme, density * self._model.grid.cell_volume)
+        return self._engine.thin_share(self._scheme, density * self._model.grid.cell_volume)
 
     @functools.cached_property
     def at_rest(self) -> bool:
@@ -49,7 +48,7 @@ class StepChoice:
         model = self._model
         if self.at_rest:
             return [model.initial]
-        path = pilot.follow(model, self._stiffness, self._end) if model.interacts else {0.0: model.initial}
+        path = pilot.follow(model, self.stiffness, self._end) if model.interacts else {0.0: model.initial}
         later = np.linspace(0, self._end, 9) if model.potential.moves else [self._end]
         return [*path.values(), *(pilot.settled(model, float(t)) for t in later if t > max(path))]
 
@@ -72,7 +71,7 @@ class StepChoice:
         return sorted(set(found))
 
     def variance_error(self, step: float, densities: list[float]) -> float:
-        return max(self._stiffness.variance_error(step, rho, float(self._thin(rho))) for rho in densities)
+        return max(self.stiffness.variance_error(step, rho, float(self._thin(rho))) for rho in densities)
 
     @functools.cached_property
     def _thin_particles(self) -> float:
@@ -84,7 +83,7 @@ class StepChoice:
         """A variance forgets its start twice as fast as a density does."""
         measures_lags = self._settings.time.equilibrate is not None and self._settings.statistics.lags
         steps = self._stride(step) * (1 if measures_lags else 2)
-        return self._stiffness.memory_error(step, steps, self.densities[-1], self._thin_particles)
+        return self.stiffness.memory_error(step, steps, self.densities[-1], self._thin_particles)
 
     def _passage_error(self, step: float) -> float:
         """Within a step, the observable is taken to wander freely. The number of particles does so at the sides."""
@@ -93,7 +92,8 @@ class StepChoice:
         if passage and passage.observable == "mean_density":
             density = max(model.reservoirs.values())
             share = min(model.grid.shape[axis] for axis, _ in model.reservoirs) ** -1.0
-        z, thin = step * self._stiffness.fastest_rate(density), self._thin(density) * (not self._is_exact)
+        z = step * self.stiffness.fastest_rate(density)
+        thin = 0.0 if self._engine.exact_step else self._thin(density)
         return float(share * (_PASSAGE_ERROR * z * z + _THIN_PASSAGE_ERROR * thin * z))
 
     @functools.cached_property
@@ -112,7 +112,7 @@ class StepChoice:
     def _transient_error(self, step: float) -> float:
         model, scheme, stride = self._model, self._scheme, self._stride(step)
         order = "thin" if scheme.positivity == "whole-particles" else "second"
-        if self._hops or (scheme.integrator in ("euler", "milstein") and scheme.theta != 0.5):
+        if self._engine.all_thin or (scheme.integrator in ("euler", "milstein") and scheme.theta != 0.5):
             order = "first"
         steps = min(pilot.affordable(model, 384) // 6, max(2, round(self._end / step)))
         starts = [(0.0, model.initial)]
@@ -123,16 +123,16 @@ class StepChoice:
         ):
             t = max(0.0, min(before * step, self._end - steps * step))
             starts.append((t, pilot.settled(model, t)))
-        limit = self._stiffness.exit_limit(1 / step)
+        limit = self.stiffness.exit_limit(1 / step)
         return max(pilot.transient_error(model, start, step, stride, steps, limit, order) for start in starts)
 
     def _estimates(self) -> list[Estimate]:
         passage, noisy, found = self._settings.statistics.first_passage, self._scheme.noise != "none", []
-        if noisy and not self._is_exact:
+        if noisy and not self._engine.exact_step:
             found.append(
                 Estimate("the variance of a cell", lambda step: self.variance_error(step, self.densities), 2)
             )
-        if not self._is_exact:
+        if not self._engine.exact_step:
             found.append(Estimate("the change from one sample to the next", self._memory_error, 2))
         wanders = passage and (passage.observable != "mean_density" or self._model.reservoirs)
         if noisy and passage and passage.between_steps and wanders:
@@ -141,7 +141,7 @@ class StepChoice:
             found.append(
                 Estimate("the response to the changes of fluid.potential", self._drive_error, 2, True)
             )
-        if not (self._is_exact or self.at_rest):
+        if not (self._engine.exact_step or self.at_rest):
             found.append(Estimate("the mean density", self._transient_error, 1, True))
         return found
 
@@ -152,10 +152,10 @@ class StepChoice:
 
     def longest(self) -> float:
         """Well within the stability limit, and with no chance of a hop above 1."""
-        z = _LONGEST_Z.get(self._scheme.integrator, 1.0) if not self._hops else 1.0
-        step = z / max(*map(self._stiffness.fastest_rate, self.densities), 1 / self._end)
-        may_hop = self._hops or self._scheme.positivity == "whole-particles"
-        return min(step, 1 / self._stiffness.leaving_rate) if may_hop else step
+        z = _LONGEST_Z.get(self._scheme.integrator, 1.0) if not self._engine.all_thin else 1.0
+        step = z / max(*map(self.stiffness.fastest_rate, self.densities), 1 / self._end)
+        may_hop = self._engine.all_thin or self._scheme.positivity == "whole-particles"
+        return min(step, 1 / self.stiffness.leaving_rate) if may_hop else step
 
     def _stride_for(self, estimate: Estimate, stride: int) -> int:
         """The steps between samples, from `stride` up, that bring this error within the bias."""
@@ -184,12 +184,12 @@ class StepChoice:
     def for_variance_alone(self) -> float:
         """For what needs only a time scale of the grid."""
         densities = [self._model.densest_start]
-        longest = 1 / max(self._stiffness.fastest_rate(densities[0]), 1 / self._end)
+        longest = 1 / max(self.stiffness.fastest_rate(densities[0]), 1 / self._end)
         return self.shortened(longest, [Estimate("", lambda step: self.variance_error(step, densities), 2)])
 
     def errors(self, step: float, interval: float) -> dict[str, float]:
         """By subject. The pilot is explicit, and cannot judge a step that only an implicit scheme can take."""
         self._interval = interval
-        stable = step <= self._stiffness.limit(self._model.densest_start, theta=0.0)
+        stable = step <= self.stiffness.limit(self._model.densest_start, theta=0.0)
         estimates = [one for one in self._estimates() if stable or one.error != self._transient_error]
         return {estimate.subject: self._error(estimate, step) for estimate in estimates}

@@ -9,7 +9,7 @@ import numpy as np
 
 from fddft_mpi.case.schema import AXES
 from fddft_mpi.domain.grid import Grid
-from fddft_mpi.planning.plan import FIELDS
+from fddft_mpi.engines.registry import usual_engine
 from fddft_mpi.plots.style import COLOURS, MARKERS, literal
 from fddft_mpi.storage.destination import settings_of
 from fddft_mpi.storage.results import Results
@@ -40,7 +40,9 @@ class Run:
         self.times = results["time"][: len(self.counts)]  # those that the run has reached
         self.last = len(self.times) - 1
         self.snapshots = sorted({round(self.last * share) for share in (0, 0.05, 0.25, 1)})
-        self.noisy = results.attrs["source"] != FIELDS or self.settings.scheme.noise != "none"
+        engine = usual_engine(results.attrs["source"])
+        self.noisy = engine is None or engine.is_noisy(self.settings.scheme)
+        self._on_grid = engine is not None and engine.on_grid
 
     def __contains__(self, name: str) -> bool:
         return name in self.results
@@ -59,7 +61,7 @@ class Run:
 
     def fluctuates(self, sample: int) -> bool:
         """Whether trajectories differ at this sample."""
-        drawn = self.settings.initial.sample != "none" or self.results.attrs["source"] != FIELDS
+        drawn = self.settings.initial.sample != "none" or not self._on_grid
         return bool(self.counts[sample] > 1 and (drawn or (self.noisy and sample > 0)))
 
     def through_middle(self, axes: Sequence[int], most: int = MOST_POINTS) -> tuple[Any, ...]:

@@ -9,6 +9,7 @@ from fddft_mpi.case.case import Case, differences
 from fddft_mpi.case.loading import stored_settings
 from fddft_mpi.case.releases import carried_on
 from fddft_mpi.case.schema import Settings
+from fddft_mpi.engines.registry import usual_engine
 from fddft_mpi.errors import InputError
 from fddft_mpi.storage.lock import Lock
 from fddft_mpi.storage.results import Results
@@ -86,7 +87,8 @@ def case_for(path: Path, read_case: Callable[[Settings | None], Case], overwrite
     except InputError:
         return read_case(None)
     case = read_case(stored)
-    chose_step = attrs["source"] != "lammps"  # an import has the step of its dumps
+    engine = usual_engine(attrs["source"])
+    chose_step = engine is None or engine.simulates  # an import has the step of its dumps
     return case if overwrite else carried_on(case, stored, attrs["first_format_version"], chose_step)
 
 

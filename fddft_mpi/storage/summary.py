@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fddft_mpi.engines.registry import usual_engine
 from fddft_mpi.storage.lock import live_owner
 from fddft_mpi.storage.phase_summary import PHASE_DIAGRAM, describe_phases, summarise_phases
 from fddft_mpi.storage.rare_summary import RARE, describe_rare, summarise_rare
@@ -89,7 +90,7 @@ def describe(summary: dict[str, Any]) -> str:
         lines.append(f"  {'target':<26}{summary['target_verdict']}")
     if "passages" in summary:
         lines.append(f"  {'first passages':<26}{summary['passages']}")
-    if summary["source"] == "fields":
+    if (engine := usual_engine(summary["source"])) and engine.on_grid:
         lines.append(
             f"  {'positivity':<26}{summary['halvings']} halvings, {summary['fallbacks']} fallbacks, "
             f"lowest density {summary['minimum_density']:.3g}"

@@ -13,13 +13,11 @@ import numpy as np
 
 from fddft_mpi.case.case import to_toml
 from fddft_mpi.case.schema import AXES
-from fddft_mpi.engines.particles.dynamics import dynamics_of
 from fddft_mpi.measures.equilibration import equilibration_warnings
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.measures.passage import mean_passage_time
 from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.measures.target import Standing
-from fddft_mpi.planning.plan import FIELDS, PARTICLES, Plan
 from fddft_mpi.reduction.ledger import Ledger
 from fddft_mpi.reduction.shelf import blocks
 from fddft_mpi.storage import restart
@@ -153,17 +151,6 @@ def _write_passages(
     return arrivals
 
 
-def _attributes_of_source(plan: Plan) -> dict[str, float]:
-    if plan.source == FIELDS:
-        return cell_variances(plan)
-    # Binning folds short waves into the variance, which the grid's theory of an interacting fluid leaves out.
-    attributes = {} if plan.model.interacts else cell_variances(plan)
-    attributes.pop("theory_stationary_variance_at_step", None)
-    if plan.source == PARTICLES:
-        attributes["substeps"] = dynamics_of(plan).substeps
-    return attributes
-
-
 def steps_taken(recorder: Recorder, ledger: Ledger) -> int:
     """Summed over trajectories."""
     return ledger.finished * recorder.plan.schedule.steps + sum(
@@ -223,5 +210,6 @@ def write_results(
             fddft_mpi_version=__version__,
             python_version=platform.python_version(),
             **{f"{name}_version": sys.modules[name].__version__ for name in ("numpy", "numba", "h5py")},
-            **_attributes_of_source(plan),
+            **cell_variances(plan),
+            **plan.engine.attributes(plan),
         )

@@ -87,14 +87,14 @@ class _Search:
 
     def _settle(self) -> np.ndarray:
         """By short steps downhill from the reservoirs' density, which cannot leap the barrier."""
-        heat = self.model.temperature
-        density = self.own * np.exp(-np.clip(self.model.potential.at(0.0) / heat, 0, 500))
+        temperature = self.model.temperature
+        density = self.own * np.exp(-np.clip(self.model.potential.at(0.0) / temperature, 0, 500))
         for _ in range(20_000):
             slope = self.omega.slope(density)
             if self._unrest(density, slope) < 1e-2 * _FINE:
                 return density
             stiffness = np.abs(self.omega.local_stiffness(density)) + density * self.attraction
-            step = np.clip(slope / np.maximum(stiffness, heat), -0.1, 0.1)
+            step = np.clip(slope / np.maximum(stiffness, temperature), -0.1, 0.1)
             density = np.clip(density * np.exp(-step), 1e-250, self.densest)
         raise NoNucleus(
             "the fluid did not come to rest in the box, so it may have no metastable state there."

@@ -6,8 +6,7 @@ import numpy as np
 
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.energy.model import build_model
-from fddft_mpi.planning.plan import FIELDS
-from fddft_mpi.planning.rounding import rounds_start
+from fddft_mpi.engines.registry import engine_for
 from fddft_mpi.theory.independent_particles import IndependentParticles
 from fddft_mpi.theory.prediction import Prediction
 from fddft_mpi.theory.rounded_particles import RoundedParticles
@@ -22,17 +21,18 @@ def predictions(settings: Settings, source: str, times: Sequence[float]) -> list
         return []
     model = build_model(settings)
     structure, found = uniform_structure_factor(model), list[Prediction]()
-    hops = settings.scheme.noise == "hopping" and source == FIELDS
-    if source == FIELDS and not model.interacts and rounds_start(model, settings):
-        found.append(RoundedParticles(model, settings, times))
+    engine = engine_for(source, settings, model)
+    if engine.on_grid and not model.interacts and engine.rounds_start(settings, model):
+        found.append(RoundedParticles(model, settings, engine, times))
     elif model.bulk.ideal_weight and not model.interacts and (structure is None or np.ptp(model.initial)):
         found.append(IndependentParticles(model, settings, times))
     elif structure is not None:
-        binned = source != FIELDS and not model.interacts
+        binned = not engine.on_grid and not model.interacts
         found.append((BinnedGas if binned else UniformFluid)(model, settings, structure))
-    if found and source != FIELDS and not isinstance(found[0], BinnedGas):
+    if found and not engine.on_grid and not isinstance(found[0], BinnedGas):
         found[0].label += " on the grid"  # particles also move, and interact, within cells
-    if structure is not None and source == FIELDS and (model.interacts or not hops):
-        stepped = SteppedFluid(model, settings, structure)
-        found += [stepped] * stepped.stable
+    if structure is not None and engine.on_grid and not engine.exact_step:
+        stepped = SteppedFluid(model, settings, engine, structure)
+        if stepped.stable:
+            found.append(stepped)
     return found

@@ -6,14 +6,15 @@ import numpy as np
 
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.energy.model import Model
-from fddft_mpi.planning.rounding import rounded_cells, start_variance, total_variance
+from fddft_mpi.planning.engine import Engine
+from fddft_mpi.planning.rounding import start_variance, total_variance
 from fddft_mpi.theory.independent_particles import IndependentParticles
 
 
 class RoundedParticles(IndependentParticles):
-    def __init__(self, model: Model, settings: Settings, times: Sequence[float]) -> None:
+    def __init__(self, model: Model, settings: Settings, engine: Engine, times: Sequence[float]) -> None:
         super().__init__(model, settings, times)
-        self._rounded = rounded_cells(self._start, settings.scheme)
+        self._rounded = engine.rounded_cells(settings.scheme, self._start)
         self._exclusion -= total_variance(self._start, self._rounded) * self._exclusion**2
 
     def _moments(self, propagator: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:

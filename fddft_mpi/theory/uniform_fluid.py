@@ -8,6 +8,7 @@ import numpy as np
 from fddft_mpi.case.schema import WHITE_NOISES, Settings
 from fddft_mpi.domain.grid import Grid, multiplicity
 from fddft_mpi.energy.model import Model
+from fddft_mpi.planning.engine import Engine
 from fddft_mpi.planning.stability import uniform_step
 from fddft_mpi.theory.prediction import STATIONARY, Prediction
 
@@ -78,15 +79,15 @@ def noise_colour(noise: str, grid: Grid) -> np.ndarray:
 class SteppedFluid(UniformFluid):
     """The same as the field solver has it: with the bias of its step and the colour of its noise."""
 
-    def __init__(self, model: Model, settings: Settings, structure: np.ndarray) -> None:
+    def __init__(self, model: Model, settings: Settings, engine: Engine, structure: np.ndarray) -> None:
         super().__init__(model, settings, structure)
         assert settings.time.step is not None
         scheme, self._step = settings.scheme, settings.time.step
-        factor, self._gain = uniform_step(model, scheme, self._step, self._rates)
+        factor, self._gain = uniform_step(model, scheme, engine, self._step, self._rates)
         self.stable = bool((np.abs(self._gain[self._waves]) < 1).all())
         if self.stable:
             self._settled = self._settled * factor * noise_colour(scheme.noise, self._grid)
-        self.label += " at this step" + " and noise" * (scheme.noise not in WHITE_NOISES)
+        self.label += " at this step" if scheme.noise in WHITE_NOISES else " at this step and noise"
 
     def mode_correlation(self, lag: float) -> np.ndarray:
         return self._gain ** round(lag / self._step)

@@ -6,8 +6,8 @@ import numpy as np
 
 from fddft_mpi.domain.grid import multiplicity
 from fddft_mpi.energy.model import Model
-from fddft_mpi.planning.plan import FIELDS, PARTICLES, Plan
-from fddft_mpi.planning.rounding import rounded_cells, start_variance, total_variance
+from fddft_mpi.planning.plan import Plan
+from fddft_mpi.planning.rounding import start_variance, total_variance
 from fddft_mpi.planning.stability import uniform_step
 from fddft_mpi.transport import faces
 
@@ -29,10 +29,9 @@ def uniform_structure_factor(model: Model) -> np.ndarray | None:
 
 def _rounded_cells(plan: Plan) -> np.ndarray:
     expected = plan.model.initial.ravel() * plan.model.grid.cell_volume
-    whole = (
-        rounded_cells(expected, plan.settings.scheme) if plan.source == FIELDS else plan.source == PARTICLES
-    )
-    return np.broadcast_to(whole & (plan.settings.initial.sample == "none"), expected.shape)
+    if plan.settings.initial.sample != "none":
+        return np.zeros(expected.shape, bool)
+    return plan.engine.rounded_cells(plan.settings.scheme, expected)
 
 
 def _stationary_variance(plan: Plan) -> dict[str, float]:
@@ -47,8 +46,11 @@ def _stationary_variance(plan: Plan) -> dict[str, float]:
     expected = model.initial.ravel() * grid.cell_volume
     frozen += total_variance(expected, _rounded_cells(plan)) / (grid.cells * grid.cell_volume) ** 2
     theory = {"theory_stationary_variance": float(shares.sum() + frozen)}
-    if plan.schedule.step < plan.stiffness.limit(density) < math.inf or plan.settings.scheme.theta >= 0.5:
-        biased = shares * uniform_step(model, plan.settings.scheme, plan.schedule.step, rates)[0]
+    stable = (
+        plan.schedule.step < plan.stiffness.limit(density) < math.inf or plan.settings.scheme.theta >= 0.5
+    )
+    if plan.engine.on_grid and stable:
+        biased = shares * uniform_step(model, plan.settings.scheme, plan.engine, plan.schedule.step, rates)[0]
         theory["theory_stationary_variance_at_step"] = float(biased.sum() + frozen)
     return theory
 
@@ -109,6 +111,9 @@ def _final_variance(plan: Plan) -> dict[str, float]:
 def cell_variances(plan: Plan) -> dict[str, float]:
     """The variance of a cell, averaged over the cells, where it is known. By attribute of the results file."""
     if plan.settings.scheme.noise == "none":
+        return {}
+    # Binning folds short waves into the variance, which the grid's theory of an interacting fluid leaves out.
+    if plan.model.interacts and not plan.engine.on_grid:
         return {}
     return _final_variance(plan) | (
         _stationary_variance(plan) if plan.settings.time.equilibrate is not None else {}

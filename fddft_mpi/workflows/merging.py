@@ -9,11 +9,12 @@ from typing import NamedTuple
 from fddft_mpi.case.case import change, differences
 from fddft_mpi.case.schema import FieldData, Settings
 from fddft_mpi.engines.health import Health
+from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.errors import InputError, RunError
 from fddft_mpi.measures import equilibration
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.measures.recorder import Recorder
-from fddft_mpi.planning.plan import LAMMPS, Plan, make_plan
+from fddft_mpi.planning.plan import Plan
 from fddft_mpi.reduction.ledger import joined
 from fddft_mpi.storage import destination, restart
 from fddft_mpi.storage.dump_records import DumpRecords, join_records, twins_across
@@ -138,7 +139,7 @@ def _write(path: Path, parts: list[_Part], lock: Lock) -> None:
         with Results(part.path) as results, results.intact() as file:
             restart.read_ledger(file, theirs, path.parent)
             restart.copy_records(file, ledger, ledger.finished, plan.kept)
-            if plan.source == LAMMPS:
+            if not plan.engine.simulates:
                 warnings += _import_warnings(results, plan)
         ledger.absorb(theirs)
     write_results(

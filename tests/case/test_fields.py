@@ -8,7 +8,7 @@ from fddft_mpi import InputError, load_case
 from fddft_mpi.case.case import differences, identity, to_toml
 from fddft_mpi.case.loading import read_case, stored_settings
 from fddft_mpi.case.presets import preset_names
-from fddft_mpi.planning.plan import make_plan
+from fddft_mpi.engines.registry import make_plan
 
 VALUES = np.arange(1.0, 9.0).reshape(2, 4)
 X, Y = np.meshgrid([0.5, 1.5], [0.5, 1.5, 2.5, 3.5], indexing="ij")

@@ -7,7 +7,7 @@ import pytest
 from fddft_mpi import InputError, load_case
 from fddft_mpi.case.loading import parse_assignment
 from fddft_mpi.case.presets import preset_text
-from fddft_mpi.planning.plan import make_plan
+from fddft_mpi.engines.registry import make_plan
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])

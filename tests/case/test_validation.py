@@ -10,8 +10,8 @@ import pytest
 
 from fddft_mpi import InputError, load_case
 from fddft_mpi.case import schema
+from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.expressions.parsing import FUNCTIONS
-from fddft_mpi.planning.plan import make_plan
 
 SMALL = {"grid": {"cells": 6, "length": 6}, "initial": {"density": 0.5}, "time": {"end": 1}}
 SECTIONS = {section.name: section.type for section in msgspec.structs.fields(schema.Settings)}

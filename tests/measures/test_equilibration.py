@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import fddft_mpi as fd
+from fddft_mpi.engines.registry import LAMMPS, make_plan
 from fddft_mpi.measures.equilibration import TOPIC, equilibration_warnings
-from fddft_mpi.planning.plan import LAMMPS, make_plan
 from tests.support.cases import make_case, plan_of
 from tests.support.checks import assert_estimate
 from tests.support.interrupts import run_and_stop, small_pieces

@@ -3,7 +3,7 @@ import numpy as np
 
 import fddft_mpi as fd
 from fddft_mpi.case.schema import Settings
-from fddft_mpi.planning.plan import make_plan
+from fddft_mpi.engines.registry import make_plan
 
 _SECTIONS = {
     name: field.name for field in msgspec.structs.fields(Settings) for name in field.type.__struct_fields__

@@ -194,7 +194,7 @@ def _describe_gaussian_step(batch: Batch, plan: Plan, layout: Layout) -> None:
 
 def build_batch(plan: Plan, lanes: int, faults: list[BaseException]) -> Batch:
     model, settings, scheme = plan.model, plan.settings, plan.settings.scheme
-    layout, hops = layout_for(model, settings, lanes), scheme.noise == "hopping"
+    layout, hops = layout_for(model, settings, lanes), plan.engine.all_thin
     mixes_draws = scheme.noise in NOISES and NOISES[scheme.noise].mixes_draws
     batch = _new_batch(layout, deep=_has_sources(settings) or mixes_draws)
     batch.seed = settings.ensemble.seed

@@ -71,7 +71,7 @@ class Solver:
         self.lanes = lane_count(model, settings)
         self.batch = self._build(self.lanes)
         self._repairer = self.batch if self.batch.lanes_are_free else self.single
-        self._rounds, self._hops = plan.rounds_start, settings.scheme.noise == "hopping"
+        self._rounds, self._hops = plan.rounds_start, plan.engine.all_thin
         self._all_alike = settings.scheme.noise == settings.initial.sample == "none"
         self._clock = Clock(schedule.step, schedule.regular_steps, schedule.last_step)
 

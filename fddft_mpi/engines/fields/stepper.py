@@ -5,8 +5,8 @@ import numpy as np
 from fddft_mpi.case.case import Case
 from fddft_mpi.engines.fields.scheme_setup import layout_for
 from fddft_mpi.engines.fields.solver import Solver
+from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.errors import RunError
-from fddft_mpi.planning.plan import make_plan
 
 
 class Stepper:

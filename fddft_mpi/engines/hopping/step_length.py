@@ -7,6 +7,7 @@ import numpy as np
 from fddft_mpi.case.schema import Settings, TimeSection
 from fddft_mpi.energy.model import Model
 from fddft_mpi.errors import InputError
+from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.stability import Stiffness
 
 DEFAULT_SHIFT, LARGE_SHIFT = 0.05, 0.2  # of the potential within a step, in units of T
@@ -55,3 +56,13 @@ def require_countable(model: Model, time: TimeSection, stiffness: Stiffness) -> 
             f"time.step = {time.step:.4g} is time for {turns:.2g} hops from the steepest cell, and a step holds "
             f"{_MOST_TURNS:g}. Shorten it, or keep initial.density off the walls of fluid.potential."
         )
+
+
+def moving_potential_warning(plan: Plan) -> str | None:
+    shift = potential_shift(plan.model, plan.settings.time.end, plan.schedule.step)
+    if shift <= LARGE_SHIFT:
+        return None
+    return (
+        f"fluid.potential changes by {shift:.2g} T within time.step = {plan.schedule.step:.4g}, and hopping holds "
+        "it still for each step. Shorten time.step."
+    )

@@ -61,7 +61,7 @@ def dynamics_of(plan: Plan) -> Dynamics:
     if not particles > 0:
         raise InputError("initial.density is zero everywhere, so there are no particles. Raise it.")
     # A Poisson count passes this less than once in 1e20 trajectories.
-    most = particles + (10 * math.sqrt(particles) + 20) * (plan.settings.initial.sample == "poisson")
+    spare = 10 * math.sqrt(particles) + 20 if plan.settings.initial.sample == "poisson" else 0.0
     landscape = Landscape(plan)
     pairs = Pairs(plan, particles) if model.kernel and model.kernel.unfolded.any() else None
     presses = any(force and not wraps for force, wraps in zip(model.force, model.grid.periodic, strict=True))
@@ -76,7 +76,7 @@ def dynamics_of(plan: Plan) -> Dynamics:
     is_free = unforced and not pairs
     return Dynamics(
         particles=particles,
-        capacity=_VECTOR * math.ceil((most + 1) / _VECTOR),
+        capacity=_VECTOR * math.ceil((particles + spare + 1) / _VECTOR),
         landscape=landscape,
         pairs=pairs,
         is_free=is_free,

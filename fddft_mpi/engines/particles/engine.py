@@ -10,9 +10,9 @@ from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.particles import brownian
 from fddft_mpi.engines.particles.dynamics import dynamics_of
 from fddft_mpi.engines.particles.swarm_setup import build_swarm
+from fddft_mpi.engines.propagator import State
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.random.placement import round_at_random
-from fddft_mpi.reduction.tree import Arrays
 from fddft_mpi.stepping.clock import Clock
 
 
@@ -33,7 +33,7 @@ class ParticleEngine:
         round_at_random(np.zeros(1), np.zeros(2))
         self._run(0, self.start_state(range(0)), np.arange(0), 0, 0, np.arange(0))
 
-    def start_state(self, trajectories: range) -> Arrays:
+    def start_state(self, trajectories: range) -> State:
         grid, spacing = self._model.grid, self._dynamics.landscape.spacing[:, None]
         positions = np.zeros((len(trajectories), grid.axes, self._dynamics.capacity))
         counts = np.zeros(len(trajectories))
@@ -46,7 +46,7 @@ class ParticleEngine:
         return {"positions": positions, "count": counts}
 
     def _run(
-        self, first: int, state: Arrays, chosen: np.ndarray, start: int, stop: int, sample_steps: np.ndarray
+        self, first: int, state: State, chosen: np.ndarray, start: int, stop: int, sample_steps: np.ndarray
     ) -> np.ndarray:
         densities = np.empty((len(state["count"]), len(sample_steps), self._model.grid.cells))
         brownian.advance(
@@ -81,9 +81,7 @@ class ParticleEngine:
         threshold = self._passage.threshold
         return values > threshold if self._passage.direction == "above" else values < threshold
 
-    def _watch(
-        self, first: int, state: Arrays, start: int, stop: int, sample_steps: np.ndarray
-    ) -> np.ndarray:
+    def _watch(self, first: int, state: State, start: int, stop: int, sample_steps: np.ndarray) -> np.ndarray:
         """Test for a first passage after every step. A trajectory that stops keeps its positions."""
         arrivals, everyone, clock = state["arrival"], np.arange(len(state["count"])), self._clock
         samples = np.empty((len(everyone), len(sample_steps), self._model.grid.cells))
@@ -104,7 +102,7 @@ class ParticleEngine:
             samples[:, rest] = self._run(first, state, everyone, reached, stop, sample_steps[rest])
         return samples
 
-    def advance_state(self, first: int, state: Arrays, start: int, stop: int) -> tuple[Samples, Health]:
+    def advance_state(self, first: int, state: State, start: int, stop: int) -> tuple[Samples, Health]:
         wanted, began = self._schedule.samples_between(start, stop), time.perf_counter()
         all_steps, counts = self._schedule.sample_steps, state["count"]
         steps = all_steps[wanted.start : wanted.stop]

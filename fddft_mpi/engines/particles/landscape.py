@@ -57,8 +57,10 @@ class Landscape:
         values = self.expression(t=t, **places)
         for point in np.flatnonzero(~np.isfinite(values))[:1]:
             place = ", ".join(f"{name} = {along[point]:g}" for name, along in places.items())
+            if self.moves:
+                place += f", t = {t:g}"
             raise InputError(
-                f"fluid.potential is {values[point]:g} at {place}{f', t = {t:g}' * self.moves}. Particles go "
+                f"fluid.potential is {values[point]:g} at {place}. Particles go "
                 "between the cell centres too, so it must be finite throughout the box."
             )
         return values

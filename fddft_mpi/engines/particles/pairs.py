@@ -85,7 +85,7 @@ class Pairs:
         offsets = offsets[len(offsets) // 2 :]
         return offsets[np.linalg.norm((np.abs(offsets) - 1).clip(0) * widths, axis=1) < self.range]
 
-    def _accurate_step(self, density: float, heat: float) -> tuple[float, float]:
+    def _accurate_step(self, density: float, temperature: float) -> tuple[float, float]:
         """A density no lower than that of one close partner, and the longest substep there."""
         from scipy.special import j0
 
@@ -96,7 +96,7 @@ class Pairs:
         spectrum = np.abs((waves[self._axes - 1] * energy).sum(axis=1) * dr)
         density = max(density, 2 * np.abs(energy).max() / spectrum.max())
         # A mode relaxes at the rate free + paired. Only where the pairs matter can it be biased.
-        free, paired = heat * k**2, density * spectrum * k**2
+        free, paired = temperature * k**2, density * spectrum * k**2
         matters = paired > STRUCTURE_BIAS * free
         matters[paired.argmax()] = True
         return density, math.sqrt(4 * STRUCTURE_BIAS / (paired * (free + paired))[matters].max())

@@ -27,7 +27,7 @@ class _Trial:
 
     def __init__(self, plan: Plan, landscape: Landscape, t: float, random: "np.random.Generator") -> None:
         model, grid = plan.model, plan.model.grid
-        self._landscape, self._t, self._heat = landscape, t, model.temperature
+        self._landscape, self._t, self._temperature = landscape, t, model.temperature
         self._push, self._end = np.array(model.force)[:, None], plan.settings.time.end
         # Half lie evenly, and half where the particles start, which may be a few cells among very many.
         shares = model.initial.ravel() / model.initial.sum()
@@ -41,7 +41,7 @@ class _Trial:
         self._energy, self._force = landscape.at(self._points, t)
 
         walled = ~np.array(grid.periodic)[:, None]
-        height = (self._energy - (self._push * walled * self._points).sum(axis=0)) / self._heat
+        height = (self._energy - (self._push * walled * self._points).sum(axis=0)) / self._temperature
         volumes = 1 / (shares[cells] + 1 / grid.cells)
         settled = volumes * np.exp(height.min() - height)
         start = volumes * shares[cells] if t == 0 else settled
@@ -59,8 +59,8 @@ class _Trial:
         # Across a kink, the rise lies between what the slopes on either side would give.
         unexplained = np.abs(energy - self._energy + 0.5 * (before + after).sum(axis=0))
         unexplained -= 0.5 * np.abs(before - after).sum(axis=0)
-        jumps = unexplained > _JUMP * self._heat
-        crossed = jumps & (energy - self._energy < _WALL * self._heat)
+        jumps = unexplained > _JUMP * self._temperature
+        crossed = jumps & (energy - self._energy < _WALL * self._temperature)
         for found, spread in ((crossed, JUMP_SPREAD), (jumps, WALL_SPREAD)):
             if (self._weights * found).sum(axis=1).max() > 1e-7:
                 return spread
@@ -69,12 +69,12 @@ class _Trial:
     def excess(self, h: float) -> float:
         """The change of the force, over what is allowed."""
         before = self._force + self._push
-        spread = math.sqrt(2 * self._heat * h)
+        spread = math.sqrt(2 * self._temperature * h)
         drift = np.clip(h * self._force, -LONGEST_DRIFT * spread, LONGEST_DRIFT * spread)
         moves = drift + h * self._push + spread * self._normals
         _, force, mirrored = self._after(moves, min(self._t + h, self._end))
         change = ((mirrored * (force + self._push) - before) ** 2).sum(axis=0)
-        squares = change / ((before**2).sum(axis=0) + 2 * self._heat / h)
+        squares = change / ((before**2).sum(axis=0) + 2 * self._temperature / h)
         too_fast = h * np.abs(self._force).max(axis=0) > LONGEST_DRIFT * spread
         squares = np.where(too_fast, 1.0, np.fmin(squares, 1.0))
         mean, square = ((self._weights * values).sum(axis=1).max() for values in (np.sqrt(squares), squares))

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from fddft_mpi.case.loading import load_case
+from fddft_mpi.engines.registry import FIELDS, PARTICLES
 from fddft_mpi.paper.drawing import PARTICLE_LOOK, look, points, relative_distance, spread_of
 from fddft_mpi.paper.evidence import PAPER_SCHEME, Evidence, Run, Verdict, within_errors
 from fddft_mpi.paper.uniform_gas import CELLS, DENSITY, PHASES, deviation, gas, run_name
-from fddft_mpi.planning.plan import FIELDS, PARTICLES
 from fddft_mpi.plots.style import THEORY, panels
 from fddft_mpi.theory.predictions import predictions
 

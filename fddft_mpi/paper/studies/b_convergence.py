@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from fddft_mpi.case.loading import load_case
+from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.paper.drawing import look, order_of
 from fddft_mpi.paper.evidence import Evidence, Run, Verdict
 from fddft_mpi.paper.uniform_gas import INTEGRATORS
-from fddft_mpi.planning.plan import make_plan
 from fddft_mpi.plots.style import panels
 
 TITLE = "Convergence and cost"

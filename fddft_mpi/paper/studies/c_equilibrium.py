@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fddft_mpi.engines.registry import FIELDS, PARTICLES
 from fddft_mpi.paper.drawing import PARTICLE_LOOK, look, points
 from fddft_mpi.paper.evidence import Evidence, Run, Verdict, within_errors
 from fddft_mpi.paper.uniform_gas import (
@@ -21,7 +22,6 @@ from fddft_mpi.paper.uniform_gas import (
     gas,
     run_name,
 )
-from fddft_mpi.planning.plan import FIELDS, PARTICLES
 from fddft_mpi.plots.style import THEORY, panels
 from fddft_mpi.storage.results import Results
 from fddft_mpi.theory.prediction import STATIONARY, Prediction

@@ -13,8 +13,9 @@ import msgspec
 from fddft_mpi.case.case import Case, change
 from fddft_mpi.case.releases import begun_in
 from fddft_mpi.case.schema import Settings
+from fddft_mpi.engines.registry import LAMMPS, make_plan
 from fddft_mpi.errors import InputError, RunError
-from fddft_mpi.planning.plan import LAMMPS, Plan, make_plan
+from fddft_mpi.planning.plan import Plan
 from fddft_mpi.storage import destination
 from fddft_mpi.storage.lock import Lock
 from fddft_mpi.storage.results import Results

@@ -8,8 +8,9 @@ import msgspec
 from fddft_mpi import limits
 from fddft_mpi.case.case import Case, change
 from fddft_mpi.case.releases import begun_in
+from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.errors import InputError
-from fddft_mpi.planning.plan import Plan, make_plan
+from fddft_mpi.planning.plan import Plan
 from fddft_mpi.workflows.rare.coordinate import Coordinate, beyond_threshold, choose_coordinate
 
 SHOTS = 32  # from each repeat's sample path

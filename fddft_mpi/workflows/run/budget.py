@@ -8,9 +8,9 @@ from pathlib import Path
 
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.domain.grid import Grid
-from fddft_mpi.engines.particles.dynamics import dynamics_of, work_of_a_step
 from fddft_mpi.errors import InputError
-from fddft_mpi.planning.plan import PARTICLES, Plan
+from fddft_mpi.planning.engine import grid_bytes
+from fddft_mpi.planning.plan import Plan
 
 _INTERPRETER_BYTES = 70 * 2**20  # Python, NumPy, numba and MPI, without the pages that ranks share
 _LOADED_BYTES = 45 * 2**20  # of those, what a rank holds already when the case is checked
@@ -30,12 +30,6 @@ def in_words(size: float) -> str:
     return f"{size / 1024**power:.3g} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
 
 
-def _solver_bytes(settings: Settings, grid: Grid) -> int:
-    scheme = settings.scheme
-    face_fields = 8 + (1 + scheme.levy_terms) * (scheme.integrator == "milstein") + scheme.bridge_depth / 2
-    return int(8 * grid.cells * (14 + grid.axes * face_fields + 40 * (scheme.theta > 0)))
-
-
 def available_memory() -> int:
     import psutil
 
@@ -50,7 +44,7 @@ def available_memory() -> int:
 
 def _require_memory(needed: float, particles: float = 0.0) -> None:
     if needed > (available := available_memory()):
-        fewer = f"the {particles:.3g} particles (initial.density, grid.cross_section), " * bool(particles)
+        fewer = f"the {particles:.3g} particles (initial.density, grid.cross_section), " if particles else ""
         raise InputError(
             f"The case will not fit in memory: it needs about {in_words(needed)} on this node, which has "
             f"{in_words(available)}. Lower {fewer}grid.cells or statistics.lags, turn off statistics.covariance, "
@@ -60,7 +54,7 @@ def _require_memory(needed: float, particles: float = 0.0) -> None:
 
 def require_grid_fits(settings: Settings) -> None:
     """Before anything of the grid's size is made."""
-    _require_memory(_solver_bytes(settings, Grid.of(settings)))
+    _require_memory(grid_bytes(settings, Grid.of(settings)))
 
 
 @dataclass(frozen=True)
@@ -82,12 +76,8 @@ class Budget:
         modes, trajectories = math.prod(grid.mode_shape), settings.ensemble.trajectories
         matrix = cells**2 * settings.statistics.covariance
         node = 8 * (4 * (cells + observed + 2) + 8 * modes + matrix)
-        state, stationary_node = 8 * (cells + 1) + cells * plan.has_thin_cells, 0
-        engine_bytes, step_work, particles = _solver_bytes(settings, grid), float(cells), 0.0
-        if plan.source == PARTICLES:
-            dynamics = dynamics_of(plan)
-            state, engine_bytes = dynamics.state_bytes + 8, dynamics.work_bytes + 8 * 14 * cells
-            step_work, particles = work_of_a_step(plan), dynamics.particles
+        state, engine_bytes, step_work, particles = plan.engine.cost(plan)
+        state, stationary_node = state + 8, 0  # with the time of its first passage
         if plan.schedule.first_stationary is not None:
             lags = min(settings.statistics.lags, samples - plan.schedule.first_stationary)
             padded = modes * 2 ** grid.periodic.count(False) * (not all(grid.periodic))

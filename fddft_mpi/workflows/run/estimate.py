@@ -6,9 +6,10 @@ from pathlib import Path
 
 from fddft_mpi.case.case import Case
 from fddft_mpi.engines.health import Health
+from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.errors import RunError
 from fddft_mpi.measures.guards import warnings_for
-from fddft_mpi.planning.plan import Plan, make_plan
+from fddft_mpi.planning.plan import Plan
 from fddft_mpi.workflows.progress import as_clock
 from fddft_mpi.workflows.run.budget import Budget, in_words, require_grid_fits
 from fddft_mpi.workflows.run.targets import require_reachable
@@ -57,10 +58,9 @@ def check(case: Case) -> str:
     except RunError as error:
         duration, warnings = "unknown", [*warnings_for(plan, Health(), 1), f"The trial failed. {error}"]
     limit = plan.stiffness.limit(plan.model.densest_start)
-    stepping = f", {scheme.integrator}, {scheme.positivity}"
     rows = {
         "grid": f"{' × '.join(map(str, grid.shape))} cells of {' × '.join(f'{dx:.4g}' for dx in grid.spacing)}",
-        "scheme": f"{scheme.flux} flux, {scheme.noise} noise" + stepping * (scheme.noise != "hopping"),
+        "scheme": plan.engine.describe_scheme(scheme),
         "N_c": f"{plan.particles_per_cell:.4g} particles per cell",
         "step": f"{plan.schedule.step:.6g}; {plan.schedule.steps} steps and {len(plan.schedule.times)} samples",
         "bias": _bias(plan),

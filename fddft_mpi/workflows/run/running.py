@@ -17,10 +17,10 @@ from fddft_mpi.case.case import Case
 from fddft_mpi.case.releases import begun_in
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.engines.health import Health
-from fddft_mpi.engines.particles.dynamics import in_brief
+from fddft_mpi.engines.registry import FIELDS, make_plan
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.parallel.team import Team
-from fddft_mpi.planning.plan import FIELDS, PARTICLES, Plan, make_plan
+from fddft_mpi.planning.plan import Plan
 from fddft_mpi.workflows.progress import Progress
 from fddft_mpi.workflows.run.budget import Budget, require_grid_fits
 from fddft_mpi.workflows.run.observables import Observables, probe
@@ -101,7 +101,6 @@ class _Run:
         case = destination.case_for(self.path, request.read_case, request.overwrite)
         require_grid_fits(case.settings)
         plan = make_plan(case.settings, case.potential_function, request.source, begun_in(case))
-        particles = f"{in_brief(plan)}, " if plan.source == PARTICLES else ""  # or refuses them
         observables = probe(request.observables, plan.model.initial)
         require_reachable(plan, observables)
         is_finished = functools.partial(self._is_finished, plan, observables)
@@ -116,7 +115,7 @@ class _Run:
             plan.settings.ensemble.trajectories
         )
         self.progress.say(
-            f"{count} trajectories of {particles}{plan.model.grid.cells} cells and "
+            f"{count} trajectories of {plan.engine.describe_trajectory(plan)} and "
             f"{plan.schedule.steps} steps, on {self.team.size} rank(s), into {self.path}"
         )
         self.progress.warn(warnings_for(plan, Health(), 1))

@@ -1,41 +1,17 @@
 """One rank's share of a wave: advances it, and summarises what it samples."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
-from fddft_mpi.engines.fields.solver import Samples, Solver
 from fddft_mpi.engines.health import Health
+from fddft_mpi.engines.propagator import Propagator
 from fddft_mpi.errors import FddftError
 from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.measures.sampled import OBSERVED
-from fddft_mpi.planning.plan import PARTICLES, Plan
 from fddft_mpi.reduction.tree import Arrays, Node, aligned_blocks, grow, node_of
 from fddft_mpi.workflows.run.budget import Budget
 from fddft_mpi.workflows.run.observables import Observables, observe
-
-
-class Engine(Protocol):
-    """What moves trajectories. Their state is arrays of floats, with a row for each."""
-
-    lanes: int  # how many it advances at the cost of one
-
-    def warm_up(self) -> None:
-        """Compile, or load from the cache, its kernels."""
-
-    def start_state(self, trajectories: range) -> Arrays: ...
-
-    def advance_state(self, first: int, state: Arrays, start: int, stop: int) -> tuple[Samples, Health]:
-        """Take trajectories `first`, `first` + 1, ... from step to step in place, and fill in `arrival`."""
-
-
-def engine_for(plan: Plan) -> Engine:
-    if plan.source == PARTICLES:
-        from fddft_mpi.engines.particles.engine import ParticleEngine
-
-        return ParticleEngine(plan)
-    return Solver(plan)
 
 
 @dataclass(frozen=True)
@@ -64,7 +40,8 @@ class Report:
 class Worker:
     def __init__(self, recorder: Recorder, budget: Budget, observables: Observables) -> None:
         self._recorder, self._budget, self._observables = recorder, budget, observables
-        self.plan, self.engine = recorder.plan, engine_for(recorder.plan)
+        self.plan = recorder.plan
+        self.engine: Propagator = self.plan.engine.propagator(self.plan)
         self.wave, self.positions, self.step = Wave(range(0), 0, 0, 0), range(0), 0
         self.state: Arrays = {}
 

@@ -6,8 +6,8 @@ import pytest
 import fddft_mpi as fd
 from fddft_mpi.cli.main import main
 from fddft_mpi.engines.health import Health
+from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.measures.guards import warnings_for
-from fddft_mpi.planning.plan import make_plan
 from fddft_mpi.workflows.run.budget import Budget
 from fddft_mpi.workflows.stopping import Signals
 from tests.support.cases import EVERYTHING, make_case, plan_of

@@ -1,0 +1,42 @@
+"""What holds for whole particles that hop between cells."""
+
+from fddft_mpi.case.schema import SchemeSection, Settings
+from fddft_mpi.energy.model import Model
+from fddft_mpi.engines.fields import guards
+from fddft_mpi.engines.fields.declaration import Fields
+from fddft_mpi.engines.hopping import step_length
+from fddft_mpi.planning.plan import Plan
+from fddft_mpi.planning.step_choice import StepChoice
+
+
+class _Hopping(Fields):
+    whole_counts = True
+    all_thin = True
+
+    def require_supported(self, plan: Plan) -> None:
+        step_length.require_countable(plan.model, plan.settings.time, plan.stiffness)
+
+    def describe_scheme(self, scheme: SchemeSection) -> str:
+        return f"{scheme.flux} flux, {scheme.noise} noise"
+
+
+class InteractingHopping(_Hopping):
+    """The field solver, with every cell thin."""
+
+    guards_of_case = (guards.distant_reservoirs, guards.rough_hops)
+
+    def applies(self, settings: Settings, model: Model) -> bool:
+        return settings.scheme.noise == "hopping" and model.interacts
+
+
+class IdealHopping(_Hopping):
+    """Independent particles, moved in exact rounds."""
+
+    exact_step = True
+    guards_of_case = (guards.distant_reservoirs, step_length.moving_potential_warning)
+
+    def applies(self, settings: Settings, model: Model) -> bool:
+        return settings.scheme.noise == "hopping" and not model.interacts
+
+    def default_step(self, settings: Settings, model: Model, choice: StepChoice) -> float:
+        return choice.shortened(step_length.default_step(model, settings, choice.stiffness))

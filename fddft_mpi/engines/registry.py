@@ -1,0 +1,57 @@
+"""The engines, and the plan of a case for the one that applies."""
+
+from fddft_mpi.case.fields import FieldFunction
+from fddft_mpi.case.schema import Settings
+from fddft_mpi.energy.model import Model, build_model
+from fddft_mpi.engines.fields.declaration import Fields
+from fddft_mpi.engines.hopping.declaration import IdealHopping, InteractingHopping
+from fddft_mpi.engines.particles.declaration import Particles
+from fddft_mpi.errors import InputError
+from fddft_mpi.planning.engine import Engine
+from fddft_mpi.planning.plan import Plan
+from fddft_mpi.planning.schedule import require_few_samples
+from fddft_mpi.version import FORMAT_VERSION
+
+
+class Dumps(Engine):
+    """Trajectories that LAMMPS has made. A case says neither how they started nor how they moved."""
+
+    source = "lammps"
+    simulates = False
+
+
+# Of those with one source, the first that applies runs the case. They agree on `simulates` and `on_grid`.
+ENGINES: list[Engine] = [IdealHopping(), InteractingHopping(), Fields(), Particles(), Dumps()]
+
+FIELDS, PARTICLES, LAMMPS = Fields.source, Particles.source, Dumps.source
+
+
+def engine_for(source: str, settings: Settings, model: Model) -> Engine:
+    for engine in ENGINES:
+        if engine.source == source and engine.applies(settings, model):
+            return engine
+    raise InputError(f"This release of fddft_mpi has no engine for the source {source!r}. Upgrade it.")
+
+
+def usual_engine(source: str) -> Engine | None:
+    """For what holds of a source whatever the case. None for files that hold no plain trajectories."""
+    return next((engine for engine in reversed(ENGINES) if engine.source == source), None)
+
+
+def require_simulated(source: str) -> None:
+    sources = dict.fromkeys(engine.source for engine in ENGINES if engine.simulates)
+    if source not in list(sources):
+        choices = " or ".join(f'"{one}"' for one in sources)
+        raise InputError(f"source must be {choices}, not {source!r}.")
+
+
+def make_plan(
+    settings: Settings,
+    potential_function: FieldFunction | None = None,
+    source: str = FIELDS,
+    begun_in: int = FORMAT_VERSION,
+) -> Plan:
+    """Raises `InputError` for a case that the source's engine cannot run."""
+    require_few_samples(settings.time)  # first, as the default step is fitted to the interval
+    model = build_model(settings, potential_function)
+    return Plan.of(settings, model, engine_for(source, settings, model), begun_in)
