@@ -118,7 +118,7 @@ def _draw_deviations(evidence: Evidence, deviations: dict[str, np.ndarray]) -> N
             points(panel, counts, *deviations[label], linestyle="-", linewidth=0.7, **look(place, label))
         points(panel, every, *deviations[PARTICLES], **PARTICLE_LOOK)
         panel.axhline(1, **THEORY)
-        panel.set(title=title, xscale="log", xlabel="particles a cell, $N_c$", ylim=(0.45, 1.25))
+        panel.set(title=title, xscale="log", xlabel="particles a cell, $N_c$", ylim=(0.35, 1.25))
         panel.set_xticks(every, map(str, every))
         panel.set_xticks([], minor=True)
         corner = "lower right" if family is _WITH_OUR_NOISE else "upper right"
