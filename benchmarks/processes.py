@@ -33,16 +33,16 @@ def _peak_memory() -> float:
 
 def _measure(case: fd.Case) -> None:
     from fddft_mpi.parallel.team import Team, world
-    from fddft_mpi.workflows.run.director import Director
+    from fddft_mpi.workflows.driver import Driver
 
-    team, saves, save = Team(world()), [], Director.save
+    team, saves, save = Team(world()), [], Driver._save
 
     def timed_save(*arguments: Any) -> None:
         began = time.perf_counter()
         save(*arguments)
         saves.append(time.perf_counter() - began)
 
-    Director.save = timed_save  # type: ignore[method-assign]
+    Driver._save = timed_save  # type: ignore[method-assign]
     with tempfile.TemporaryDirectory() as own:
         folder = Path(team.broadcast(own))
         # A first run of a moment leaves loading out of the time.

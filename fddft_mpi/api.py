@@ -8,8 +8,9 @@ from fddft_mpi.case.loading import CaseSource, read_case
 from fddft_mpi.engines.registry import require_simulated
 from fddft_mpi.parallel.team import Team, world
 from fddft_mpi.storage.results import Results, open_results
+from fddft_mpi.workflows.driver import Request
 from fddft_mpi.workflows.run.observables import Observables
-from fddft_mpi.workflows.run.running import Request, run_on
+from fddft_mpi.workflows.run.running import run_on
 from fddft_mpi.workflows.stopping import Signals
 
 
@@ -51,10 +52,8 @@ def run(
         overwrite=overwrite,
         walltime=walltime,
         quiet=quiet,
-        observables=observables or {},
-        potential_function=case.potential_function if isinstance(case, Case) else None,
-        source=source,
     )
+    potential_function = case.potential_function if isinstance(case, Case) else None
     with Signals().listening() as signals, Team(world() if comm is None else comm).together() as team:
-        run_on(team, request, signals)
+        run_on(team, request, signals, source, observables, potential_function)
     return open_results(os.path.expanduser(path))  # noqa: PTH111

@@ -19,13 +19,14 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 def _dispatch(arguments: Sequence[str], speaks: bool, began: float) -> None:
     with contextlib.nullcontext() if speaks else contextlib.redirect_stdout(io.StringIO()):
         options = parse_arguments(arguments)
+    options.began = began
     if hasattr(options.command, "execute_together"):
         # Before MPI starts: under MPICH a signal that comes earlier kills the job.
         signals = Signals()
         signals.install()
         from fddft_mpi.parallel.team import Team, world
 
-        options.began, team = began, Team(world())
+        team = Team(world())
         with team.together():
             options.command.execute_together(options, team, signals)
     elif speaks:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from fddft_mpi.case.case import Case
     from fddft_mpi.case.schema import Settings
+    from fddft_mpi.workflows.driver import Request
 
 
 def add_changes(parser: ArgumentParser) -> None:
@@ -46,3 +47,17 @@ def case_of(options: Namespace, remembered: "Settings | None" = None) -> "Case":
     from fddft_mpi.case.loading import parse_assignment, read_case
 
     return read_case(options.case, dict(map(parse_assignment, options.set)), remembered)
+
+
+def request_of(options: Namespace) -> "Request":
+    """For a command with a case, an output and the options of `add_running`."""
+    from fddft_mpi.workflows.driver import Request
+
+    return Request(
+        read_case=lambda remembered: case_of(options, remembered),
+        path=options.output,
+        overwrite=options.overwrite,
+        walltime=options.walltime,
+        quiet=options.quiet,
+        began=options.began,
+    )

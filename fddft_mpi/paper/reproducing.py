@@ -12,8 +12,9 @@ from fddft_mpi.errors import BlowUp, InputError, RunError, Stopped, suggestion
 from fddft_mpi.paper import studies
 from fddft_mpi.paper.evidence import Run
 from fddft_mpi.parallel.team import Team
+from fddft_mpi.workflows.driver import Request
 from fddft_mpi.workflows.progress import Progress
-from fddft_mpi.workflows.run.running import Request, run_on
+from fddft_mpi.workflows.run.running import run_on
 from fddft_mpi.workflows.stopping import Signals, parse_duration
 
 
@@ -75,12 +76,11 @@ class Reproduction:
             walltime=self.walltime,
             quiet=True,
             warns=False,  # many of these cases are wrong on purpose
-            source=run.source,
             began=self.began,
         )
         try:
             if self.team.decide(self._is_due, name):
-                run_on(self.team, request, self.signals)
+                run_on(self.team, request, self.signals, run.source)
         except BlowUp:
             if not run.may_blow_up:
                 raise

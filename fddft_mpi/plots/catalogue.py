@@ -15,7 +15,7 @@ from fddft_mpi.plots import (
 )
 from fddft_mpi.plots.lines import Drawing
 from fddft_mpi.plots.run import Run
-from fddft_mpi.storage.rare_summary import RARE
+from fddft_mpi.workflows.rare.summary import RARE
 
 OF_EACH_RUN: list[Callable[[Run], Iterator[Drawing]]] = [
     profiles.profiles_in_time,

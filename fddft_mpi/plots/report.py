@@ -22,10 +22,10 @@ from fddft_mpi.plots.pictures import Picture, render
 from fddft_mpi.plots.run import Run
 from fddft_mpi.plots.style import styled
 from fddft_mpi.storage.lock import live_owner
-from fddft_mpi.storage.phase_summary import PHASE_DIAGRAM
 from fddft_mpi.storage.results import Results
-from fddft_mpi.storage.summary import describe, summarise
 from fddft_mpi.version import __version__
+from fddft_mpi.workflows.phases.summary import PHASE_DIAGRAM
+from fddft_mpi.workflows.summary import describe, summarise
 
 
 @dataclass(frozen=True)

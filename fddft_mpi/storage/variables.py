@@ -71,10 +71,3 @@ VARIABLES = {
         "", "mean first-passage time", "total time waited / number of passages"
     ),
 }
-
-
-def describe(name: str) -> Variable:
-    if name.endswith("_error"):
-        estimate = describe(name.removesuffix("_error"))
-        return Variable(estimate.axes, f"standard error of the {estimate.long_name}")
-    return VARIABLES[name]

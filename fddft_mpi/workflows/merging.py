@@ -1,73 +1,59 @@
-"""Joins finished runs of one case over disjoint trajectories."""
+"""Joins finished runs of one case over disjoint trajectories, or disjoint repeats."""
 
 import itertools
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
-from fddft_mpi.case.case import change, differences
+from fddft_mpi.case.case import differences
 from fddft_mpi.case.schema import FieldData, Settings
-from fddft_mpi.engines.health import Health
-from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.errors import InputError, RunError
-from fddft_mpi.measures import equilibration
-from fddft_mpi.measures.guards import warnings_for
-from fddft_mpi.measures.recorder import Recorder
-from fddft_mpi.planning.plan import Plan
 from fddft_mpi.reduction.ledger import joined
 from fddft_mpi.storage import destination, restart
-from fddft_mpi.storage.dump_records import DumpRecords, join_records, twins_across
-from fddft_mpi.storage.extras import Extras
 from fddft_mpi.storage.lock import Lock
 from fddft_mpi.storage.results import Results
-from fddft_mpi.storage.writing import write_results
+from fddft_mpi.workflows.lammps.dump_records import DumpRecords, join_records
+from fddft_mpi.workflows.parts import Part
+from fddft_mpi.workflows.rare.summary import RARE
 
 
-class _Part(NamedTuple):
-    path: Path
-    settings: Settings
-    observables: dict[str, tuple[int, ...]]
-    indices: list[range]
-    ranks: int
-    source: str
-    dumps: DumpRecords | None
-    begun_in: int
+def _contents(results: Results, settings: Settings) -> tuple[dict[str, Any], list[range]]:
+    """The options and the indices of a part."""
+    attrs = results.attrs
+    with results.intact() as file:
+        if attrs["source"] == RARE:
+            options = {"--walkers": attrs["walkers"], "--progress": attrs["progress_variable"]}
+            repeats = sorted(settings.ensemble.first + int(name) for name in file["restart/repeats"])
+            return options, joined(range(index, index + 1) for index in repeats)
+        if "restart/samples" not in file:
+            raise InputError(f"{results.path} holds results of {attrs['source']}, which cannot be merged.")
+        indices = restart.finished_indices(file)
+    return {"observables": destination.observables_of(results)}, indices
 
 
-def _survey(path: Path) -> _Part:
+def _survey(path: Path) -> Part:
     with Results(path) as results:
-        if results.attrs["status"] != "complete":
+        attrs = results.attrs
+        if attrs["status"] != "complete":
             raise InputError(f"{path} is unfinished. Run its command again to finish it, then merge.")
-        with results.intact() as file:
-            if "restart/samples" not in file:
-                raise InputError(
-                    f"{path} holds results of {results.attrs['source']}, which cannot be merged."
-                )
-            indices = restart.finished_indices(file)
-        settings, observables = destination.settings_of(results), destination.observables_of(results)
-        ranks, source = results.attrs["ranks"], results.attrs["source"]
-        return _Part(
-            path,
-            settings,
-            observables,
-            indices,
-            ranks,
-            source,
-            DumpRecords.of(results),
-            results.attrs["first_format_version"],
-        )
+        settings = destination.settings_of(results)
+        options, indices = _contents(results, settings)
+        dumps, begun_in = DumpRecords.of(results), attrs["first_format_version"]
+        return Part(path, settings, attrs["source"], options, indices, attrs["ranks"], dumps, begun_in)
 
 
-def _require_one_case(parts: list[_Part]) -> None:
+def _differences(part: Part, first: Part) -> list[str]:
+    ours, theirs = ({"source": one.source} | one.options for one in (part, first))
+    return differences(part.settings, first.settings) + [
+        f"{key}: {value}, not {theirs[key]}" for key, value in ours.items() if theirs.get(key, value) != value
+    ]
+
+
+def _require_one_case(parts: list[Part]) -> None:
     first = parts[0]
     for part in parts[1:]:
-        found = differences(part.settings, first.settings)
-        if part.source != first.source:
-            found.append(f"source: {part.source}, not {first.source}")
-        if part.observables != first.observables:
-            found.append(f"observables: {part.observables}, not {first.observables}")
-        if found:
+        if found := _differences(part, first):
             raise InputError(
                 f"{part.path} holds another case than {first.path}. It has\n  " + "\n  ".join(found)
             )
@@ -83,20 +69,21 @@ def _require_one_case(parts: list[_Part]) -> None:
         )
 
 
-def _require_disjoint(parts: list[_Part]) -> None:
+def _require_disjoint(parts: list[Part]) -> None:
+    members = "repeats" if parts[0].source == RARE else "trajectories"
     for one, other in itertools.pairwise(parts):
         if other.indices[0].start >= one.indices[-1].stop:
             continue
         for ours, theirs in itertools.product(one.indices, other.indices):
             if shared := range(max(ours.start, theirs.start), min(ours.stop, theirs.stop)):
                 raise InputError(
-                    f"{one.path} and {other.path} overlap: both hold trajectories {shared[0]} to {shared[-1]}. "
+                    f"{one.path} and {other.path} overlap: both hold {members} {shared[0]} to {shared[-1]}. "
                     "Leave one out, or run the parts with different ensemble.first."
                 )
         raise InputError(f"{other.path} falls in a gap of {one.path}. Merge it with the parts of {one.path}.")
 
 
-def _holds_these(path: Path, parts: list[_Part]) -> bool:
+def _holds_these(path: Path, parts: list[Part]) -> bool:
     """So that typing the command again is safe."""
     if destination.existing(path) is None:
         return False
@@ -105,8 +92,7 @@ def _holds_these(path: Path, parts: list[_Part]) -> bool:
     if (
         there.indices != wanted
         or (ours and theirs and (ours.checksums, ours.atoms) != (theirs.checksums, theirs.atoms))
-        or differences(there.settings, parts[0].settings)
-        or (there.observables, there.source) != (parts[0].observables, parts[0].source)
+        or _differences(there, parts[0])
     ):
         raise InputError(
             f"{path} holds other results. Choose another file with -o, or replace it with --overwrite."
@@ -114,37 +100,13 @@ def _holds_these(path: Path, parts: list[_Part]) -> bool:
     return True
 
 
-def _import_warnings(results: Results, plan: Plan) -> list[str]:
-    """Without those about the statistics, which are found anew for the whole."""
-    of_statistics = warnings_for(plan, Health(), 1, results.get("first_passage_time"))
-    of_statistics += [warning for warning in results.warnings if warning.startswith(equilibration.TOPIC)]
-    return [warning for warning in results.warnings if warning not in of_statistics]
-
-
-def _extras(parts: list[_Part], warnings: list[str]) -> Extras:
-    warnings = list(dict.fromkeys(warnings + twins_across([part.dumps for part in parts if part.dumps])))
-    records = join_records([part.dumps for part in parts])
-    return records.extras(warnings) if records else Extras(warnings=warnings)
-
-
-def _write(path: Path, parts: list[_Part], lock: Lock) -> None:
-    count = sum(len(span) for part in parts for span in part.indices)
-    # A part's target says where that part stopped, and nothing of the whole.
-    settings = change(parts[0].settings, "ensemble", trajectories=count, target_error=None)
-    plan, warnings = make_plan(settings, source=parts[0].source, begun_in=parts[0].begun_in), list[str]()
-    recorder = Recorder(plan, parts[0].observables)
-    ledger = recorder.new_ledger(path.parent)
-    for part in parts:
-        theirs = recorder.new_ledger(path.parent)
-        with Results(part.path) as results, results.intact() as file:
-            restart.read_ledger(file, theirs, path.parent)
-            restart.copy_records(file, ledger, ledger.finished, plan.kept)
-            if not plan.engine.simulates:
-                warnings += _import_warnings(results, plan)
-        ledger.absorb(theirs)
-    write_results(
-        path, recorder, ledger, sum(part.ranks for part in parts), lock.confirm, _extras(parts, warnings)
-    )
+def _write(path: Path, parts: list[Part], lock: Lock) -> None:
+    """Imports are local, so that bad parts are refused before numba loads."""
+    if parts[0].source == RARE:
+        from fddft_mpi.workflows.rare.merging import write_merged
+    else:
+        from fddft_mpi.workflows.run.merging import write_merged
+    write_merged(path, parts, lock.confirm)
 
 
 def merge(

@@ -53,6 +53,11 @@ class Progress:
                 self._warned.add(topic)
                 self._write(f"warning: {warning}", sys.stderr)
 
+    def warn_of_each(self, warnings: list[str]) -> None:
+        """For warnings that may begin alike, as with the name of a file."""
+        for warning in warnings if self._warns else ():
+            self._write(f"warning: {warning}", sys.stderr)
+
     def _terminal(self) -> TextIO | None:
         device = _launchers_output()
         if device is None:

@@ -1,6 +1,5 @@
 """One cell of ideal gas between two reservoirs, whose mean first-passage time is known, and ways to split it."""
 
-import itertools
 from unittest import mock
 
 import numpy as np
@@ -9,12 +8,13 @@ from scipy import integrate, stats
 
 import fddft_mpi as fd
 from fddft_mpi.parallel.team import Team
-from fddft_mpi.workflows.rare import director as rare_director
+from fddft_mpi.workflows.driver import Request
+from fddft_mpi.workflows.rare import scheduler
 from fddft_mpi.workflows.rare.running import Splitting, run_rare
-from fddft_mpi.workflows.run.running import Request
 from fddft_mpi.workflows.stopping import Signals
 from tests.support.cases import make_case
 from tests.support.checks import assert_within_errors
+from tests.support.interrupts import signal_after
 
 RESERVOIR, STEP = 100.0, 0.01
 THRESHOLDS = {3: 125.5, 7: 140.0, 23: 176.0}  # by barrier / T
@@ -76,17 +76,7 @@ def split(case, path, repeats=8, walkers=32, progress="auto", comm=None):
 
 def split_and_stop(case, path, spans, **options):
     """Each span is one piece of work, so the stop comes at an exact point."""
-    counter, record = itertools.count(1), rare_director.RareDirector.record
-
-    def signalled(director, report):
-        report.signal = "a test" if next(counter) >= spans else None
-        return record(director, report)
-
-    with (
-        mock.patch.object(rare_director.RareDirector, "record", signalled),
-        mock.patch.object(rare_director, "_SPAN_SECONDS", 0.0),
-        pytest.raises(fd.Stopped),
-    ):
+    with signal_after(spans), mock.patch.object(scheduler, "_SPAN_SECONDS", 0.0), pytest.raises(fd.Stopped):
         split(case, path, **options)
 
 

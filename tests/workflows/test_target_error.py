@@ -69,7 +69,7 @@ def test_every_variable_with_an_error_can_be_aimed_at_and_no_other(run, monkeypa
             judged[name] = measure(other, ledger)
         return judged["row_mean"]
 
-    monkeypatch.setattr("fddft_mpi.workflows.run.director.relative_error", measure_all)
+    monkeypatch.setattr("fddft_mpi.workflows.run.scheduler.relative_error", measure_all)
     run(aiming("row_mean", **keys), observables=observables)
     assert {"row_variance", "mean_first_passage_time", "structure_factor_radial"} <= judged.keys()
     for name in names:

@@ -1,6 +1,6 @@
 from argparse import ArgumentParser, Namespace
 
-from fddft_mpi.cli.options import add_changes, add_output, case_of
+from fddft_mpi.cli.options import add_changes, add_output, add_running, request_of
 
 PURPOSE = "bin LAMMPS text dumps, one trajectory each, into the same statistics"
 
@@ -21,20 +21,14 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--first-step", type=int, metavar="STEP", help="the step that is t = 0 (each dump's first frame)"
     )
-    parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+    add_running(parser)
 
 
 def execute(options: Namespace) -> None:
-    from fddft_mpi.workflows.lammps.importing import Request, import_dumps
+    from fddft_mpi.workflows.stopping import Signals
 
-    request = Request(
-        dumps=options.dumps,
-        read_case=lambda remembered: case_of(options, remembered),
-        path=options.output,
-        types=options.type,
-        step_time=options.step_time,
-        first_step=options.first_step,
-        overwrite=options.overwrite,
-        quiet=options.quiet,
-    )
-    import_dumps(request)
+    with Signals().listening() as signals:
+        from fddft_mpi.workflows.lammps.importing import DumpOptions, import_dumps
+
+        dumps = DumpOptions(options.dumps, options.type, options.step_time, options.first_step)
+        import_dumps(request_of(options), dumps, signals)

@@ -22,7 +22,7 @@ def _without_nan(value: Any) -> Any:
 def execute(options: Namespace) -> None:
     from fddft_mpi.storage.lock import live_owner
     from fddft_mpi.storage.results import open_results
-    from fddft_mpi.storage.summary import describe, summarise
+    from fddft_mpi.workflows.summary import describe, summarise
 
     path = Path(options.file)
     if path.name and not path.exists() and (owner := live_owner(path)):

@@ -3,7 +3,7 @@ from argparse import ArgumentParser, Namespace
 
 from fddft_mpi.cli.options import add_overwrite
 
-PURPOSE = "join runs of one case over disjoint trajectories"
+PURPOSE = "join runs of one case over disjoint trajectories or repeats"
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -13,10 +13,12 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from fddft_mpi.storage.summary import describe, summarise
     from fddft_mpi.workflows.merging import merge
+    from fddft_mpi.workflows.rare.summary import require_estimate
+    from fddft_mpi.workflows.summary import describe, summarise
 
     results = merge(options.files, options.output, overwrite=options.overwrite)
     for warning in results.warnings:
         print(f"warning: {warning}", file=sys.stderr)
+    require_estimate(results)
     print(describe(summarise(results)))

@@ -24,4 +24,5 @@ def execute(options: Namespace) -> None:
     default = f"{paths[0].stem if len(paths) == 1 else 'compared'}-plots"
     folder = Path(options.output).expanduser() if options.output else Path(default)
     figures = write_report(paths, folder)
-    print(f"{len(figures)} figure{'s' * (len(figures) != 1)} in {folder}. Open {folder / REPORT}")
+    noun = "figure" if len(figures) == 1 else "figures"
+    print(f"{len(figures)} {noun} in {folder}. Open {folder / REPORT}")

@@ -1,7 +1,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from fddft_mpi.cli.options import add_case, add_output, add_running, case_of
+from fddft_mpi.cli.options import add_case, add_output, add_running, request_of
 
 if TYPE_CHECKING:
     from fddft_mpi.parallel.team import Team
@@ -30,14 +30,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def execute_together(options: Namespace, team: "Team", signals: "Signals") -> None:
     from fddft_mpi.workflows.rare.running import Splitting, run_rare
-    from fddft_mpi.workflows.run.running import Request
 
-    request = Request(
-        read_case=lambda remembered: case_of(options, remembered),
-        path=options.output,
-        overwrite=options.overwrite,
-        walltime=options.walltime,
-        quiet=options.quiet,
-        began=options.began,
+    run_rare(
+        team, request_of(options), Splitting(options.repeats, options.walkers, options.progress), signals
     )
-    run_rare(team, request, Splitting(options.repeats, options.walkers, options.progress), signals)

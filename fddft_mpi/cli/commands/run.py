@@ -1,7 +1,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from fddft_mpi.cli.options import add_case, add_output, add_running, case_of
+from fddft_mpi.cli.options import add_case, add_output, add_running, request_of
 
 if TYPE_CHECKING:
     from fddft_mpi.parallel.team import Team
@@ -17,15 +17,6 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def execute_together(options: Namespace, team: "Team", signals: "Signals", source: str = "fields") -> None:
-    from fddft_mpi.workflows.run.running import Request, run_on
+    from fddft_mpi.workflows.run.running import run_on
 
-    request = Request(
-        read_case=lambda remembered: case_of(options, remembered),
-        path=options.output,
-        overwrite=options.overwrite,
-        walltime=options.walltime,
-        quiet=options.quiet,
-        began=options.began,
-        source=source,
-    )
-    run_on(team, request, signals)
+    run_on(team, request_of(options), signals, source)

@@ -52,7 +52,7 @@ class Binner:
                 box.line,
             )
 
-    def doubts(self, box: Box) -> Iterator[tuple[str, str]]:
+    def warnings(self, box: Box) -> Iterator[tuple[str, str]]:
         """What may not be meant in a box that fits, by topic."""
         axes = self.grid.axes
         if self._differ(self._origin, box.low):

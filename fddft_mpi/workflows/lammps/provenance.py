@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from fddft_mpi.errors import InputError
-from fddft_mpi.storage.dump_records import DumpRecords
 from fddft_mpi.storage.results import Results
+from fddft_mpi.workflows.lammps.dump_records import DumpRecords
 from fddft_mpi.workflows.lammps.survey import Dump
 
 

@@ -13,7 +13,7 @@ from fddft_mpi.workflows.lammps.binning import Binner
 CLOCK_TOLERANCE = 1e-6
 
 
-class Doubts:
+class DumpWarnings:
     """Warnings about dumps: one for each topic, however many dumps share it."""
 
     def __init__(self) -> None:
@@ -22,10 +22,10 @@ class Doubts:
     def add(self, topic: str, text: str) -> None:
         self._found.setdefault(topic, []).append(text)
 
-    def warnings(self) -> list[str]:
+    def lines(self) -> list[str]:
         return [
-            texts[0] + f" Likewise in {len(texts) - 1} more of the dumps." * (len(texts) > 1)
-            for texts in self._found.values()
+            f"{first} Likewise in {len(others)} more of the dumps." if others else first
+            for first, *others in self._found.values()
         ]
 
 
@@ -62,7 +62,7 @@ def _follow(dump: Dump, before: Frame, frame: Frame, lines: Lines) -> None:
             )
 
 
-def survey(path: Path, binner: Binner, first_step: int | None, doubts: Doubts) -> Dump:
+def survey(path: Path, binner: Binner, first_step: int | None, warnings: DumpWarnings) -> Dump:
     """Frames before `first_step` are passed over."""
     dump, before, repeated, cut, checksum = None, None, None, "", hashlib.sha256()
     with open_lines(path) as lines:
@@ -76,8 +76,8 @@ def survey(path: Path, binner: Binner, first_step: int | None, doubts: Doubts) -
                     checksum.update("".join(rows).encode())
                 if dump is None or before is None:
                     dump = Dump(path, frame.step, frame.step)
-                    for topic, text in binner.doubts(frame.box):
-                        doubts.add(topic, f"{path}: {text}")
+                    for topic, text in binner.warnings(frame.box):
+                        warnings.add(topic, f"{path}: {text}")
                 else:
                     _follow(dump, before, frame, lines)
                     if frame.step == before.step and repeated is None:
@@ -92,8 +92,8 @@ def survey(path: Path, binner: Binner, first_step: int | None, doubts: Doubts) -
             "Leave it out, or join files of one frame each with cat.".lstrip()
         )
     if repeated:
-        doubts.add("repeat", f"{repeated} The first frame of a step is used.")
+        warnings.add("repeat", f"{repeated} The first frame of a step is used.")
     if cut:
-        doubts.add(f"cut {path}", f"{cut} The whole frames end at step {dump.last}.")
+        warnings.add(f"cut {path}", f"{cut} The whole frames end at step {dump.last}.")
     dump.checksum, dump.cut = checksum.digest(), cut
     return dump

@@ -6,7 +6,7 @@ import msgspec
 
 from fddft_mpi.case.schema import TimeSection
 from fddft_mpi.errors import InputError
-from fddft_mpi.workflows.lammps.survey import CLOCK_TOLERANCE, Doubts, Dump
+from fddft_mpi.workflows.lammps.survey import CLOCK_TOLERANCE, Dump, DumpWarnings
 
 _ROUNDING = 1e-9
 
@@ -35,14 +35,14 @@ def _whole(steps: float) -> int | None:
     return round(steps) if steps < 2**62 and abs(steps - round(steps)) <= _ROUNDING * steps else None
 
 
-def _check_starts(dumps: list[Dump], first_step: int | None, doubts: Doubts) -> None:
+def _check_starts(dumps: list[Dump], first_step: int | None, warnings: DumpWarnings) -> None:
     for dump in dumps:
         if first_step is not None and dump.first != first_step:
             raise InputError(
                 f"{dump.path} has no frame at step {first_step}; the next is at {dump.first}. Change --first-step."
             )
         if first_step is None and dump.first:
-            doubts.add("start", f"{dump.path}: t = 0 is its first frame, which is step {dump.first}.")
+            warnings.add("start", f"{dump.path}: t = 0 is its first frame, which is step {dump.first}.")
 
 
 def spacing_remedy(gap: int, step_time: float) -> str:
@@ -53,11 +53,15 @@ def spacing_remedy(gap: int, step_time: float) -> str:
 
 
 def fit_times(
-    time: TimeSection, dumps: list[Dump], step_time: float | None, first_step: int | None, doubts: Doubts
+    time: TimeSection,
+    dumps: list[Dump],
+    step_time: float | None,
+    first_step: int | None,
+    warnings: DumpWarnings,
 ) -> TimeSection:
     """The section as the results will hold it: its step is that of the dumps."""
     step_time = _step_time(time, step_time, dumps)
-    _check_starts(dumps, first_step, doubts)
+    _check_starts(dumps, first_step, warnings)
     shortest = min(dumps, key=lambda dump: dump.last - dump.first)
     length, gap = shortest.last - shortest.first, math.lcm(*(dump.gap for dump in dumps))
     reach = min(time.end / step_time * (1 + _ROUNDING), length)
@@ -85,5 +89,5 @@ def fit_times(
             raise InputError(
                 f"{shortest.cut} {cause}, which leaves no stationary sample. {remedy} time.equilibrate.".lstrip()
             )
-        doubts.add("end", f"{cause}, so the results end at t = {end:g}.")
+        warnings.add("end", f"{cause}, so the results end at t = {end:g}.")
     return msgspec.structs.replace(time, end=end, step=step_time, sample_every=interval)

@@ -1,26 +1,22 @@
 """Works out a case's phase diagram, landscapes and nucleus, and writes them as a results file."""
 
-import datetime
 import os
-import platform
 from typing import Any
 
-import h5py
 import numpy as np
 
-from fddft_mpi.case.case import Case, differences, to_toml
+from fddft_mpi.case.case import Case, differences
 from fddft_mpi.case.schema import AXES
 from fddft_mpi.energy.model import Model, build_model
 from fddft_mpi.errors import InputError, RunError
 from fddft_mpi.storage import destination
-from fddft_mpi.storage.atomic import replacing
-from fddft_mpi.storage.phase_summary import PHASE_DIAGRAM
 from fddft_mpi.storage.results import Results
 from fddft_mpi.storage.variables import COORDINATES, Variable
+from fddft_mpi.storage.writer import Layout, writing
 from fddft_mpi.theory.landscapes import landscapes
 from fddft_mpi.theory.nucleus import NoNucleus, critical_nucleus
 from fddft_mpi.theory.phase_diagram import phase_diagram
-from fddft_mpi.version import FORMAT_VERSION, __version__
+from fddft_mpi.workflows.phases.summary import PHASE_DIAGRAM
 
 _SECTIONS = ("grid.", "boundary.", "fluid.")  # the others change nothing here
 _COORDINATES = {
@@ -67,8 +63,8 @@ VARIABLES = {
 }
 
 
-def _work_out(case: Case, model: Model) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Variables with their coordinates, and attributes."""
+def _work_out(case: Case, model: Model) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
+    """Variables with their coordinates, attributes, and warnings."""
     diagram, warnings = phase_diagram(case.fluid, model), []
     values = dict(vars(diagram))
     critical = values.pop("critical") or (np.nan, np.nan)
@@ -94,21 +90,7 @@ def _work_out(case: Case, model: Model) -> tuple[dict[str, Any], dict[str, Any]]
             "nucleus_particles": nucleus.excess_particles,
             "nucleus_curvature": nucleus.curvatures,
         }
-    return values, attributes | {"kernel_total": model.bulk.kernel_total, "warnings": "\n".join(warnings)}
-
-
-def _fill(file: h5py.File, values: dict[str, Any], axes: int) -> None:
-    for name in (name for name in _COORDINATES if name in values):
-        file[name] = values[name]
-        file[name].make_scale(name)
-        file[name].attrs["long_name"] = _COORDINATES[name]
-    for name in (name for name in values if name not in _COORDINATES):
-        variable, file[name] = VARIABLES[name], values[name]
-        file[name].attrs["long_name"] = variable.long_name
-        if variable.definition:
-            file[name].attrs["definition"] = variable.definition
-        for index, axis in enumerate(AXES[:axes] if variable.axes == "space" else variable.axes.split()):
-            file[name].dims[index].attach_scale(file[axis])
+    return values, attributes | {"kernel_total": model.bulk.kernel_total}, warnings
 
 
 def _holds(results: Results | None, case: Case) -> bool:
@@ -136,22 +118,17 @@ def write_phase_diagram(case: Case, path: str | os.PathLike[str], overwrite: boo
     try:
         if not overwrite and _holds(destination.existing(path), case):
             return False
-        values, attributes = _work_out(case, model)
-        with replacing(path, lock.confirm) as file:
-            _fill(file, values, model.grid.axes)
-            file.attrs.update(
-                attributes,
-                format_version=FORMAT_VERSION,
+        values, attributes, warnings = _work_out(case, model)
+        with writing(path, Layout(VARIABLES, _COORDINATES, model.grid.axes), lock.confirm) as writer:
+            writer.write_all(values)
+            writer.file.attrs.update(attributes)
+            writer.write_header(
                 source=PHASE_DIAGRAM,
-                status="complete",
+                settings=case.settings,
+                complete=True,
                 progress=1.0,
                 trajectories=0,
-                case=to_toml(case.settings),
-                written=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-                fddft_mpi_version=__version__,
-                python_version=platform.python_version(),
-                numpy_version=np.__version__,
-                h5py_version=h5py.__version__,
+                warnings=warnings,
             )
     except OSError as error:
         raise RunError(f"Cannot write {path}: {error.strerror}. Make room, and run it again.") from error

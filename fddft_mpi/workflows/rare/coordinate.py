@@ -42,7 +42,7 @@ class OwnObservable:
 
     @property
     def label(self) -> str:
-        return "-" * (_sign(self.passage) < 0) + self.passage.observable
+        return self.passage.observable if _sign(self.passage) > 0 else f"-{self.passage.observable}"
 
     def __call__(self, densities: np.ndarray, energies: np.ndarray) -> np.ndarray:
         return _sign(self.passage) * _observe(self.passage, densities, energies)

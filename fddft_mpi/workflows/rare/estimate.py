@@ -95,6 +95,8 @@ def estimate(job: Job, records: Sequence[Record]) -> Estimate:
             refusal=f"Too few independent ancestors: in effect {ancestors:.1f} of the {len(records)} repeats "
             f"carry all the weight that arrived, and {FEWEST_ANCESTORS} are needed. {_MORE_EFFORT}.",
         )
-    doubts = [_drift(arrived[late], waited[late]), _slow_paths(job, records)] if has_tail else []
+    warnings = [_drift(arrived[late], waited[late]), _slow_paths(job, records)] if has_tail else []
     rate = _jackknife(lambda wait, weight: weight / wait, *window)
-    return Estimate(time, rate, extrapolated, ancestors, warnings=[doubt for doubt in doubts if doubt])
+    return Estimate(
+        time, rate, extrapolated, ancestors, warnings=[warning for warning in warnings if warning]
+    )

@@ -60,7 +60,7 @@ class Repeat:
         record, steps = self.record, self._schedule.sample_steps
         sample, start = int(np.searchsorted(steps, record.step, "right")), record.step
         record.step = min(int(steps[sample]), start + max(1, _CELL_STEPS_AT_ONCE // self._density.size))
-        first = self._job.first_stream(record.index) + self._job.walkers * (record.stage == SHOOTING)
+        first = self._job.first_stream(record.index) + (self._job.walkers if record.stage == SHOOTING else 0)
         running = np.isnan(self._arrivals)
         samples, health = self._solver.advance(
             first, self._density, self._arrivals, start, record.step, self._thin

@@ -52,13 +52,6 @@ VARIABLES = {
 }
 
 
-def describe(name: str) -> Variable:
-    variable = VARIABLES[name.removesuffix("_error")]
-    if name.endswith("_error"):
-        return Variable(variable.axes, f"standard error of the {variable.long_name}")
-    return variable
-
-
 def _curves(job: Job, records: Sequence[Record]) -> dict[str, Any]:
     passed = np.cumsum([record.arrived for record in records], axis=1)
     values = {"repeat": np.array([record.index for record in records]), "repeat_passage_probability": passed}

@@ -1,162 +1,150 @@
-"""A run from start to end. Every rank goes through the same steps.
+"""A run as a workflow: a wave of trajectories at a time, a span of steps at a time.
 
 Imports are local, so that bad input is refused before numba loads, and only rank 0 loads HDF5.
 """
 
-import contextlib
-import functools
 import math
-import os
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from fddft_mpi.case.case import Case
 from fddft_mpi.case.releases import begun_in
-from fddft_mpi.case.schema import Settings
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.registry import FIELDS, make_plan
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.parallel.team import Team
 from fddft_mpi.planning.plan import Plan
-from fddft_mpi.workflows.progress import Progress
-from fddft_mpi.workflows.run.budget import Budget, require_grid_fits
+from fddft_mpi.workflows.driver import Driver, Request
+from fddft_mpi.workflows.run.budget import Budget
 from fddft_mpi.workflows.run.observables import Observables, probe
 from fddft_mpi.workflows.run.targets import require_reachable
-from fddft_mpi.workflows.stopping import Signals, parse_duration, slurm_seconds_left
+from fddft_mpi.workflows.stopping import Signals
+from fddft_mpi.workflows.workflow import Workflow
 
 if TYPE_CHECKING:
-    from fddft_mpi.storage.lock import Lock
+    from fddft_mpi.reduction.ledger import Parked
     from fddft_mpi.storage.results import Results
-    from fddft_mpi.workflows.run.director import Director
+    from fddft_mpi.workflows.run.scheduler import WaveScheduler
+    from fddft_mpi.workflows.run.worker import Report
 
 
 @dataclass
-class Request:
-    """`read_case` is called on rank 0 alone, with the settings that the file already holds, if any."""
-
-    read_case: Callable[[Settings | None], Case]
-    path: str | os.PathLike[str]
-    overwrite: bool = False
-    walltime: str | float | None = None
-    quiet: bool = False
-    warns: bool = True
-    observables: Observables = field(default_factory=dict)
-    potential_function: Callable[..., Any] | None = None
-    source: str = FIELDS
-    began: float = field(default_factory=time.monotonic)
-
-
-@dataclass
-class _Orders:
+class _Job:
     plan: Plan
     budget: Budget
     observables: dict[str, tuple[int, ...]]
 
 
-class _Run:
-    """The attributes that are None at first are set on rank 0 alone."""
+@dataclass
+class _Run(Workflow[_Job]):
+    driver: Driver
+    source: str
+    observables: Observables
+    potential_function: Callable[..., Any] | None
 
-    def __init__(self, team: Team, request: Request, signals: Signals, cleanup: contextlib.ExitStack) -> None:
-        self.team, self.request, self.signals, self.cleanup = team, request, signals, cleanup
-        self.progress, self.path, self.deadline = (
-            Progress(request.quiet, request.warns),
-            Path(request.path),
-            math.inf,
-        )
-        self.leads_node, self.ranks_on_node = team.place_on_node()
-        self.lock: Lock | None = None
-        self.earlier: Results | None = None
-        self.director: Director | None = None
-        cleanup.callback(self.progress.close)
+    def prepare(self, case: Case) -> _Job:
+        plan = make_plan(case.settings, case.potential_function, self.source, begun_in(case))
+        shapes = probe(self.observables, plan.model.initial)
+        require_reachable(plan, shapes)
+        budget = Budget.of(plan, self.driver.team.size, sum(map(math.prod, shapes.values())))
+        return _Job(plan, budget, shapes)
 
-    def _is_finished(self, plan: Plan, observables: dict[str, tuple[int, ...]], earlier: "Results") -> bool:
-        """Says so if it is."""
-        from fddft_mpi.storage import destination, standing
+    def is_finished(self, job: _Job, earlier: "Results") -> bool:
+        from fddft_mpi.storage import destination
+        from fddft_mpi.workflows.run import target_error
 
-        destination.require_same_case(earlier, plan.settings, observables, plan.source)
+        plan, progress = job.plan, self.driver.progress
+        destination.require_same_case(earlier, plan.settings, job.observables, plan.source)
         ensemble, held = plan.settings.ensemble, "this case, finished"
         if earlier.attrs["status"] != "complete":
             return False
         if ensemble.target_error:
-            if not (settled := standing.settled(earlier, plan)):
+            if not (settled := target_error.settled(earlier, plan)):
                 return False
-            held += f" ({standing.verdict(ensemble.target_error, settled)})"
+            held += f" ({target_error.verdict(ensemble.target_error, settled)})"
         elif earlier.attrs["trajectories"] != ensemble.trajectories:
             return False
-        self.progress.say(f"{self.path} already holds {held}. There is nothing to do.")
-        self.progress.warn(warnings_for(plan, Health(), 1))  # an earlier release may not have known of these
+        progress.say(f"{self.driver.path} already holds {held}. There is nothing to do.")
+        progress.warn(warnings_for(plan, Health(), 1))  # an earlier release may not have known of these
         return True
 
-    def prepare(self) -> _Orders | None:
-        """Everything that can refuse the run. None if the file holds it already."""
-        from fddft_mpi.storage import destination
-
-        request = self.request
-        if request.walltime is not None:
-            self.deadline = request.began + parse_duration(request.walltime)
-        self.path = destination.resolve(request.path)
-        case = destination.case_for(self.path, request.read_case, request.overwrite)
-        require_grid_fits(case.settings)
-        plan = make_plan(case.settings, case.potential_function, request.source, begun_in(case))
-        observables = probe(request.observables, plan.model.initial)
-        require_reachable(plan, observables)
-        is_finished = functools.partial(self._is_finished, plan, observables)
-        if not (claimed := destination.claim(self.path, request.overwrite, is_finished, self.cleanup)):
-            return None
-        self.lock, self.earlier = claimed
-        budget = Budget.of(plan, self.team.size, sum(map(math.prod, observables.values())))
-        budget.require_room(self.path.parent, self.ranks_on_node)
-        if request.walltime is None:
-            self.deadline = time.monotonic() + slurm_seconds_left()
-        count = "Up to " * bool(plan.settings.ensemble.target_error) + str(
-            plan.settings.ensemble.trajectories
-        )
-        self.progress.say(
+    def admit(self, job: _Job) -> None:
+        driver, plan, ensemble = self.driver, job.plan, job.plan.settings.ensemble
+        job.budget.require_room(driver.path.parent, driver.ranks_on_node)
+        count = f"Up to {ensemble.trajectories}" if ensemble.target_error else str(ensemble.trajectories)
+        driver.progress.say(
             f"{count} trajectories of {plan.engine.describe_trajectory(plan)} and "
-            f"{plan.schedule.steps} steps, on {self.team.size} rank(s), into {self.path}"
+            f"{plan.schedule.steps} steps, on {driver.team.size} rank(s), into {driver.path}"
         )
-        self.progress.warn(warnings_for(plan, Health(), 1))
-        return _Orders(plan, budget, observables)
+        driver.progress.warn(warnings_for(plan, Health(), 1))
 
-    def execute(self, orders: _Orders) -> None:
+    def load(self, job: _Job) -> None:
         from fddft_mpi.measures.recorder import Recorder
-        from fddft_mpi.workflows.run.lockstep import make_worker, run_waves
+        from fddft_mpi.workflows.run.worker import Worker
 
-        orders.plan.model.potential.function = self.request.potential_function
-        recorder = Recorder(orders.plan, orders.observables)
-        worker = make_worker(self.team, self.leads_node, recorder, orders.budget, self.request.observables)
+        job.plan.model.potential.function = self.potential_function
+        self._recorder = Recorder(job.plan, job.observables)
 
-        def begin() -> None:
-            from fddft_mpi.workflows.run.director import Director
+        def make() -> Worker:
+            worker = Worker(self._recorder, job.budget, self.observables)
+            worker.warm_up()
+            return worker
 
-            assert self.lock
-            ranks = self.team.size
-            self.director = Director(
-                recorder, orders.budget, self.path, self.lock, ranks, self.deadline, self.progress
-            )
-            self.director.begin(self.earlier)
+        self._worker = self.driver.load_kernels(make)
 
-        self.team.decide(begin)
-        run_waves(self.team, worker, self.director, self.signals, self.path.parent)
+    def begin(self, job: _Job, earlier: "Results | None") -> "WaveScheduler":
+        from fddft_mpi.workflows.run.scheduler import WaveScheduler
 
-    def conclude(self) -> None:
-        from fddft_mpi.storage.results import Results
-        from fddft_mpi.storage.summary import describe, summarise
+        self._scheduler = WaveScheduler(self.driver, self._recorder, job.budget, earlier)
+        return self._scheduler
 
-        self.cleanup.close()
-        with Results(self.path) as results:
-            self.progress.warn(results.warnings)
-            if not self.request.quiet:
-                self.progress.say(describe(summarise(results)))
+    def _is_under_way(self) -> bool:
+        return bool(self._worker.wave.positions) and self._worker.step < self._worker.plan.schedule.steps
+
+    def next_span(self) -> int | None:
+        """The step at which the ranks report again."""
+        from fddft_mpi.workflows.run import sharing
+
+        team, worker = self.driver.team, self._worker
+        if not self._is_under_way():
+            wave = team.decide(lambda: self._scheduler.next_wave())
+            if wave is None:
+                return None
+            sharing.deal(team, worker, wave, self._scheduler.resumed if team.rank == 0 else None)
+        if worker.plan.stops_at_passage and team.size > 1:
+            sharing.rebalance(team, worker)
+        return team.decide(lambda: self._scheduler.next_stop())
+
+    def advance(self, span: int) -> "Report":
+        return self._worker.advance(span)
+
+    def combine(self, ours: "Report", theirs: "Report") -> "Report":
+        return self._worker.combine(ours, theirs)
+
+    def collect(self) -> "Parked | OSError | None":
+        from fddft_mpi.workflows.run import sharing
+
+        if not self._is_under_way():
+            return None
+        return sharing.collect(self.driver.team, self._worker, self.driver.path.parent)
+
+    def conclude(self, results: "Results") -> None:
+        from fddft_mpi.workflows.run.summary import describe_run, summarise_run
+
+        self.driver.progress.warn(results.warnings)
+        if not self.driver.request.quiet:
+            self.driver.progress.say(describe_run(summarise_run(results)))
 
 
-def run_on(team: Team, request: Request, signals: Signals) -> None:
-    """Raises `InputError`, `RunError` or `Stopped` on every rank alike. Call it within `team.together()`."""
-    with contextlib.ExitStack() as cleanup:
-        run = _Run(team, request, signals, cleanup)
-        if orders := team.decide(run.prepare):
-            run.execute(orders)
-        team.decide(run.conclude)
+def run_on(
+    team: Team,
+    request: Request,
+    signals: Signals,
+    source: str = FIELDS,
+    observables: Observables | None = None,
+    potential_function: Callable[..., Any] | None = None,
+) -> None:
+    """See `Driver.run`. Functions cannot be sent between ranks, so each rank gives its own."""
+    driver = Driver(team, request, signals)
+    driver.run(_Run(driver, source, observables or {}, potential_function))

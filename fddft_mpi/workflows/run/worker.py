@@ -6,7 +6,6 @@ import numpy as np
 
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.propagator import Propagator
-from fddft_mpi.errors import FddftError
 from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.measures.sampled import OBSERVED
 from fddft_mpi.reduction.tree import Arrays, Node, aligned_blocks, grow, node_of
@@ -33,8 +32,6 @@ class Report:
     kept: list[tuple[int, np.ndarray]] = field(default_factory=list)
     arrivals: list[tuple[int, np.ndarray]] = field(default_factory=list)
     health: Health = field(default_factory=Health)
-    signal: str | None = None
-    failure: FddftError | None = None
 
 
 class Worker:
@@ -102,14 +99,12 @@ class Worker:
 
     def combine(self, ours: Report, theirs: Report) -> Report:
         """Add the report of the ranks that come next."""
-        ours.failure, ours.signal = ours.failure or theirs.failure, ours.signal or theirs.signal
-        if not ours.failure:
-            grow(ours.samples, theirs.samples, self._recorder.sampled.summarise)
-            if self._recorder.stationary:
-                grow(ours.stationary, theirs.stationary, self._recorder.stationary.summarise)
-            ours.kept += theirs.kept
-            ours.arrivals += theirs.arrivals
-            ours.health += theirs.health
+        grow(ours.samples, theirs.samples, self._recorder.sampled.summarise)
+        if self._recorder.stationary:
+            grow(ours.stationary, theirs.stationary, self._recorder.stationary.summarise)
+        ours.kept += theirs.kept
+        ours.arrivals += theirs.arrivals
+        ours.health += theirs.health
         return ours
 
     def warm_up(self) -> None:

@@ -7,57 +7,56 @@ from fddft_mpi.case.schema import TargetError
 from fddft_mpi.measures.target import CAPPED, FEWEST, MET, PENDING, Standing, judge, rung_from
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.storage.destination import settings_of, trajectories_begun
-from fddft_mpi.storage.extras import Extras
 from fddft_mpi.storage.results import Results
+from fddft_mpi.workflows.run.metadata import Metadata
 
 
 def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def verdict(target: TargetError, standing: Standing) -> str:
+def verdict(target: TargetError, check: Standing) -> str:
     aim = f"{percent(target.relative)} in {target.statistic}"
-    if not standing.count:
+    if not check.count:
         return f"{aim}: not looked at yet"
-    error = "no error to go by" if math.isnan(standing.error) else percent(standing.error)
+    error = "no error to go by" if math.isnan(check.error) else percent(check.error)
     state = {
         MET: "met",
         CAPPED: "not met at the cap",
-        PENDING: f"going on to {standing.goal}",
-    }[standing.outcome]
-    return f"{aim}: {state}; {error} with {standing.count} trajectories"
+        PENDING: f"going on to {check.goal}",
+    }[check.outcome]
+    return f"{aim}: {state}; {error} with {check.count} trajectories"
 
 
-def _shortfall(target: TargetError, standing: Standing) -> str:
-    if math.isnan(standing.error):
+def _shortfall(target: TargetError, check: Standing) -> str:
+    if math.isnan(check.error):
         cause = "is zero or undefined so far"
-    elif standing.error > target.relative:
-        needed = standing.count * min(standing.error / target.relative, 1e9) ** 2
-        cause = (
-            f"has a relative error of {percent(standing.error)}, and needs about {needed:.2g} trajectories"
-        )
-    elif standing.count < FEWEST:
+    elif check.error > target.relative:
+        needed = check.count * min(check.error / target.relative, 1e9) ** 2
+        cause = f"has a relative error of {percent(check.error)}, and needs about {needed:.2g} trajectories"
+    elif check.count < FEWEST:
         cause = f"needs at least {FEWEST} trajectories for its error to be trusted"
     else:
-        cause = f"has a relative error of {percent(standing.error)}, which may be that low by chance"
+        cause = f"has a relative error of {percent(check.error)}, which may be that low by chance"
     return (
-        f"The target of {percent(target.relative)} was not met within ensemble.trajectories = {standing.count}: "
+        f"The target of {percent(target.relative)} was not met within ensemble.trajectories = {check.count}: "
         f"{target.statistic} {cause}. Raise ensemble.trajectories and run again to carry on."
     )
 
 
-def extras_of(target: TargetError, standing: Standing) -> Extras:
+def metadata_of(target: TargetError, check: Standing) -> Metadata:
     attributes = {
         "target_statistic": target.statistic,
         "target_relative": target.relative,
-        "target_outcome": standing.outcome,
-        "target_achieved": standing.error,
-        "target_checked_at": standing.count,
-        "target_next_check": standing.goal,
-        "target_expected": standing.expected,
-        "target_verdict": verdict(target, standing),
+        "target_outcome": check.outcome,
+        "target_achieved": check.error,
+        "target_checked_at": check.count,
+        "target_next_check": check.goal,
+        "target_expected": check.expected,
+        "target_verdict": verdict(target, check),
     }
-    return Extras(attributes, warnings=[_shortfall(target, standing)] * (standing.outcome == CAPPED))
+    warnings = [_shortfall(target, check)] if check.outcome == CAPPED else []
+    return Metadata(attributes, warnings=warnings)
 
 
 def _stored(results: Results) -> Standing:
@@ -66,25 +65,25 @@ def _stored(results: Results) -> Standing:
 
 
 def settled(results: Results, plan: Plan) -> Standing | None:
-    """The standing of a complete file that this target, the same as its own or looser, leaves as it is."""
+    """The last check of a complete file that this target, the same as its own or looser, leaves as it is."""
     ours, theirs = plan.settings.ensemble.target_error, settings_of(results).ensemble.target_error
     if not (ours and theirs and ours.statistic == theirs.statistic and ours.relative >= theirs.relative):
         return None
-    standing = judge(plan, results.attrs["trajectories"], _stored(results).error)
-    return None if standing.outcome == PENDING else standing
+    check = judge(plan, results.attrs["trajectories"], _stored(results).error)
+    return None if check.outcome == PENDING else check
 
 
 def starting(plan: Plan, earlier: Results | None) -> Standing:
     """A round that was interrupted keeps its goal. Under a new target it ends at the nearest rung."""
     cap = plan.settings.ensemble.trajectories
-    standing = Standing(0, math.nan, PENDING, 0, cap)
+    check = Standing(0, math.nan, PENDING, 0, cap)
     if earlier is None:
         goal = FEWEST
     elif earlier.attrs["status"] == "complete":
         goal = earlier.attrs["trajectories"]
     elif settings_of(earlier).ensemble.target_error == plan.settings.ensemble.target_error:
-        standing = _stored(earlier)
-        goal = rung_from(standing.goal)
+        check = _stored(earlier)
+        goal = rung_from(check.goal)
     else:
         goal = rung_from(trajectories_begun(earlier))
-    return dataclasses.replace(standing, goal=min(goal, cap), expected=min(max(standing.expected, goal), cap))
+    return dataclasses.replace(check, goal=min(goal, cap), expected=min(max(check.expected, goal), cap))

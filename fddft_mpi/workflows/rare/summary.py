@@ -4,11 +4,17 @@ import math
 import tomllib
 from typing import Any
 
+from fddft_mpi.errors import RunError
 from fddft_mpi.storage.lock import live_owner
 from fddft_mpi.storage.results import Results
 
 RARE = "rare"
 _FIGURES = ("mean_first_passage_time", "passage_rate", "barrier_committor")
+
+
+def require_estimate(results: Results) -> None:
+    if refusal := results.attrs.get("no_estimate"):
+        raise RunError(f"{refusal} {results.path} holds what was found, without a mean time.")
 
 
 def summarise_rare(results: Results) -> dict[str, Any]:

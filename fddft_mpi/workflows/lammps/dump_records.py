@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddft_mpi.storage.extras import Extras
 from fddft_mpi.storage.results import Results
+from fddft_mpi.workflows.run.metadata import Metadata
 
 
 def _storable(text: str) -> str:
@@ -35,10 +35,10 @@ class DumpRecords(NamedTuple):
     def atoms(self) -> str:
         return "type " + ", ".join(sorted(self.types)) if self.types else "every type"
 
-    def extras(self, warnings: Sequence[str]) -> Extras:
+    def metadata(self, warnings: Sequence[str]) -> Metadata:
         checksums = np.frombuffer(b"".join(self.checksums), np.uint8).reshape(len(self.checksums), -1)
         datasets = {"dumps/name": list(map(_storable, self.names)), "dumps/checksum": checksums}
-        return Extras({"atom_types": json.dumps(self.types)}, datasets, list(map(_storable, warnings)))
+        return Metadata({"atom_types": json.dumps(self.types)}, datasets, list(map(_storable, warnings)))
 
 
 def join_records(parts: Sequence[DumpRecords | None]) -> DumpRecords | None:

@@ -1,4 +1,4 @@
-"""The state and the headline figures of a results file, for `info` and for the end of a run."""
+"""The state and the headline figures of a run or an import."""
 
 import math
 import tomllib
@@ -8,8 +8,6 @@ import numpy as np
 
 from fddft_mpi.engines.registry import usual_engine
 from fddft_mpi.storage.lock import live_owner
-from fddft_mpi.storage.phase_summary import PHASE_DIAGRAM, describe_phases, summarise_phases
-from fddft_mpi.storage.rare_summary import RARE, describe_rare, summarise_rare
 from fddft_mpi.storage.results import Results
 
 
@@ -39,12 +37,7 @@ def _figures(results: Results) -> dict[str, dict[str, float]]:
     return figures
 
 
-def summarise(results: Results) -> dict[str, Any]:
-    """Plain data, fit for JSON."""
-    if results.attrs["source"] == PHASE_DIAGRAM:
-        return summarise_phases(results)
-    if results.attrs["source"] == RARE:
-        return summarise_rare(results)
+def summarise_run(results: Results) -> dict[str, Any]:
     case, owner = tomllib.loads(results.attrs["case"]), live_owner(results.path)
     summary = {name: value for name, value in results.attrs.items() if name != "case"}
     summary.update(
@@ -71,11 +64,7 @@ def _figure_line(name: str, figure: dict[str, float]) -> str:
     return f"  {label:<26}{figure['value']:.6g}{error}" + (f"   ({theory})" if theory else "")
 
 
-def describe(summary: dict[str, Any]) -> str:
-    if summary["source"] == PHASE_DIAGRAM:
-        return describe_phases(summary)
-    if summary["source"] == RARE:
-        return describe_rare(summary)
+def describe_run(summary: dict[str, Any]) -> str:
     state = "running" if summary["running"] else summary["status"]
     if state != "complete":
         state += f", {summary['progress']:.1%} done and {summary['saved_progress']:.1%} saved"

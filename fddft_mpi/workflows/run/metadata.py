@@ -6,7 +6,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Extras:
+class Metadata:
     attributes: Mapping[str, Any] = field(default_factory=dict)
     datasets: Mapping[str, Any] = field(default_factory=dict)  # by path, such as "dumps/name"
     warnings: Sequence[str] = ()  # these come before the run's own

@@ -1,0 +1,146 @@
+"""The one writer of results files. A workflow declares its variables and coordinates, and gives their values."""
+
+import contextlib
+import datetime
+import importlib.metadata
+import platform
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from fddft_mpi.case.case import to_toml
+from fddft_mpi.case.schema import AXES, Settings
+from fddft_mpi.engines.health import Health
+from fddft_mpi.storage.atomic import replacing
+from fddft_mpi.storage.variables import Variable
+from fddft_mpi.version import FORMAT_VERSION, __version__
+
+_SMALLEST_CHUNK = 2**16  # bytes
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a kind of file may hold. NAME_error needs no declaration beside NAME."""
+
+    variables: Mapping[str, Variable]
+    coordinates: Mapping[str, str]  # their long names
+    dimensions: int  # of the grid
+
+    def describe(self, name: str) -> Variable:
+        if name in self.variables or not name.endswith("_error"):
+            return self.variables[name]
+        estimate = self.variables[name.removesuffix("_error")]
+        return Variable(estimate.axes, f"standard error of the {estimate.long_name}")
+
+    def expand(self, axes: str) -> list[str]:
+        """With one axis in each dimension for "space", "modes" and "separations"."""
+        prefixes = {"space": "", "modes": "k", "separations": "separation_"}
+        names = AXES[: self.dimensions]
+        groups = {word: [prefix + name for name in names] for word, prefix in prefixes.items()}
+        return [axis for word in axes.split() for axis in groups.get(word, [word])]
+
+
+class Writer:
+    """Makes each variable, and its coordinates, when it is first written.
+
+    `coordinates` takes their values by name. `file` is for what has no axes, such as the group `restart`.
+    """
+
+    def __init__(self, file: h5py.File, layout: Layout) -> None:
+        self.file, self._layout = file, layout
+        self.coordinates: dict[str, Any] = {}
+
+    def _scale(self, axis: str) -> h5py.Dataset:
+        if axis not in self.file:
+            self.file[axis] = self.coordinates[axis]
+            self.file[axis].make_scale(axis)
+            self.file[axis].attrs["long_name"] = self._layout.coordinates[axis]
+        return self.file[axis]
+
+    def _create(self, name: str, dtype: type) -> h5py.Dataset:
+        variable = self._layout.describe(name)
+        axes = self._layout.expand(variable.axes)
+        shape = tuple(len(self.coordinates[axis]) for axis in axes)
+        # In chunks, the samples that a checkpoint has not reached take no room and no time.
+        leading = axes.index("time") + 1 if "time" in axes else 0
+        large = leading and _SMALLEST_CHUNK <= 8 * np.prod(shape[leading:]) < 2**31
+        chunks = (1,) * leading + shape[leading:] if large else None
+        dataset = self.file.create_dataset(
+            name, shape, dtype, chunks=chunks, fillvalue=np.nan if dtype is float else 0
+        )
+        dataset.attrs["long_name"] = variable.long_name
+        if variable.definition:
+            dataset.attrs["definition"] = variable.definition
+        for dimension, axis in zip(dataset.dims, axes, strict=True):
+            dimension.attach_scale(self._scale(axis))
+        return dataset
+
+    def write(self, name: str, values: Any, where: tuple[Any, ...] = ()) -> None:
+        """`where` indexes the leading axes, with at most one slice. The other axes may come flattened."""
+        if name in self.file:
+            dataset = self.file[name]
+        else:
+            dataset = self._create(name, float if np.asarray(values).dtype.kind == "f" else int)
+        sliced = [-1 for index in where if isinstance(index, slice)]
+        dataset[where] = np.reshape(values, [*sliced, *dataset.shape[len(where) :]])
+
+    def write_all(self, values: Mapping[str, Any]) -> None:
+        """Whole variables, together with their coordinates."""
+        for name in self._layout.coordinates:
+            if name in values:
+                self.coordinates[name] = values[name]
+                self._scale(name)
+        for name in values:
+            if name not in self._layout.coordinates:
+                self.write(name, values[name])
+
+    def write_header(
+        self,
+        *,
+        source: str,
+        settings: Settings,
+        complete: bool,
+        progress: float,
+        trajectories: int,
+        warnings: Sequence[str],
+        begun_in: int = FORMAT_VERSION,
+    ) -> None:
+        """The attributes that every results file has."""
+        self.file.attrs.update(
+            format_version=FORMAT_VERSION,
+            first_format_version=begun_in,
+            source=source,
+            status="complete" if complete else "partial",
+            progress=progress,
+            trajectories=trajectories,
+            case=to_toml(settings),
+            warnings="\n".join(warnings),
+            written=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+            fddft_mpi_version=__version__,
+            python_version=platform.python_version(),
+            numpy_version=np.__version__,
+            h5py_version=h5py.__version__,
+        )
+
+    def write_health(self, health: Health, particles_per_cell: float, ranks: int) -> None:
+        """The attributes of every file that holds trajectories."""
+        self.file.attrs.update(
+            halvings=health.halvings,
+            fallbacks=health.fallbacks,
+            minimum_density=health.minimum_density,
+            solver_seconds=health.solver_seconds,
+            particles_per_cell=particles_per_cell,
+            ranks=ranks,
+            numba_version=importlib.metadata.version("numba"),
+        )
+
+
+@contextlib.contextmanager
+def writing(path: Path, layout: Layout, confirm: Callable[[], None]) -> Iterator[Writer]:
+    """The file replaces `path` at the end of the block. `confirm` may raise then, to keep the old one."""
+    with replacing(path, confirm) as file:
+        yield Writer(file, layout)

@@ -1,0 +1,137 @@
+"""Rank 0's part in a run: it holds the ledger, and decides what all ranks do next."""
+
+import math
+import time
+from collections.abc import Callable
+
+from fddft_mpi.measures.guards import warnings_for
+from fddft_mpi.measures.recorder import Recorder
+from fddft_mpi.measures.target import judge, relative_error
+from fddft_mpi.reduction.ledger import Parked
+from fddft_mpi.storage import restart
+from fddft_mpi.storage.results import Results
+from fddft_mpi.workflows.checkpoints import CheckpointClock
+from fddft_mpi.workflows.driver import Driver
+from fddft_mpi.workflows.run.budget import Budget
+from fddft_mpi.workflows.run.file import steps_taken, write_results
+from fddft_mpi.workflows.run.target_error import starting, verdict
+from fddft_mpi.workflows.run.worker import Report, Wave
+from fddft_mpi.workflows.workflow import Scheduler
+
+_SPAN_SECONDS = 2.0  # between chances to stop; longer spans even out the ranks' passing changes of speed
+_UNEVEN_SPAN_SECONDS = 0.5  # and to share out again the trajectories that still run
+_FIRST_SPAN_CELL_STEPS = 2**21
+
+
+class WaveScheduler(Scheduler):
+    def __init__(self, driver: Driver, recorder: Recorder, budget: Budget, earlier: Results | None) -> None:
+        self._recorder, self._plan, self._budget = recorder, recorder.plan, budget
+        self._path, self._ranks, self._progress = driver.path, driver.team.size, driver.progress
+        self._ledger = recorder.new_ledger(self._path.parent)
+        self._wave, self._step = Wave(range(0), 0, 0, 0), 0
+        self._check = starting(self._plan, earlier) if self._plan.settings.ensemble.target_error else None
+        self.resumed: Parked | None = None
+        if earlier is not None:
+            with earlier.intact() as file:
+                restart.read_ledger(file, self._ledger, self._path.parent)
+                restart.copy_records(file, self._ledger, 0, self._plan.kept)
+            self._review()
+
+        interval = self._plan.settings.output.checkpoint_every
+        self.clock = CheckpointClock(driver.deadline, interval, earlier is None, budget.checkpoint_bytes)
+        uneven = self._plan.stops_at_passage
+        self._span_seconds = min(_UNEVEN_SPAN_SECONDS if uneven else _SPAN_SECONDS, max(interval, 0.01))
+        self._first_span = _FIRST_SPAN_CELL_STEPS * self._ranks / budget.step_work
+        self._span_work, self._span_began, self._stop = self._first_span, time.monotonic(), 0
+
+    def _steps_taken(self) -> int:
+        return steps_taken(self._recorder, self._ledger) + len(self._wave.positions) * self._step
+
+    def done(self) -> float:
+        wanted = self._check.expected if self._check else self._goal()
+        return self._steps_taken() / (wanted * self._plan.schedule.steps)
+
+    def is_complete(self) -> bool:
+        return self._ledger.finished >= self._goal()
+
+    def _goal(self) -> int:
+        """The count that no wave may pass."""
+        return self._check.goal if self._check else self._plan.settings.ensemble.trajectories
+
+    def _review(self) -> None:
+        """At the end of a round, see whether the target is met, and set the next goal if not."""
+        before, target = self._check, self._plan.settings.ensemble.target_error
+        if before and target and self._ledger.finished == before.goal:
+            self._check = judge(self._plan, before.goal, relative_error(self._recorder, self._ledger))
+            self._progress.rescale(self._check.expected / before.expected)
+            self._progress.say(f"Target of {verdict(target, self._check)}.")
+
+    def next_wave(self) -> Wave | None:
+        """Trajectories that were under way come first, in as many waves as these ranks need."""
+        ledger, size = self._ledger, self._budget.per_rank * self._ranks
+        first, base = int(ledger.samples.counts[-1]), ledger.samples.before
+        stop, self.resumed = self._goal() - base, None
+        if ledger.parked:
+            self.resumed = parked = ledger.parked.pop(0)
+            stop = parked.positions.stop
+            if rest := parked.positions[size:]:
+                ledger.parked.insert(0, Parked(rest, parked.step, parked.state, parked.offset + size))
+        self._step = self.resumed.step if self.resumed else 0
+        self._wave = Wave(
+            range(first, min(first + size, stop)), self._step, ledger.origin, self._plan.kept - base
+        )
+        if self._plan.settings.statistics.first_passage:
+            self._span_work = self._first_span  # the end of the last wave was no guide
+        return self._wave if self._wave.positions else None
+
+    def next_stop(self) -> int:
+        """The step at which the ranks report again."""
+        schedule = self._plan.schedule
+        next_sample = schedule.samples_between(self._step, schedule.steps).start
+        last_sample = min(next_sample + self._budget.samples_at_once, len(schedule.times)) - 1
+        steps = max(1, int(self._span_work / len(self._wave.positions)))
+        if schedule.steps - self._step < 1.4 * steps:  # no stub of a span at the end
+            steps = schedule.steps
+        self._stop = min(self._step + steps, max(int(schedule.sample_steps[last_sample]), 1))
+        self._span_began = time.monotonic()
+        return self._stop
+
+    def _enter(self, report: Report) -> None:
+        ledger, schedule = self._ledger, self._plan.schedule
+        samples, base = schedule.samples_between(self._step, self._stop), ledger.samples.before
+        for node in report.samples:
+            ledger.samples.add(node, samples)
+        for node in report.stationary:
+            assert ledger.stationary
+            ledger.stationary.add(node, range(1))
+        for first, densities in report.kept:
+            for trajectory, rows in enumerate(densities, base + first):
+                ledger.kept.write(trajectory * len(schedule.times) + samples.start, rows)
+        for first, arrivals in report.arrivals:
+            assert ledger.arrivals
+            ledger.arrivals.write(base + first, arrivals)
+        ledger.health += report.health
+
+    def record(self, report: Report) -> None:
+        densest = self._ledger.health.densest
+        self._enter(report)
+        self._review()
+        work, elapsed = (
+            len(self._wave.positions) * (self._stop - self._step),
+            time.monotonic() - self._span_began,
+        )
+        self._step = self._stop
+        if self._step == self._plan.schedule.steps:
+            self._wave, self._step = Wave(range(0), 0, 0, 0), 0
+        seconds = min(self._span_seconds, max(self.clock.spare_seconds() / 2, 0.01))
+        self._span_work = min(work * seconds / max(elapsed, 1e-6), 16 * self._span_work)
+        if self._ledger.health.densest > densest:
+            self._progress.warn(warnings_for(self._plan, self._ledger.health, math.inf))
+
+    def write(self, under_way: Parked | OSError | None, confirm: Callable[[], None]) -> None:
+        if isinstance(under_way, OSError):
+            raise under_way
+        waiting = self._ledger.parked
+        self._ledger.parked = [under_way, *waiting] if under_way else waiting
+        write_results(self._path, self._recorder, self._ledger, self._ranks, confirm, check=self._check)
+        self._ledger.parked = waiting
