@@ -1,8 +1,8 @@
 #!/bin/bash
-# One part of an ensemble: task N runs EACH trajectories, from number N * EACH, into OUTPUT.parts/N.h5.
-# submit-array.sh submits the array together with its merge.
+# One part of an ensemble: task N runs EACH trajectories, or repeats of rare, from number N * EACH, into
+# OUTPUT.parts/N.h5. submit-array.sh submits the array together with its merge.
 #
-#   sbatch --array=0-9 [SBATCH_OPTION]... jobs/array.sbatch EACH CASE OUTPUT [OPTION]...
+#   sbatch --array=0-9 [SBATCH_OPTION]... jobs/array.sbatch EACH [COMMAND] CASE OUTPUT [OPTION]...
 #
 #SBATCH --job-name=fddft-array
 #SBATCH --nodes=1
@@ -15,12 +15,20 @@ original=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
 # shellcheck source=jobs/common.sh
 source "${FDDFT_JOBS:-$(dirname "${original%%.sbatch*}")}/common.sh" || exit 1
 
-(($# >= 3)) || refuse "Usage: sbatch --array=0-LAST array.sbatch EACH CASE OUTPUT [OPTION]..."
+read_command "${2:-}"
+(($# >= 3 + command_words)) || refuse "Usage: sbatch --array=0-LAST array.sbatch EACH [COMMAND] CASE OUTPUT [OPTION]..."
 require_array submit-array.sh
 require_count EACH "$1"
-each=$1 case=$2 parts=$3.parts task=$SLURM_ARRAY_TASK_ID
-shift 3
+each=$1 task=$SLURM_ARRAY_TASK_ID
+shift $((1 + command_words))
+case=$1 parts=$2.parts
+shift 2
+if [[ $fddft_command == rare ]]; then
+    size=(--part --repeats "$each")
+else
+    size=(--set "ensemble.trajectories=$each")
+fi
 
 mkdir -p -- "$parts" || exit 1
 # The last --set of a key wins, so no option can make the parts overlap.
-launch "$case" "$parts/$task.h5" "$@" --set "ensemble.trajectories=$each" --set "ensemble.first=$((task * each))"
+launch "$case" "$parts/$task.h5" "$@" "${size[@]}" --set "ensemble.first=$((task * each))"

@@ -28,6 +28,15 @@ read_sbatch_options() {
     done
 }
 
+# Takes the optional command ahead of CASE. Sets `command_words`, for the caller to shift by.
+# shellcheck disable=SC2034
+read_command() {
+    fddft_command=run command_words=0
+    if [[ ${1:-} =~ ^(run|particles|rare)$ && ! -f $1 ]]; then
+        fddft_command=$1 command_words=1
+    fi
+}
+
 # Prints the new job's number.
 submit() {
     local answer
@@ -39,14 +48,14 @@ fddft() {
     "$fddft_python" -m fddft_mpi "$@"
 }
 
-# launch CASE OUTPUT [OPTION]...: runs on every task of the job, and returns the run's exit status.
+# launch CASE OUTPUT [OPTION]...: runs the command on every task of the job, and returns its exit status.
 # Sets `terminated` if SLURM is ending the job.
 # shellcheck disable=SC2034
 launch() {
     local pid status interrupted=yes
     terminated=
     # In the background, because bash runs no trap until a foreground command has ended.
-    "${fddft_launcher[@]}" "$fddft_python" -m fddft_mpi run "$1" --output="$2" "${@:3}" &
+    "${fddft_launcher[@]}" "$fddft_python" -m fddft_mpi "${fddft_command:-run}" "$1" --output="$2" "${@:3}" &
     pid=$!
     trap 'interrupted=yes; kill -USR1 "$pid" 2>/dev/null' USR1
     # SLURM sends TERM to the ranks itself. The shell must outlive it, or they are killed as they save.

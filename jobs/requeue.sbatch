@@ -1,7 +1,7 @@
 #!/bin/bash
 # A run longer than the time limit: it saves and requeues itself until it is done. scancel ends it.
 #
-#   sbatch [SBATCH_OPTION]... jobs/requeue.sbatch CASE OUTPUT [OPTION]...
+#   sbatch [SBATCH_OPTION]... jobs/requeue.sbatch [COMMAND] CASE OUTPUT [OPTION]...
 #   sbatch --nodes=4 --time=12:00:00 jobs/requeue.sbatch long.toml long.h5
 #
 #SBATCH --job-name=fddft-requeue
@@ -18,7 +18,9 @@ original=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
 # shellcheck source=jobs/common.sh
 source "${FDDFT_JOBS:-$(dirname "${original%%.sbatch*}")}/common.sh" || exit 1
 
-(($# >= 2)) || refuse "Usage: sbatch requeue.sbatch CASE OUTPUT [OPTION]..."
+read_command "$@"
+shift "$command_words"
+(($# >= 2)) || refuse "Usage: sbatch requeue.sbatch [COMMAND] CASE OUTPUT [OPTION]..."
 output=$2
 for option in "${@:3}"; do
     [[ $option != --overwrite ]] || refuse "--overwrite would start afresh at every restart. Delete $output instead."

@@ -1,7 +1,7 @@
 #!/bin/bash
 # One run across several nodes. If it stops early (exit status 75), submit it again to carry on.
 #
-#   sbatch [SBATCH_OPTION]... jobs/run.sbatch CASE OUTPUT [OPTION]...
+#   sbatch [SBATCH_OPTION]... jobs/run.sbatch [COMMAND] CASE OUTPUT [OPTION]...
 #   sbatch --nodes=4 --ntasks-per-node=64 jobs/run.sbatch double-well well.h5 --set ensemble.seed=1
 #
 #SBATCH --job-name=fddft
@@ -15,5 +15,7 @@ original=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
 # shellcheck source=jobs/common.sh
 source "${FDDFT_JOBS:-$(dirname "${original%%.sbatch*}")}/common.sh" || exit 1
 
-(($# >= 2)) || refuse "Usage: sbatch run.sbatch CASE OUTPUT [OPTION]..."
+read_command "$@"
+shift "$command_words"
+(($# >= 2)) || refuse "Usage: sbatch run.sbatch [COMMAND] CASE OUTPUT [OPTION]..."
 launch "$@"

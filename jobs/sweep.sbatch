@@ -2,7 +2,7 @@
 # One point of a sweep: task N sets KEY to value number N, from 0, and writes FOLDER/KEY=VALUE.h5.
 # submit-sweep.sh counts the values and submits the array.
 #
-#   sbatch --array=0-2 [SBATCH_OPTION]... jobs/sweep.sbatch CASE FOLDER KEY VALUE... [-- OPTION...]
+#   sbatch --array=0-2 [SBATCH_OPTION]... jobs/sweep.sbatch [COMMAND] CASE FOLDER KEY VALUE... [-- OPTION...]
 #
 #SBATCH --job-name=fddft-sweep
 #SBATCH --nodes=1
@@ -15,7 +15,9 @@ original=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
 # shellcheck source=jobs/common.sh
 source "${FDDFT_JOBS:-$(dirname "${original%%.sbatch*}")}/common.sh" || exit 1
 
-(($# >= 4)) || refuse "Usage: sbatch --array=0-LAST sweep.sbatch CASE FOLDER KEY VALUE... [-- OPTION...]"
+read_command "$@"
+shift "$command_words"
+(($# >= 4)) || refuse "Usage: sbatch --array=0-LAST sweep.sbatch [COMMAND] CASE FOLDER KEY VALUE... [-- OPTION...]"
 require_array submit-sweep.sh
 case=$1 folder=$2 key=$3 task=$SLURM_ARRAY_TASK_ID values=()
 shift 3

@@ -21,6 +21,7 @@ ensemble = { trajectories = 64 }
 # A signal sent as the run starts stops it after a few percent of these steps.
 LONG = ("--set", "time.end=2.5e7", "--set", "time.step=135", "--set", "output.checkpoint_every=0.25")
 ENDLESS = ("--set", "time.end=1e12")
+RARE = ("--walkers", "32", "--set", 'statistics.first_passage={observable="max_density", threshold=0.95}')
 ONE_RANK = ("--nodes=1", "--ntasks-per-node=1")
 TWO_RANKS = ("--nodes=1", "--ntasks-per-node=2")
 DONE, STOPPED, FAILED, REFUSED = "COMPLETED 0:0", "FAILED 75:0", "FAILED 1:0", "FAILED 2:0"
@@ -47,9 +48,9 @@ class User:
         said = self.cluster.call(f"../{self.jobs.name}/{script}", *TWO_RANKS, *arguments, cwd=self.folder)
         return [Job(self.cluster, number, self.folder) for number in re.findall(r"job (\d+)", said)]
 
-    def run_directly(self, *options):
-        command = (sys.executable, "-m", "fddft_mpi", CASE, "-o", "direct.h5", "--overwrite", *options)
-        self.cluster.call(*command, cwd=self.folder)
+    def run_directly(self, *options, command="run"):
+        program = (sys.executable, "-m", "fddft_mpi", command)
+        self.cluster.call(*program, CASE, "-o", "direct.h5", "--overwrite", *options, cwd=self.folder)
         return self.read("direct.h5")
 
     def wait_for_run(self, job, output):

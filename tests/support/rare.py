@@ -67,10 +67,10 @@ def flipping_cells():
     return make_case(cells=4, density=17.0, step=0.02, sample_every=0.1, end=2.0, first_passage=passage)
 
 
-def split(case, path, repeats=8, walkers=32, progress="auto", comm=None):
+def split(case, path, repeats=8, walkers=32, progress="auto", comm=None, is_part=False):
     request = Request(lambda _: case, path, quiet=True, warns=False)
     with Team(comm).together() as team:
-        run_rare(team, request, Splitting(repeats, walkers, progress), Signals())
+        run_rare(team, request, Splitting(repeats, walkers, progress, is_part), Signals())
     return fd.open_results(path)
 
 

@@ -25,12 +25,14 @@ def add_options(parser: ArgumentParser) -> None:
         default="auto",
         help="what the levels are placed along (auto: the critical nucleus if there is one)",
     )
+    parser.add_argument(
+        "--part", action="store_true", help="the file is for merge, and needs no mean time of its own"
+    )
     add_running(parser)
 
 
 def execute_together(options: Namespace, team: "Team", signals: "Signals") -> None:
     from fddft_mpi.workflows.rare.running import Splitting, run_rare
 
-    run_rare(
-        team, request_of(options), Splitting(options.repeats, options.walkers, options.progress), signals
-    )
+    splitting = Splitting(options.repeats, options.walkers, options.progress, options.part)
+    run_rare(team, request_of(options), splitting, signals)

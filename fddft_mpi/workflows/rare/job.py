@@ -51,7 +51,7 @@ class Job:
         return (self.plan.settings.ensemble.first + repeat) * (self.walkers + SHOTS)
 
 
-def make_job(case: Case, repeats: int, walkers: int, progress: str = "auto") -> Job:
+def make_job(case: Case, repeats: int, walkers: int, progress: str = "auto", is_part: bool = False) -> Job:
     passage = case.statistics.first_passage
     if passage is None:
         raise InputError(
@@ -62,7 +62,9 @@ def make_job(case: Case, repeats: int, walkers: int, progress: str = "auto") -> 
         raise InputError('With scheme.noise = "none" nothing crosses a barrier. Choose a noise.')
     if case.ensemble.target_error:
         raise InputError("rare does not use ensemble.target_error. Remove it, and raise --repeats as needed.")
-    if repeats <= FEWEST_ANCESTORS:
+    if is_part and repeats < 1:
+        raise InputError("--repeats must be at least 1.")
+    if not is_part and repeats <= FEWEST_ANCESTORS:
         raise InputError(f"--repeats must be more than {FEWEST_ANCESTORS}, as the error comes from them.")
     if walkers < FEWEST_WALKERS:
         raise InputError(f"--walkers must be at least {FEWEST_WALKERS}.")

@@ -17,10 +17,8 @@ from fddft_mpi.workflows.rare.record import Record
 
 def _whole_job(parts: list[Part]) -> Job:
     first, repeats = parts[0], sum(len(span) for part in parts for span in part.indices)
-    plan, passage = (
-        make_plan(first.settings, begun_in=first.begun_in),
-        first.settings.statistics.first_passage,
-    )
+    plan = make_plan(first.settings, begun_in=first.begun_in)
+    passage = first.settings.statistics.first_passage
     assert passage
     along_observable = first.options["--progress"].removeprefix("-") == passage.observable
     coordinate = choose_coordinate(passage, plan.model, "observable" if along_observable else "nucleus")

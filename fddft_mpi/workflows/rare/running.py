@@ -31,6 +31,7 @@ class Splitting:
     repeats: int
     walkers: int
     progress: str = "auto"
+    is_part: bool = False  # of a merge, so it needs no estimate of its own
 
 
 def _require_memory(job: Job, ranks: int, ranks_on_node: int) -> None:
@@ -53,7 +54,8 @@ class _Rare(Workflow[Job]):
         self._repeat: Repeat | None = None
 
     def prepare(self, case: Case) -> Job:
-        return make_job(case, self._splitting.repeats, self._splitting.walkers, self._splitting.progress)
+        asked = self._splitting
+        return make_job(case, asked.repeats, asked.walkers, asked.progress, asked.is_part)
 
     def is_finished(self, job: Job, earlier: "Results") -> bool:
         from fddft_mpi.workflows.rare.file import require_same_job
@@ -118,7 +120,8 @@ class _Rare(Workflow[Job]):
         from fddft_mpi.workflows.rare.summary import describe_rare, require_estimate, summarise_rare
 
         self._driver.progress.warn(results.warnings)
-        require_estimate(results)
+        if not self._splitting.is_part:
+            require_estimate(results)
         self._driver.progress.say(describe_rare(summarise_rare(results)))
 
 

@@ -86,7 +86,6 @@ def test_typing_it_again_is_safe(fddft, cell, tmp_path):
         (["rare", cell, *SMALL, "--repeats", "5"], "--repeats: 6, more than 5"),
         (["rare", cell, *SMALL, "--set", "ensemble.seed=1"], "ensemble.seed"),
         (["run", cell, "-o", "rare.h5"], "holds results of rare"),
-        (["merge", "rare.h5", "-o", "merged.h5"], "cannot be merged"),
     ]:
         status, _, err = fddft(*arguments)
         assert (status, words in err) == (2, True), err
@@ -117,6 +116,7 @@ def test_an_ensemble_that_dies_out_gives_no_number(fddft, cell):
         (["--set", "time.sample_every=1"], "Shorten time.sample_every"),
         (["--progress", "nucleus"], "no two phases"),
         (["--repeats", "1"], "--repeats"),
+        (["--repeats", "0", "--part"], "--repeats"),
         (["--walkers", "0"], "--walkers"),
         (["--walkers", "1000000000"], "random streams"),
     ],
