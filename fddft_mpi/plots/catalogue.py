@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from fddft_mpi.plots import (
+from fddft_mpi.plots import rare
+from fddft_mpi.plots.lines import Drawing
+from fddft_mpi.plots.run import Run
+from fddft_mpi.plots.statistics import (
     animation,
     correlations,
     histories,
@@ -10,11 +13,8 @@ from fddft_mpi.plots import (
     observables,
     passages,
     profiles,
-    rare,
     structure,
 )
-from fddft_mpi.plots.lines import Drawing
-from fddft_mpi.plots.run import Run
 from fddft_mpi.workflows.rare.summary import RARE
 
 OF_EACH_RUN: list[Callable[[Run], Iterator[Drawing]]] = [

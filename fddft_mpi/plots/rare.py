@@ -27,7 +27,7 @@ def passage_probability(run: Run) -> Iterator[Drawing]:
         return
     figure, (panel,) = panels()
     for number, own in enumerate(run.read("repeat_passage_probability", slice(_MOST_LINES), shown)):
-        panel.plot(times, own, label="_" * bool(number) + "single repeats", **_FAINT)
+        panel.plot(times, own, label="single repeats" if number == 0 else "_nolegend_", **_FAINT)
     draw(panel, times, passed, error, color=run.colour, label="mean")
     if np.isfinite(rate := float(run.read("passage_rate"))):
         late = times >= run.results.attrs["rate_from"]

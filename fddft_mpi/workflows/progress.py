@@ -46,9 +46,7 @@ class Progress:
 
     def warn(self, warnings: list[str]) -> None:
         for warning in warnings if self._warns else ():
-            topic = (
-                warning.split()[0] + warning.split()[1]
-            )  # the figures in a warning move as the run goes on
+            topic = "".join(warning.split()[:2])  # the figures in a warning move as the run goes on
             if topic not in self._warned:
                 self._warned.add(topic)
                 self._write(f"warning: {warning}", sys.stderr)

@@ -9,8 +9,9 @@ import pytest
 from PIL import Image
 
 import fddft_mpi as fd
-from fddft_mpi.plots import animation, catalogue, correlations, histories, maps, passages, profiles, structure
+from fddft_mpi.plots import catalogue
 from fddft_mpi.plots.run import Run, samples_to_compare
+from fddft_mpi.plots.statistics import animation, correlations, histories, maps, passages, profiles, structure
 from tests.support.cases import EVERYTHING, make_case
 from tests.support.processes import ROOT
 

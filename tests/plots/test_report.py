@@ -10,8 +10,9 @@ import pytest
 
 import fddft_mpi as fd
 from fddft_mpi.cli.main import main
-from fddft_mpi.plots import catalogue, histories, phases
+from fddft_mpi.plots import catalogue, phases
 from fddft_mpi.plots.run import Run
+from fddft_mpi.plots.statistics import histories
 from fddft_mpi.storage.lock import Lock
 from tests.support.processes import ROOT, launch
 

@@ -9,7 +9,7 @@ from fddft_mpi.engines.fields.solver import Solver
 from fddft_mpi.workflows.rare.estimate import estimate
 from fddft_mpi.workflows.rare.job import make_job
 from fddft_mpi.workflows.rare.record import WALKING
-from fddft_mpi.workflows.rare.repeat import Repeat
+from fddft_mpi.workflows.rare.weighted_ensemble.repeat import Repeat
 from tests.support.checks import FALSE_ALARM, assert_estimate
 from tests.support.rare import THRESHOLDS, assert_same_time, exact_time, mean_time, one_cell, split
 

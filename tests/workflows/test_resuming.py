@@ -12,8 +12,8 @@ import pytest
 import fddft_mpi as fd
 from fddft_mpi.reduction import shelf
 from fddft_mpi.storage import atomic
-from fddft_mpi.workflows.rare import repeat
 from fddft_mpi.workflows.rare.file import read_records
+from fddft_mpi.workflows.rare.weighted_ensemble import repeat
 from tests.support.cases import EVERYTHING, FLIPPING, OLD_SCHEME, make_case
 from tests.support.checks import assert_agree, assert_same_bits
 from tests.support.interrupts import run_and_stop, small_pieces

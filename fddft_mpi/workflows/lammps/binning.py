@@ -71,9 +71,10 @@ class Binner:
             )
         for axis, ours, theirs in zip(AXES, self.grid.periodic, box.periodic or (), strict=False):
             if ours != theirs:
+                kind = "periodic" if theirs else "not periodic"
                 yield (
                     axis,
-                    f"the box is {'not ' * ours}periodic along {axis}, unlike the case. Correlations and the "
+                    f"the box is {kind} along {axis}, unlike the case. Correlations and the "
                     f"free energy follow the case: check boundary.{axis}.",
                 )
 

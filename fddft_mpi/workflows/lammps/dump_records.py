@@ -46,10 +46,8 @@ def join_records(parts: Sequence[DumpRecords | None]) -> DumpRecords | None:
     known = [part for part in parts if part]
     if len(known) < len(parts):
         return None
-    names, checksums = (
-        [n for part in known for n in part.names],
-        [c for part in known for c in part.checksums],
-    )
+    names = [name for part in known for name in part.names]
+    checksums = [checksum for part in known for checksum in part.checksums]
     return DumpRecords(names, checksums, known[0].types)
 
 

@@ -23,7 +23,7 @@ from fddft_mpi.workflows.workflow import Workflow
 
 if TYPE_CHECKING:
     from fddft_mpi.storage.results import Results
-    from fddft_mpi.workflows.rare.repeat import Repeat
+    from fddft_mpi.workflows.rare.weighted_ensemble.repeat import Repeat
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class _Rare(Workflow[Job]):
         return self._driver.team.decide(lambda: self._scheduler.next_span())
 
     def advance(self, span: Span) -> Report:
-        from fddft_mpi.workflows.rare.repeat import Repeat
+        from fddft_mpi.workflows.rare.weighted_ensemble.repeat import Repeat
 
         rank, until = self._driver.team.rank, time.monotonic() + span.seconds
         if rank in span.starts:

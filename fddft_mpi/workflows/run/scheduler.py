@@ -116,10 +116,8 @@ class WaveScheduler(Scheduler):
         densest = self._ledger.health.densest
         self._enter(report)
         self._review()
-        work, elapsed = (
-            len(self._wave.positions) * (self._stop - self._step),
-            time.monotonic() - self._span_began,
-        )
+        work = len(self._wave.positions) * (self._stop - self._step)
+        elapsed = time.monotonic() - self._span_began
         self._step = self._stop
         if self._step == self._plan.schedule.steps:
             self._wave, self._step = Wave(range(0), 0, 0, 0), 0

@@ -10,7 +10,7 @@ from fddft_mpi.engines.fields.solver import Solver
 from fddft_mpi.workflows.rare import coordinate
 from fddft_mpi.workflows.rare.job import Job, make_job
 from fddft_mpi.workflows.rare.record import WALKING
-from fddft_mpi.workflows.rare.repeat import Repeat
+from fddft_mpi.workflows.rare.weighted_ensemble.repeat import Repeat
 
 
 def _job() -> Job:

@@ -14,9 +14,9 @@ from fddft_mpi.plots import catalogue
 from fddft_mpi.plots.run import Run
 from fddft_mpi.storage.lock import Lock
 from fddft_mpi.version import FORMAT_VERSION
-from fddft_mpi.workflows.rare import repeat
 from fddft_mpi.workflows.rare.file import read_records
 from fddft_mpi.workflows.rare.record import SHOOTING, WALKING
+from fddft_mpi.workflows.rare.weighted_ensemble import repeat
 from tests.support.cases import OLD_SCHEME, make_case
 from tests.support.checks import assert_same_bits
 from tests.support.rare import mean_time, one_cell, split, split_and_stop

@@ -8,7 +8,7 @@ import fddft_mpi as fd
 from fddft_mpi.workflows.rare.estimate import estimate
 from fddft_mpi.workflows.rare.job import make_job
 from fddft_mpi.workflows.rare.record import Record
-from fddft_mpi.workflows.rare.resampling import resample
+from fddft_mpi.workflows.rare.weighted_ensemble.resampling import resample
 from tests.support.cases import make_case
 from tests.support.checks import assert_estimate, assert_within_errors
 from tests.support.rare import (

@@ -20,8 +20,9 @@ def _position_label(runs: Sequence[Run]) -> str:
 
 
 def _caption(text: str, runs: Sequence[Run]) -> str:
-    cut = any(len(run.wide_axes) > 1 for run in runs)
-    return f"{text}{', along a line through the middle of the box' * cut}."
+    if any(len(run.wide_axes) > 1 for run in runs):
+        text += ", along a line through the middle of the box"
+    return f"{text}."
 
 
 def _moment_panels(runs: Sequence[Run], with_variance: bool) -> tuple[Any, dict[str, Any]]:

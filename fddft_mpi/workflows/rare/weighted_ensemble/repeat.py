@@ -10,12 +10,12 @@ import numpy as np
 
 from fddft_mpi import limits
 from fddft_mpi.engines.fields.solver import Solver
-from fddft_mpi.workflows.rare import lineage
 from fddft_mpi.workflows.rare.job import SHOTS, Job
-from fddft_mpi.workflows.rare.levels import Levels
-from fddft_mpi.workflows.rare.lineage import Link
 from fddft_mpi.workflows.rare.record import FINISHED, SHOOTING, WALKING, Record
-from fddft_mpi.workflows.rare.resampling import resample, weighted_median
+from fddft_mpi.workflows.rare.weighted_ensemble import lineage
+from fddft_mpi.workflows.rare.weighted_ensemble.levels import Levels
+from fddft_mpi.workflows.rare.weighted_ensemble.lineage import Link
+from fddft_mpi.workflows.rare.weighted_ensemble.resampling import resample, weighted_median
 
 _CELL_STEPS_AT_ONCE = 2**24
 _LIGHTEST = 1e-290  # a walker is dropped before its weight underflows

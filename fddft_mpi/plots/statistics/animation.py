@@ -9,8 +9,8 @@ from PIL import Image
 from fddft_mpi.case.schema import AXES
 from fddft_mpi.plots.folder import SIGNATURE
 from fddft_mpi.plots.lines import Drawing
-from fddft_mpi.plots.maps import edges, finite_range, kept_layer, paint
 from fddft_mpi.plots.run import Run, spread
+from fddft_mpi.plots.statistics.maps import edges, finite_range, kept_layer, paint
 from fddft_mpi.plots.style import panels
 
 _MOST_FRAMES, _MOST_PIXELS = 60, 256

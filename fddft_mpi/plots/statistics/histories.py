@@ -80,5 +80,7 @@ def free_energy(runs: Sequence[Run]) -> Iterator[Drawing]:
         for run in runs:
             draw_history(panel, run, name, **look(run, runs))
         panel.set_ylabel(labels[name])
-    caption = "The mean of the trajectories' free energies" + ", and that of their mean density" * differ
+    caption = "The mean of the trajectories' free energies"
+    if differ:
+        caption += ", and that of their mean density"
     yield "free-energy", f"{caption}. {BANDS}", finish(figure)

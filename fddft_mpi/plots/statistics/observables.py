@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from fddft_mpi.plots.histories import draw_history
 from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish, look, look_at
-from fddft_mpi.plots.maps import Layer, field_map
 from fddft_mpi.plots.run import Run, thinned
+from fddft_mpi.plots.statistics.histories import draw_history
+from fddft_mpi.plots.statistics.maps import Layer, field_map
 from fddft_mpi.plots.style import literal, panels
 from fddft_mpi.storage.variables import VARIABLES
 
@@ -56,8 +56,7 @@ def array_observables(run: Run) -> Iterator[Drawing]:
             for sample in run.snapshots:
                 value, error = (part.ravel()[shown] for part in run.estimate(f"{name}_{moment}", sample))
                 draw(panel, np.arange(math.prod(shape))[shown], value, error, **look_at(run, sample))
-            panel.set(
-                xlabel="index" + ", in C order" * (len(shape) > 1), ylabel=f"{moment} of {literal(name)}"
-            )
+            panel.set_xlabel("index, in C order" if len(shape) > 1 else "index")
+            panel.set_ylabel(f"{moment} of {literal(name)}")
             panel.xaxis.set_major_locator(MaxNLocator(integer=True))
         yield f"observable-{name}", f"The observable {name}. {BANDS}", finish(figure)

@@ -9,8 +9,8 @@ from matplotlib.colors import LogNorm
 from fddft_mpi.case.schema import AXES
 from fddft_mpi.domain.shells import Shells
 from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish, logarithmic, look, look_at, overlay, tint
-from fddft_mpi.plots.maps import finite_range, paint
 from fddft_mpi.plots.run import MOST_POINTS, Run, samples_to_compare
+from fddft_mpi.plots.statistics.maps import finite_range, paint
 from fddft_mpi.plots.style import panels
 from fddft_mpi.theory.prediction import STATIONARY
 
@@ -42,8 +42,9 @@ def _draw_spectrum(panel: Any, run: Run, sample: int | None, colour: str, **styl
 
 
 def _caption(text: str, runs: Sequence[Run]) -> str:
-    radial = any(run.grid.axes > 1 for run in runs)
-    return f"{text}{', averaged over shells of |k|' * radial}. A uniform ideal gas settles at S = ρ. {BANDS}"
+    if any(run.grid.axes > 1 for run in runs):
+        text += ", averaged over shells of |k|"
+    return f"{text}. A uniform ideal gas settles at S = ρ. {BANDS}"
 
 
 def _draw_plane(panel: Any, run: Run) -> None:

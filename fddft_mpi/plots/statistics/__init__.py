@@ -1,0 +1,1 @@
+"""Figures of the statistics of a run or an import."""

@@ -1,0 +1,1 @@
+"""One repeat of `rare`: its walkers, their levels and their lines of descent."""
