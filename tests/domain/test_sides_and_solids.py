@@ -14,6 +14,7 @@ def test_a_slab_empties_through_absorbing_sides_at_second_order(run):
     exact = (8 / (np.pi * odd) ** 2 * np.exp(-((np.pi * odd) ** 2) * 0.3)).sum()
     keys = {"length": 1.0, "all": {"density": 0.0}, "density": 1.0, "end": 0.3}
     errors = [mean_field(run, cells=int(n), **keys)["particles_mean"][-1] - exact for n in 2 * SIZES]
+    print(exact + np.array(errors), order_of(1 / SIZES, np.abs(errors)))
     assert exact == pytest.approx(0.041966, rel=1e-4)
     assert order_of(1 / SIZES, np.abs(errors)) == pytest.approx(2, abs=0.05)
     ghost = mean_field(run, cells=20, **keys, reservoir_at="ghost-cell")
@@ -43,6 +44,7 @@ def test_the_steady_current_between_reservoirs_is_of_second_order(run, flux, pot
         mean_field(run, cells=int(n), **keys, potential=potential, force=1.5, flux=flux) for n in 4 * SIZES
     ]
     errors = [np.abs(one["density_mean"][-1] - list(map(exact, one["x"]))).mean() for one in runs]
+    print(order_of(1 / SIZES, errors))
     assert order_of(1 / SIZES, errors) == pytest.approx(2, abs=0.1)
 
 
@@ -57,13 +59,9 @@ def test_reservoirs_across_one_cell_set_the_step(run, cells, scheme):
     keys = {"cells": cells, "length": length, "density": 400.0, "end": 20.0, "equilibrate": 1.0, "lags": 0}
     results = run(make_case(**keys | sides | scheme, trajectories=2048 // cells[0]))
     origin = (0,) * len(cells)
-    assert_within_bias(
-        results["spatial_correlation"][origin],
-        results["spatial_correlation_error"][origin],
-        1600,
-        0.01,
-        detects=0.05,
-    )
+    variance, error = (results[f"spatial_correlation{suffix}"][origin] for suffix in ("", "_error"))
+    print(variance / 1600, error / 1600)
+    assert_within_bias(variance, error, 1600, 0.01, detects=0.05)
 
 
 @pytest.mark.parametrize("count", [0.5, 15.0, 300.0])

@@ -1,10 +1,12 @@
 """The default step follows drives, pulses and transients, and a step that does not is warned of."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate
+from scipy import integrate, linalg
 
 import fddft_mpi as fd
 from fddft_mpi.case.presets import preset_names
@@ -39,7 +41,7 @@ DRIVES = {
 def exact_profiles(factor, edges):
     density, profiles, shape = np.ones(16), [np.ones(16)], np.cos(2 * np.pi * X / 32)
     times = np.unique(np.r_[np.arange(0, 21, 2.0), edges])
-    for start, stop in zip(times, times[1:], strict=False):
+    for start, stop in itertools.pairwise(times):
 
         def change(t, rho, start=start, stop=stop):
             return generator(shape * factor(np.clip(t, start + 1e-12, stop - 1e-12)), 2.0) @ rho
@@ -90,9 +92,7 @@ def test_the_bias_bounds_the_error_of_a_cloud_that_drifts_and_spreads(run, count
     )
     # Hops have the mean of Euler's step, and thick cells that of Heun's.
     one = np.eye(32) + step * rates + (count > 10) * (step * rates) @ (step * rates) / 2
-    from scipy.linalg import expm
-
-    ours, exact = np.linalg.matrix_power(one, round(3 / step))[:, 4], expm(3 * rates)[:, 4]
+    ours, exact = np.linalg.matrix_power(one, round(3 / step))[:, 4], linalg.expm(3 * rates)[:, 4]
     assert np.abs(ours - exact).max() / exact.max() < bias
     assert count > 10 or np.abs(ours - exact).max() / exact.max() > bias / 5
 

@@ -67,6 +67,7 @@ def test_the_wait_for_a_peak_does_not_depend_on_the_step(run):
     passage = {"observable": "max_density", "threshold": 1.35}
     value, error, warnings = wait(run, passage, **PEAK, trajectories=8192)
     fine, fine_error, _ = wait(run, passage, **PEAK, trajectories=4096, step=0.005)
+    print(value, error, fine, fine_error)
     assert_within_bias(value, np.hypot(error, fine_error), fine, 0.005, detects=0.1)
     assert_within_bias(value, np.hypot(error, 0.3), 21.4, 0.005, detects=0.1)
     late, _, told = wait(run, passage | {"between_steps": False}, **PEAK, trajectories=1024, step=0.05)

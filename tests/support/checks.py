@@ -57,7 +57,7 @@ def order_of(sizes, errors):
 
 
 def assert_within_bias(estimate, error, truth, bias, *, detects=0.21):
-    """Every value is within its error of the truth after that relative `bias`, and a truth `detects` larger would not be."""
+    """Every value is within its error and that relative `bias` of the truth, but not of one `detects` larger."""
 
     def holds(truth):
         allowed = bias * np.abs(truth) + _bound(np.size(estimate)) * np.asarray(error)

@@ -80,7 +80,7 @@ def test_a_wall_of_any_height_holds_at_the_ordinary_step(run, height, noise):
 def test_the_cells_on_a_wall_are_slowed_without_changing_what_crosses_it(run):
     """With no noise, the few particles that cross 75 T can be seen."""
     keys = BARRIER | {"noise": "none", "trajectories": 1, "potential": "where(4.5 < x < 5.5, 75, 0)"}
-    results, mean, _ = beyond_the_middle(run, keys)
+    results, _, _ = beyond_the_middle(run, keys)
     exact = run(make_case(**keys, steep_cells="exact"))
     assert results.case.time.step > 10 * exact.case.time.step
     crossed = [one["density_mean"][-1, 24:].sum() for one in (results, exact)]

@@ -92,7 +92,7 @@ SETTLING = {"end": 240.0, "equilibrate": 40.0, "sample_every": 1.0, "lags": 0, "
 
 def assert_listed(results, volume, mean, variance):
     for name, truth in (("stationary_mean", mean / volume), ("stationary_variance", variance / volume**2)):
-        print(name, np.round(results[name].ravel() / truth, 4))
+        print(name, *(np.round(results[name + suffix].ravel() / truth, 4) for suffix in ("", "_error")))
         assert_within_bias(results[name].ravel(), results[f"{name}_error"].ravel(), truth, 0.01, detects=0.05)
 
 
@@ -144,6 +144,7 @@ def test_a_layer_that_is_pressed_stiff_has_its_variance(run):
     structure = results["stationary_mean"] / hard_sphere_stiffness(results["stationary_mean"])
     ratios = results["stationary_variance"] * 2e4 / (structure - structure**2 / structure.sum())
     error = np.hypot.reduce(results["stationary_variance_error"][:6] / results["stationary_variance"][:6]) / 6
+    print(ratios[:6].mean(), error)
     assert_within_bias(ratios[:6].mean(), error, 1.0, 0.01, detects=0.05)
     assert results.warnings == []
 

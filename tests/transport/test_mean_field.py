@@ -22,6 +22,7 @@ def test_orders_on_an_advected_wave(run, scheme, order):
         errors.append(
             np.abs(results["density_mean"][-1] - 2 - np.exp(-0.2) * np.sin(results["x"] - 1)).mean()
         )
+    print(order_of(1 / sizes, errors))
     assert order_of(1 / sizes, errors) == pytest.approx(order, abs=0.2)
 
 
@@ -83,7 +84,9 @@ def test_a_porous_medium_follows_barenblatt(run, scheme):
     fluid = {"model": "custom", "excess": "rho^2", "ideal": False, "density": lambda x: barenblatt(x, 1)}
     results = mean_field(run, cells=160, length=16.0, origin=-8.0, all="no-flux", end=3, **fluid, **scheme)
     truth = barenblatt(results["x"], 4)
-    assert np.abs(results["density_mean"][-1] - truth).sum() < 1e-3 * truth.sum()
+    error = np.abs(results["density_mean"][-1] - truth).sum() / truth.sum()
+    print(error)
+    assert error < 1e-3
     assert results.attrs["minimum_density"] >= 0
 
 
