@@ -13,7 +13,8 @@ from benchmarks.processes import report, start
 from benchmarks.timing import rounds, spread
 from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.measures.recorder import Recorder
-from fddft_mpi.workflows.run.budget import Budget, in_words
+from fddft_mpi.workflows.memory import in_words
+from fddft_mpi.workflows.run.budget import Budget
 from fddft_mpi.workflows.run.worker import Report, Wave, Worker
 
 _EVEN = {"time.end": 5e6, "time.sample_every": 5e4, "ensemble.trajectories": 2048}

@@ -18,8 +18,8 @@ from fddft_mpi.case.schema import Settings
 from fddft_mpi.errors import FddftError, Stopped
 from fddft_mpi.parallel.team import Team, portable
 from fddft_mpi.workflows.checkpoints import explaining_write_errors
+from fddft_mpi.workflows.memory import require_grid_fits
 from fddft_mpi.workflows.progress import Progress
-from fddft_mpi.workflows.run.budget import require_grid_fits
 from fddft_mpi.workflows.stopping import Signals, parse_duration, slurm_seconds_left
 from fddft_mpi.workflows.workflow import Job, Scheduler, Workflow
 

@@ -15,8 +15,8 @@ def add_options(parser: ArgumentParser) -> None:
 def execute(options: Namespace) -> None:
     from fddft_mpi.storage import destination
     from fddft_mpi.storage.results import Results
+    from fddft_mpi.workflows.memory import require_grid_fits
     from fddft_mpi.workflows.phases.file import write_phase_diagram
-    from fddft_mpi.workflows.run.budget import require_grid_fits
     from fddft_mpi.workflows.summary import describe, summarise
 
     path = destination.resolve(options.output)

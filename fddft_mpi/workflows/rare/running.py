@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING
 
 from fddft_mpi.case.case import Case
 from fddft_mpi.engines.health import Health
-from fddft_mpi.errors import InputError
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.parallel.team import Team
 from fddft_mpi.workflows.driver import Driver, Request
+from fddft_mpi.workflows.memory import require_memory
 from fddft_mpi.workflows.rare.job import SHOTS, Job, make_job
 from fddft_mpi.workflows.rare.record import FINISHED, Record
 from fddft_mpi.workflows.rare.scheduler import RepeatScheduler, Report, Span
-from fddft_mpi.workflows.run.budget import available_memory, in_words
 from fddft_mpi.workflows.stopping import Signals
 from fddft_mpi.workflows.workflow import Workflow
 
@@ -34,18 +33,15 @@ class Splitting:
     is_part: bool = False  # of a merge, so it needs no estimate of its own
 
 
-def _require_memory(job: Job, ranks: int, ranks_on_node: int) -> None:
+def _require_room(job: Job, ranks: int, ranks_on_node: int) -> None:
     """Lines of descent soon merge, so a repeat holds a few whole paths. Rank 0 gathers them to save them."""
     samples = len(job.plan.schedule.times)
     frames = (16 * job.walkers + 4 * samples) * (min(ranks_on_node, job.repeats) + min(ranks, job.repeats))
     frames += 2 * (min(job.kept_paths, job.repeats) * samples + job.repeats * (samples + SHOTS))
     needed = 8 * (frames * (job.plan.model.grid.cells + 1) + 10 * job.repeats * samples)
-    if needed > (available := available_memory()):
-        raise InputError(
-            f"The case will not fit in memory: it needs about {in_words(needed)} on this node, which has "
-            f"{in_words(available)}. Lower --walkers or grid.cells, raise time.sample_every, or set "
-            "output.keep_trajectories = 1."
-        )
+    require_memory(
+        needed, "--walkers or grid.cells, raise time.sample_every, or set output.keep_trajectories = 1"
+    )
 
 
 class _Rare(Workflow[Job]):
@@ -70,7 +66,7 @@ class _Rare(Workflow[Job]):
 
     def admit(self, job: Job) -> None:
         ranks, progress = self._driver.team.size, self._driver.progress
-        _require_memory(job, ranks, self._driver.ranks_on_node)
+        _require_room(job, ranks, self._driver.ranks_on_node)
         progress.say(
             f"{job.repeats} repeats of {job.walkers} walkers, {job.plan.model.grid.cells} cells and "
             f"{job.plan.schedule.steps} steps, on {ranks} rank(s), into {self._driver.path}"

@@ -1,16 +1,13 @@
 """How much memory and disk a run needs, and how its work is cut up to keep them bounded."""
 
-import contextlib
 import math
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from fddft_mpi.case.schema import Settings
-from fddft_mpi.domain.grid import Grid
 from fddft_mpi.errors import InputError
-from fddft_mpi.planning.engine import grid_bytes
 from fddft_mpi.planning.plan import Plan
+from fddft_mpi.workflows.memory import USUAL_REMEDY, in_words, require_memory
 
 _INTERPRETER_BYTES = 70 * 2**20  # Python, NumPy, numba and MPI, without the pages that ranks share
 _LOADED_BYTES = 45 * 2**20  # of those, what a rank holds already when the case is checked
@@ -23,38 +20,6 @@ _BLOCK_NUMBERS = 2**18
 
 def _power_of_two(most: float) -> int:
     return 1 << max(int(most), 1).bit_length() - 1
-
-
-def in_words(size: float) -> str:
-    power = min(int(math.log(max(size, 1), 1024)), 5)
-    return f"{size / 1024**power:.3g} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
-
-
-def available_memory() -> int:
-    import psutil
-
-    available = psutil.virtual_memory().available + psutil.Process().memory_info().rss
-    with contextlib.suppress(OSError, IndexError):  # a job or a container may be allowed less
-        group = Path("/sys/fs/cgroup", Path("/proc/self/cgroup").read_text().split("0::/")[1].strip())
-        for limit in (folder / "memory.max" for folder in (group, *group.parents)):
-            if limit.exists() and (text := limit.read_text().strip()).isdecimal():
-                available = min(available, int(text))
-    return int(available)
-
-
-def _require_memory(needed: float, particles: float = 0.0) -> None:
-    if needed > (available := available_memory()):
-        fewer = f"the {particles:.3g} particles (initial.density, grid.cross_section), " if particles else ""
-        raise InputError(
-            f"The case will not fit in memory: it needs about {in_words(needed)} on this node, which has "
-            f"{in_words(available)}. Lower {fewer}grid.cells or statistics.lags, turn off statistics.covariance, "
-            "or run fewer ranks on a node."
-        )
-
-
-def require_grid_fits(settings: Settings) -> None:
-    """Before anything of the grid's size is made."""
-    _require_memory(grid_bytes(settings, Grid.of(settings)))
 
 
 @dataclass(frozen=True)
@@ -113,7 +78,10 @@ class Budget:
         return _power_of_two(self.block_numbers / max(numbers_each, 1))
 
     def require_room(self, folder: Path, ranks_on_node: int) -> None:
-        _require_memory((self.rank_bytes - _LOADED_BYTES) * ranks_on_node, self.particles)
+        remedy = USUAL_REMEDY
+        if self.particles:
+            remedy = f"the {self.particles:.3g} particles (initial.density, grid.cross_section), {remedy}"
+        require_memory((self.rank_bytes - _LOADED_BYTES) * ranks_on_node, remedy)
         # The last checkpoint, the next one, and the scratch files of a large run.
         needed = self.file_bytes if self.checkpoint_bytes < 2**26 else 2.5 * self.checkpoint_bytes
         if needed > (free := shutil.disk_usage(folder).free):

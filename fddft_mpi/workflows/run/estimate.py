@@ -10,8 +10,9 @@ from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.errors import RunError
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.planning.plan import Plan
+from fddft_mpi.workflows.memory import in_words, require_grid_fits
 from fddft_mpi.workflows.progress import as_clock
-from fddft_mpi.workflows.run.budget import Budget, in_words, require_grid_fits
+from fddft_mpi.workflows.run.budget import Budget
 from fddft_mpi.workflows.run.targets import require_reachable
 
 _TRIAL_SECONDS = 0.5

@@ -1,0 +1,42 @@
+"""Refuses a job that will not fit in a node's memory, before it is begun."""
+
+import contextlib
+import math
+from pathlib import Path
+
+from fddft_mpi.case.schema import Settings
+from fddft_mpi.domain.grid import Grid
+from fddft_mpi.errors import InputError
+from fddft_mpi.planning.engine import grid_bytes
+
+USUAL_REMEDY = "grid.cells or statistics.lags, turn off statistics.covariance, or run fewer ranks on a node"
+
+
+def in_words(size: float) -> str:
+    power = min(int(math.log(max(size, 1), 1024)), 5)
+    return f"{size / 1024**power:.3g} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
+
+
+def available_memory() -> int:
+    import psutil
+
+    available = psutil.virtual_memory().available + psutil.Process().memory_info().rss
+    with contextlib.suppress(OSError, IndexError):  # a job or a container may be allowed less
+        group = Path("/sys/fs/cgroup", Path("/proc/self/cgroup").read_text().split("0::/")[1].strip())
+        for limit in (folder / "memory.max" for folder in (group, *group.parents)):
+            if limit.exists() and (text := limit.read_text().strip()).isdecimal():
+                available = min(available, int(text))
+    return int(available)
+
+
+def require_memory(needed: float, what_to_lower: str) -> None:
+    if needed > (available := available_memory()):
+        raise InputError(
+            f"The case will not fit in memory: it needs about {in_words(needed)} on this node, which has "
+            f"{in_words(available)}. Lower {what_to_lower}."
+        )
+
+
+def require_grid_fits(settings: Settings) -> None:
+    """Before anything of the grid's size is made."""
+    require_memory(grid_bytes(settings, Grid.of(settings)), USUAL_REMEDY)
