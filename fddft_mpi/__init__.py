@@ -9,9 +9,11 @@ The names in `__all__` are the public interface. Each is imported when it is fir
 """
 
 import importlib
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from fddft_mpi.errors import FddftError, InputError, RunError, Stopped
+from fddft_mpi.key_owners import OWNERS, KeyOwner
 from fddft_mpi.version import __version__
 
 if TYPE_CHECKING:
@@ -43,6 +45,15 @@ _HOMES = {
     "Results": "storage.results",
     "open_results": "storage.results",
 }
+
+
+def _statistics() -> Sequence[KeyOwner]:
+    from fddft_mpi.measures.statistics import STATISTICS
+
+    return STATISTICS
+
+
+OWNERS["statistics"] = _statistics
 
 
 def __getattr__(name: str) -> Any:

@@ -1,23 +1,16 @@
 """The sections and keys of a case, with their types and defaults. docs/case.md describes them."""
 
-from typing import Annotated, Literal, TypeAlias
+import functools
+from typing import Annotated, Any, Literal, TypeAlias
 
-import msgspec
 from msgspec import Meta, field
 
 from fddft_mpi import limits
+from fddft_mpi.key_owners import OWNERS
+from fddft_mpi.keys import AXES as AXES
+from fddft_mpi.keys import Count, Index, NonNegative, Positive, Section, with_keys
 
-AXES = ("x", "y", "z")
 WHITE_NOISES = ("face", "forward", "hopping")
-
-Positive: TypeAlias = Annotated[float, Meta(gt=0)]
-NonNegative: TypeAlias = Annotated[float, Meta(ge=0)]
-Count: TypeAlias = Annotated[int, Meta(ge=1)]
-Index: TypeAlias = Annotated[int, Meta(ge=0)]
-
-
-class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
-    pass
 
 
 class FieldData(Section, frozen=True, kw_only=True):
@@ -131,7 +124,8 @@ class FirstPassage(Section, frozen=True, kw_only=True):
 
 
 class StatisticsSection(Section, frozen=True, kw_only=True):
-    covariance: bool = False
+    """The keys that planning and the engines read. Statistics add their own: see `complete_schema`."""
+
     lags: Index = 32
     first_passage: FirstPassage | None = None
 
@@ -151,3 +145,19 @@ class Settings(Section, frozen=True, kw_only=True):
     ensemble: EnsembleSection = field(default_factory=EnsembleSection)
     statistics: StatisticsSection = field(default_factory=StatisticsSection)
     output: OutputSection = field(default_factory=OutputSection)
+
+
+@functools.cache
+def complete_schema() -> type[Settings]:
+    """`Settings`, with the keys of every statistic. A case is read as this."""
+    section = with_keys("CompleteStatistics", StatisticsSection, [one.Keys for one in OWNERS["statistics"]()])
+    return with_keys("CompleteSettings", Settings, [], statistics=(section, field(default_factory=section)))
+
+
+def __getattr__(name: str) -> Any:
+    """Settings reach the other ranks by pickle, which looks their classes up by name."""
+    if name == "CompleteSettings":
+        return complete_schema()
+    if name == "CompleteStatistics":
+        return complete_schema().__annotations__["statistics"]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,5 +1,6 @@
 """Turns plain data into `Settings`, or into one message that names the key and the remedy."""
 
+import functools
 import json
 import math
 import re
@@ -10,14 +11,19 @@ import msgspec
 import msgspec.inspect as inspect
 
 from fddft_mpi import limits
-from fddft_mpi.case.schema import AXES, WHITE_NOISES, Reservoir, SchemeSection, Settings
+from fddft_mpi.case.schema import AXES, WHITE_NOISES, Reservoir, SchemeSection, Settings, complete_schema
 from fddft_mpi.errors import InputError, suggestion
+from fddft_mpi.key_owners import OWNERS
 
-_SCHEMA = inspect.type_info(Settings)
 # Products of a few such numbers stay finite, and SI units fit.
 SMALLEST, LARGEST = 1e-50, 1e50
 _MAY_BE_INFINITE = {"scheme.threshold", "output.checkpoint_every"}
 _MAY_BE_TINY = {"time.step", "time.sample_every"}  # the limits on steps and samples bound them
+
+
+@functools.cache
+def _schema() -> inspect.Type:
+    return inspect.type_info(complete_schema())
 
 
 def _options(kind: inspect.Type) -> tuple[inspect.Type, ...]:
@@ -56,7 +62,7 @@ def show(value: Any) -> str:
 
 def _refuse_unknown(key: str, name: str, siblings: Mapping[str, Any]) -> InputError:
     everywhere = [
-        f"{section}.{one}" for section, field in _fields(_SCHEMA).items() for one in _fields(field.type)
+        f"{section}.{one}" for section, field in _fields(_schema()).items() for one in _fields(field.type)
     ]
     elsewhere = [full for full in everywhere if full.endswith(f".{name}")]
     hint = suggestion(name.lower(), siblings).replace("mean ", f"mean {key.removesuffix(name)}")
@@ -64,10 +70,10 @@ def _refuse_unknown(key: str, name: str, siblings: Mapping[str, Any]) -> InputEr
 
 
 def require_known(key: str) -> None:
-    kind, prefix = _SCHEMA, ""
+    kind, prefix = _schema(), ""
     for name in key.split("."):
         if name not in (fields := _fields(kind)):
-            raise _refuse_unknown(prefix + name, name, fields or _fields(_SCHEMA))
+            raise _refuse_unknown(prefix + name, name, fields or _fields(_schema()))
         kind, prefix = fields[name].type, f"{prefix}{name}."
 
 
@@ -115,7 +121,7 @@ def _explain(error: msgspec.ValidationError, data: Any) -> InputError:
     found = re.search(r"at `\$\.([\w.]+)", str(error))
     if found is None:
         return InputError(f"The case cannot be read: {error}.")
-    kind: inspect.Type = _SCHEMA
+    kind: inspect.Type = _schema()
     for name in found[1].split("."):
         kind, data = _fields(kind)[name].type, data[name]
     words = [str(v) for one in _options(kind) if isinstance(one, inspect.LiteralType) for v in one.values]
@@ -241,7 +247,9 @@ def _scheme_faults(settings: Settings) -> Iterator[str]:
     scheme = settings.scheme
     for key, owner in unused_keys(settings).items():
         section, name = key.split(".")
-        default = "bridge" if name == "positivity" else _fields(_fields(_SCHEMA)[section].type)[name].default
+        default = (
+            "bridge" if name == "positivity" else _fields(_fields(_schema())[section].type)[name].default
+        )
         # "heun" was the default once, and so could stand beside a noise that has no use for it.
         if getattr(getattr(settings, section), name) not in (default, "heun"):
             yield f"{key} has no effect here: it belongs to {owner}. Remove it, or choose that."
@@ -281,18 +289,14 @@ def _run_faults(settings: Settings) -> Iterator[str]:
         )
     if ensemble.first + ensemble.trajectories > limits.MAX_TRAJECTORIES:
         yield f"ensemble.first + ensemble.trajectories must be at most {limits.MAX_TRAJECTORIES:,}."
-    cells = math.prod(per_axis(settings.grid.cells, axis_count(settings)))
-    if statistics.covariance and cells > limits.MAX_COVARIANCE_CELLS:
-        yield (
-            f"statistics.covariance of {cells:,} cells will not fit in memory; the limit is "
-            f"{limits.MAX_COVARIANCE_CELLS:,} cells. Use spatial_correlation, or a coarser grid."
-        )
+    for statistic in OWNERS["statistics"]():
+        yield from statistic.faults(settings)
 
 
 def validate(data: Mapping[str, Any]) -> Settings:
-    tidy = _tidy(data, _SCHEMA, "")
+    tidy = _tidy(data, _schema(), "")
     try:
-        settings = msgspec.convert(tidy, Settings)
+        settings = msgspec.convert(tidy, complete_schema())
     except msgspec.ValidationError as error:
         raise _explain(error, tidy) from None
     settings = _with_defaults(settings, "bridge_depth" in tidy.get("scheme", {}))

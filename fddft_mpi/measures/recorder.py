@@ -1,45 +1,96 @@
 """The statistics that a case asks for, gathered in one place."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from fddft_mpi.engines.health import Health
-from fddft_mpi.measures.sampled import Sampled
-from fddft_mpi.measures.stationary import Stationary
+from fddft_mpi.measures.observables import Observable, ObservableShapes
+from fddft_mpi.measures.statistic import Memory, SampledStatistic, StationaryStatistic, Statistic
+from fddft_mpi.measures.statistics import STATISTICS
 from fddft_mpi.planning.plan import Plan
-from fddft_mpi.reduction import histories
 from fddft_mpi.reduction.ledger import Ledger, Totals
-from fddft_mpi.reduction.moments import MOMENTS
 from fddft_mpi.reduction.shelf import Shelf
-from fddft_mpi.reduction.tree import COVARIANCE, Node, accumulate, accumulate_covariance, join
+from fddft_mpi.reduction.tree import Arrays, Node
 
-# The shape of each of the users' observables.
-ObservableShapes = Mapping[str, tuple[int, ...]]
+Kind = TypeVar("Kind", bound=Statistic)
+
+
+def _union(parts: Iterable[Arrays]) -> Arrays:
+    return {name: array for part in parts for name, array in part.items()}
+
+
+def all_statistics(plan: Plan, observables: ObservableShapes) -> list[Statistic]:
+    """Those that are off too."""
+    own = [Observable(plan, name, shape) for name, shape in observables.items()]
+    return [*(statistic(plan) for statistic in STATISTICS), *own]
+
+
+class _Group(Generic[Kind]):
+    """The statistics of one kind, which share a tree. It is a `reduction.tree.Reducer`."""
+
+    def __init__(self, members: list[Kind]) -> None:
+        self.members = members
+        self._merges = {name: merge for one in members for name, merge in one.merges.items()}
+        self.memory = Memory(*map(sum, zip(*(one.memory() for one in members), strict=True)))
+
+    def summarise(self, records: Arrays) -> Arrays:
+        return _union(one.summarise(records) for one in self.members)
+
+    def merge(self, name: str, a: np.ndarray, b: np.ndarray, count_a: int, count_b: int) -> np.ndarray:
+        from fddft_mpi.reduction import moments
+
+        return self._merges.get(name, moments.merge)(a, b, count_a, count_b)
+
+    def owner_of(self, variable: str) -> Kind | None:
+        return next((one for one in self.members if variable in one.variables), None)
+
+
+class SampledGroup(_Group[SampledStatistic]):
+    @np.errstate(all="ignore")
+    def estimates(self, total: Node, times: np.ndarray) -> Arrays:
+        return _union(one.estimates(total, times) for one in self.members)
+
+
+class StationaryGroup(_Group[StationaryStatistic]):
+    def start_state(self, trajectories: int) -> Arrays:
+        shapes = (item for one in self.members for item in one.state_shapes().items())
+        return {name: np.zeros((trajectories, *shape)) for name, shape in shapes}
+
+    def update(self, state: Arrays, density: np.ndarray, first_sample: int) -> None:
+        for one in self.members:
+            one.update(state, density, first_sample)
+
+    def record(self, state: Arrays) -> Arrays:
+        return _union(one.record(state) for one in self.members)
+
+    @np.errstate(all="ignore")
+    def estimates(self, total: Node) -> Arrays:
+        return _union(one.estimates(total) for one in self.members)
 
 
 class Recorder:
     def __init__(self, plan: Plan, observables: ObservableShapes) -> None:
         self.plan, self.observables = plan, observables
-        grid, statistics = plan.model.grid, plan.settings.statistics
-        self.sampled, self.stationary = Sampled(grid, statistics.covariance), None
-        if plan.schedule.first_stationary is not None:
-            self.stationary = Stationary(grid, plan.schedule, statistics.lags)
+        self.statistics = [
+            one for one in all_statistics(plan, observables) if not all(map(one.lacks, one.variables))
+        ]
+        self.sampled = SampledGroup([one for one in self.statistics if isinstance(one, SampledStatistic)])
+        stationary = [one for one in self.statistics if isinstance(one, StationaryStatistic)]
+        self.stationary = StationaryGroup(stationary) if stationary else None
 
     def warm_up(self) -> None:
         """Compile, or load from the cache, the kernels that these statistics call."""
-        rows, grid = np.zeros((2, 1, 2)), self.plan.model.grid
+        from fddft_mpi.reduction import moments
+
         # Once glibc has freed a block this large, it reuses smaller ones instead of faulting new pages in.
         np.empty(2**25 - 2**13, np.uint8)
-        Sampled(grid, with_covariance=False).summarise({"density": np.zeros((1, 1, grid.cells))})
-        arrays = {"moments": accumulate(rows, MOMENTS)}
-        if self.plan.settings.statistics.covariance:
-            arrays[COVARIANCE] = accumulate_covariance(rows)
-        join(Node(0, 2, 1, dict(arrays)), Node(2, 2, 1, arrays), self.sampled.summarise)
-        if self.stationary:
-            histories.add_to_averages(rows, 0, rows[:, 0].copy(), rows[:, 0].copy())
-            histories.add_to_lags(rows, 0, rows.copy(), np.zeros((2, 1, 1)), np.zeros(64))
+        small = moments.accumulate(np.zeros((2, 1, 2)), moments.MOMENTS)
+        moments.merge(small, small, 2, 2)
+        for statistic in self.statistics:
+            statistic.warm_up()
 
     def new_ledger(self, scratch_folder: Path) -> Ledger:
         plan, samples = self.plan, len(self.plan.schedule.times)
@@ -47,13 +98,11 @@ class Recorder:
         has_head = ensemble.first % 2 == 1
         origin = ensemble.first + has_head
         return Ledger(
-            samples=Totals(samples, self.sampled.summarise, scratch_folder, has_head),
-            stationary=Totals(1, self.stationary.summarise, scratch_folder, has_head)
-            if self.stationary
-            else None,
+            samples=Totals(samples, self.sampled, scratch_folder, has_head),
+            stationary=Totals(1, self.stationary, scratch_folder, has_head) if self.stationary else None,
             kept=Shelf(plan.kept * samples, (plan.model.grid.cells,), scratch_folder),
             arrivals=Shelf(ensemble.trajectories, (), scratch_folder) if watches else None,
-            earlier=[range(ensemble.first, origin)] * has_head,
+            earlier=[range(ensemble.first, origin)] if has_head else [],
             origin=origin,
             parked=[],
             health=Health(),

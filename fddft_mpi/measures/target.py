@@ -6,16 +6,13 @@ Errors are looked at only on a ladder of counts, which knows nothing of ranks, w
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fddft_mpi.measures.passage import mean_passage_time
+from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.planning.plan import Plan
-
-if TYPE_CHECKING:
-    from fddft_mpi.measures.recorder import Recorder
-    from fddft_mpi.reduction.ledger import Ledger
+from fddft_mpi.reduction.ledger import Ledger
 
 PENDING, MET, CAPPED = "pending", "met", "capped"
 FEWEST = 32  # trajectories whose scatter is trusted
@@ -43,20 +40,21 @@ def rung_from(count: int) -> int:
     return max(FEWEST, count + -count % _spacing(count))
 
 
-def _estimates(recorder: "Recorder", ledger: "Ledger", name: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _estimates(recorder: Recorder, ledger: Ledger, name: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The values of a statistic and their errors, a sample at a time."""
     if ledger.arrivals and name == "mean_first_passage_time":
         arrivals = ledger.arrivals.read(range(ledger.finished))
         value, error = mean_passage_time(arrivals, recorder.plan.settings.time.end)
         yield np.array([value]), np.array([error])
         return
-    if ledger.stationary and recorder.stationary:
-        pooled = recorder.stationary.estimates(ledger.stationary.total(range(1)))
-        if name in pooled:
-            yield pooled[name], pooled[f"{name}_error"]
-            return
+    if ledger.stationary and recorder.stationary and (stationary := recorder.stationary.owner_of(name)):
+        pooled = stationary.estimates(ledger.stationary.total(range(1)))
+        yield pooled[name], pooled[f"{name}_error"]
+        return
+    statistic, times = recorder.sampled.owner_of(name), recorder.plan.schedule.times
+    assert statistic
     for samples in ledger.samples.stretches():
-        sampled = recorder.sampled.estimates(ledger.samples.total(samples))
+        sampled = statistic.estimates(ledger.samples.total(samples), times[samples.start : samples.stop])
         yield from zip(sampled[name], sampled[f"{name}_error"], strict=True)
 
 
@@ -71,7 +69,7 @@ def _is_exact(plan: Plan, name: str) -> bool:
 
 
 @np.errstate(all="ignore")
-def _pooled_error(recorder: "Recorder", ledger: "Ledger", name: str) -> float:
+def _pooled_error(recorder: Recorder, ledger: Ledger, name: str) -> float:
     """√(Σ error² / Σ value²) over the entries that scatter. Exact ones, as at t = 0, would flatter it."""
     errors = values = 0.0
     any_value = False
@@ -86,7 +84,7 @@ def _pooled_error(recorder: "Recorder", ledger: "Ledger", name: str) -> float:
     return 0.0 if any_value and not errors else math.nan
 
 
-def relative_error(recorder: "Recorder", ledger: "Ledger") -> float:
+def relative_error(recorder: Recorder, ledger: Ledger) -> float:
     target = recorder.plan.settings.ensemble.target_error
     assert target
     # The variance of a conserved total is rounding, unless a fraction of a particle was drawn at the start.

@@ -33,3 +33,21 @@ def reduce_rows(rows: np.ndarray, stack: np.ndarray) -> None:
             join(stack[top], stack[top + 1], float(held), float(held))
             held *= 2
         top += 1
+
+
+def accumulate(rows: np.ndarray) -> np.ndarray:
+    count, samples, cells = rows.shape
+    out, stack = np.empty((cells + 1, samples, cells)), np.empty((count.bit_length(), cells + 1, cells))
+    for sample in range(samples):
+        reduce_rows(np.ascontiguousarray(rows[:, sample]), stack)
+        out[:, sample] = stack[0]
+    return out
+
+
+def merge(a: np.ndarray, b: np.ndarray, count_a: int, count_b: int) -> np.ndarray:
+    out = np.empty(a.shape)
+    for sample in range(a.shape[1]):
+        joined = a[:, sample].copy()
+        join(joined, b[:, sample].copy(), float(count_a), float(count_b))
+        out[:, sample] = joined
+    return out

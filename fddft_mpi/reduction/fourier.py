@@ -1,10 +1,18 @@
 """Fourier modes of samples. For many short rows a matrix product is several times faster than an FFT."""
 
+import functools
+import importlib
+import math
+
 import numpy as np
 
+from fddft_mpi.domain.grid import Grid, mode_shape
+from fddft_mpi.domain.shells import Shells
 from fddft_mpi.simd.compiling import SUMS_AT_ONCE, kernel
-from fddft_mpi.simd.memory import load, pointer, store
+from fddft_mpi.simd.memory import aligned_zeros, load, pointer, store
 from fddft_mpi.simd.vectors import WIDTH, fma, splat
+
+_MATRIX_CELLS, _NUMPY_CELLS = 128, 4096
 
 
 @kernel
@@ -45,3 +53,35 @@ def add_pair_power(modes: np.ndarray, shells: np.ndarray, shares: np.ndarray, ou
             for k in range(len(shells)):
                 apart = other[k + 1] - one[k + 1]
                 sums[shells[k]] += 0.5 * shares[k] * (apart.real * apart.real + apart.imag * apart.imag)
+
+
+@functools.cache
+def _fourier_matrix(shape: tuple[int, ...], padded: tuple[int, ...]) -> np.ndarray:
+    cells = math.prod(shape)
+    modes = np.fft.rfftn(np.eye(cells).reshape(cells, *shape), padded, range(-len(shape), 0))
+    floats = np.ascontiguousarray(modes).reshape(cells, -1).view(float)
+    matrix = aligned_zeros(cells * (floats.shape[1] + -floats.shape[1] % WIDTH)).reshape(cells, -1)
+    matrix[:, : floats.shape[1]] = floats
+    return matrix
+
+
+def transform(grid: Grid, density: np.ndarray, padded: tuple[int, ...] | None = None) -> np.ndarray:
+    """`rfftn` of flat densities, flat again."""
+    lead, padded = density.shape[:-1], padded or grid.shape
+    modes = math.prod(mode_shape(padded))
+    if grid.cells > _MATRIX_CELLS:
+        # SciPy's is twice as fast on large grids, but slow to import.
+        library = importlib.import_module("scipy.fft") if grid.cells > _NUMPY_CELLS else np.fft
+        fields = density.reshape(*lead, *grid.shape)
+        return library.rfftn(fields, padded, range(-grid.axes, 0)).reshape(*lead, modes)
+    rows = np.ascontiguousarray(density).reshape(-1, grid.cells)
+    out = np.empty(len(rows) * 2 * modes + WIDTH)
+    multiply(rows, _fourier_matrix(grid.shape, padded), 2 * modes, out)
+    return out[:-WIDTH].view(complex).reshape(*lead, modes)
+
+
+def pair_power(shells: Shells, modes: np.ndarray) -> np.ndarray:
+    """For each pair of trajectories, its own estimate of the variance of the modes of each shell."""
+    out = np.zeros((len(modes) // 2, modes.shape[1], len(shells.wavenumbers)))
+    add_pair_power(np.ascontiguousarray(modes), shells.of_mode, shells.shares, out)
+    return out

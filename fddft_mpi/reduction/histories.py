@@ -3,7 +3,7 @@
 import numpy as np
 
 from fddft_mpi.simd.compiling import inline, kernel
-from fddft_mpi.simd.memory import Pointer, load, load_some, pointer, shifted, store, store_some
+from fddft_mpi.simd.memory import Pointer, aligned_zeros, load, load_some, pointer, shifted, store, store_some
 from fddft_mpi.simd.vectors import WIDTH, deinterleave, fma
 
 
@@ -34,7 +34,7 @@ def _take(source: Pointer, floats: int, history: Pointer, entry: int) -> None:
 
 
 @kernel
-def add_to_lags(
+def _add_to_lags(
     modes: np.ndarray, seen: int, recent: np.ndarray, changes: np.ndarray, space: np.ndarray
 ) -> None:
     """Add |mode(t) − mode(t − lag)|² to `changes`, from the ring of `recent` samples.
@@ -71,3 +71,8 @@ def add_to_lags(
                 for half in (0, WIDTH):
                     values = load_some(new, sample * floats + half, some - half)
                     store_some(ring, (seen + sample) % lags * floats + half, values, some - half)
+
+
+def add_to_lags(modes: np.ndarray, seen: int, recent: np.ndarray, changes: np.ndarray) -> None:
+    space = aligned_zeros(2 * WIDTH * (recent.shape[1] + modes.shape[1]))
+    _add_to_lags(np.ascontiguousarray(modes), seen, recent, changes, space)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fddft_mpi.engines.health import Health
 from fddft_mpi.reduction.shelf import Shelf, blocks
-from fddft_mpi.reduction.tree import Arrays, Node, Summarise, join
+from fddft_mpi.reduction.tree import Arrays, Node, Reducer, join
 
 # Two levels beside the tree's own. Trajectories 2n and 2n + 1 always form a pair, however a run is split.
 BASE = -1  # holds earlier, finished runs
@@ -24,8 +24,8 @@ class Totals:
     the position −1, so with one the counts start there.
     """
 
-    def __init__(self, samples: int, summarise: Summarise, folder: Path, has_head: bool) -> None:
-        self.summarise, self._folder, self.has_head = summarise, folder, has_head
+    def __init__(self, samples: int, reducer: Reducer, folder: Path, has_head: bool) -> None:
+        self._reducer, self._folder, self.has_head = reducer, folder, has_head
         self.counts = np.full(samples, -int(has_head), np.int64)
         self.base_count = self.base_pairs = 0
         self._shelves: dict[int, dict[str, Shelf]] = {}
@@ -63,7 +63,7 @@ class Totals:
         if held < 0:
             level = HEAD
         while held > 0 and held >> level & 1:
-            node, level = join(self.get(level, samples), node, self.summarise), level + 1
+            node, level = join(self.get(level, samples), node, self._reducer), level + 1
         self.put(level, samples.start, node.arrays)
 
     def levels(self, sample: int) -> list[int]:
@@ -83,8 +83,8 @@ class Totals:
                 yield from blocks(range(start, stop), row_bytes)
 
     def fold(self, nodes: Iterable[Node]) -> Node:
-        summarised = (node.summarised(self.summarise) for node in nodes)
-        return functools.reduce(lambda a, b: join(a, b, self.summarise), summarised)
+        summarised = (node.summarised(self._reducer) for node in nodes)
+        return functools.reduce(lambda a, b: join(a, b, self._reducer), summarised)
 
     def total(self, samples: range) -> Node:
         """Of samples with the same forest."""
@@ -99,7 +99,7 @@ class Totals:
             if HEAD in theirs and is_first:
                 self.put(HEAD, samples.start, theirs.pop(HEAD).arrays)
             elif HEAD in theirs and adjacent:
-                ours[0] = join(ours[0], theirs.pop(HEAD), self.summarise)
+                ours[0] = join(ours[0], theirs.pop(HEAD), self._reducer)
             if 0 in theirs:
                 self.put(0, samples.start, theirs.pop(0).arrays)
             if ours or theirs:

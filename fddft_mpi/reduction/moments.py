@@ -9,12 +9,15 @@ An accumulator is an array [component][feature]. With d the deviation from the m
 A subtree has the same bits whether `reduce_rows` makes it at once or `join` makes it from its halves.
 """
 
+import threading
+
 import numpy as np
 
 from fddft_mpi.simd.compiling import inline, kernel
 from fddft_mpi.simd.memory import (
     TILE,
     Pointer,
+    aligned_zeros,
     load,
     load_some,
     pointer,
@@ -29,7 +32,8 @@ SPREAD, MOMENTS, MODES = 2, 4, 8  # each is its number of components
 _LEVELS = 34
 _TILE = 4 * WIDTH  # features whose partial sums stay in the first-level cache
 # Callers bring the work space: a kernel that allocates makes numba import much more at every start.
-SPACE = (_LEVELS * MODES + 4) * _TILE
+_SPACE = (_LEVELS * MODES + 4) * _TILE
+_THREAD = threading.local()
 
 
 @inline
@@ -172,3 +176,30 @@ def join(
         _join_tile(one, other, width, count_a, count_b, components)
         for component in range(components):
             _copy(shifted(one, component * _TILE), shifted(pointer(out), component * features + first), width)
+
+
+def _space() -> np.ndarray:
+    """One for each thread."""
+    if not hasattr(_THREAD, "space"):
+        _THREAD.space = aligned_zeros(_SPACE)
+    return np.asarray(_THREAD.space)
+
+
+def accumulate(rows: np.ndarray, components: int) -> np.ndarray:
+    """The accumulator of 0, 1, 2, 4, ... rows."""
+    out = np.zeros((components, *rows.shape[1:]))
+    if len(rows) > 1 and out.size:
+        flat = np.ascontiguousarray(rows).reshape(len(rows), -1).view(float)
+        reduce_rows(flat, out.reshape(components, -1), _space())
+    elif len(rows) == 1:
+        out[0] = rows[0].real
+        if components == MODES:
+            out[1] = rows[0].imag
+    return out
+
+
+def merge(a: np.ndarray, b: np.ndarray, count_a: int, count_b: int) -> np.ndarray:
+    out = np.empty(a.shape)
+    a, b = (np.require(one, requirements=["C", "W"]).reshape(len(a), -1) for one in (a, b))
+    join(a, b, float(count_a), float(count_b), out.reshape(len(a), -1), _space())
+    return out

@@ -14,7 +14,7 @@ from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.expressions.parsing import FUNCTIONS
 
 SMALL = {"grid": {"cells": 6, "length": 6}, "initial": {"density": 0.5}, "time": {"end": 1}}
-SECTIONS = {section.name: section.type for section in msgspec.structs.fields(schema.Settings)}
+SECTIONS = {section.name: section.type for section in msgspec.structs.fields(schema.complete_schema())}
 KEYS = [f"{name}.{key}" for name, section in SECTIONS.items() for key in section.__struct_fields__]
 
 

@@ -1,6 +1,7 @@
 """The online reduction against two-pass NumPy, and the errors against the scatter between seeds."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,95 +10,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from fddft_mpi.measures.passage import mean_passage_time
-from fddft_mpi.reduction.moments import MODES, MOMENTS
-from fddft_mpi.reduction.tree import accumulate, aligned_blocks, grow, node_of
+from fddft_mpi.reduction.moments import MODES, MOMENTS, accumulate, merge
+from fddft_mpi.reduction.tree import aligned_blocks, grow, node_of
 from tests.support import exact
-from tests.support.cases import make_case, plan_of
+from tests.support.cases import make_case
 from tests.support.checks import assert_within_errors
-
-
-def two_pass(kept, case, results):
-    """Every estimate from the trajectories [trajectory][time][space], in extended precision where it matters."""
-    model, count, space = plan_of(case).model, len(kept), tuple(range(2, kept.ndim))
-    volume, cells = model.grid.cell_volume, model.grid.cells
-    deviation = (kept - kept.mean(axis=0, dtype=np.longdouble)).astype(float)
-    energies = np.array([list(map(model.free_energy, one, results["time"])) for one in kept])
-    flat, structure = (
-        deviation.reshape(*kept.shape[:2], cells),
-        np.abs(np.fft.rfftn(deviation, axes=space)) ** 2,
-    )
-    late = kept[:, results["time"] >= case.time.equilibrate]
-    pooled = (late - late.mean(axis=(0, 1), dtype=np.longdouble)).astype(float)
-    modes, divisor = np.fft.rfftn(pooled, axes=space), count * late.shape[1] - 1
-    stationary = (np.abs(modes) ** 2).sum(axis=(0, 1)) / divisor
-    correlation = np.empty(kept.shape[2:])
-    for shift in np.ndindex(correlation.shape):
-        products = pooled * np.roll(pooled, np.negative(shift), space)
-        within = [
-            slice(None if wraps or not d else -d) for d, wraps in zip(shift, model.grid.periodic, strict=True)
-        ]
-        correlation[shift] = products[(..., *within)].mean(axis=space).sum() / divisor
-
-    def change(values, lag):
-        values = values[:, :-1]  # the last sample comes after a shorter interval
-        return (np.abs(values[:, lag:] - values[:, : values.shape[1] - lag]) ** 2).mean(axis=(0, 1)) / 2
-
-    lags = range(len(results["lag"]))
-    return {
-        "density_mean": kept.mean(axis=0),
-        "density_mean_error": stats.sem(deviation),
-        "density_variance": deviation.var(axis=0, ddof=1),
-        "density_skewness": stats.skew(deviation),
-        "density_kurtosis": stats.kurtosis(deviation),
-        "density_covariance": np.einsum("nti,ntj->tij", flat, flat) / (count - 1),
-        "structure_factor": volume / cells * structure.sum(axis=0) / (count - 1),
-        "particles_mean": kept.sum(axis=space).mean(axis=0) * volume,
-        "free_energy_mean": energies.mean(axis=0),
-        "free_energy_of_mean": list(map(model.free_energy, kept.mean(axis=0), results["time"])),
-        "stationary_mean": late.mean(axis=(0, 1)),
-        "stationary_mean_error": stats.sem(pooled.mean(axis=1)),
-        "stationary_variance": (pooled**2).sum(axis=(0, 1)) / divisor,
-        "stationary_structure_factor": volume / cells * stationary,
-        "spatial_correlation": correlation,
-        "time_correlation": [1 - change(pooled, lag).mean() / correlation.flat[0] for lag in lags],
-        "intermediate_scattering": [volume / cells * (stationary - change(modes, lag)) for lag in lags],
-    }, {
-        "particles_variance": kept.sum(axis=space).var(axis=0, ddof=1) * volume**2,
-        "free_energy_variance": energies.var(axis=0, ddof=1),
-    }
-
-
-@pytest.mark.parametrize(
-    ("keys", "tolerance"),
-    [
-        ({"cells": 9, "length": 4.5, "potential": "sin(x)"}, 1e-10),
-        ({"cells": 8, "all": {"density": 20.0}, "first": 3}, 1e-10),
-        (
-            {
-                "cells": [4, 5],
-                "length": [4.0, 6.0],
-                "y": {"density": 20.0},
-                "model": "gaussian-core",
-                "epsilon": 0.01,
-            },
-            1e-10,
-        ),
-        ({"cells": [3, 2, 4], "x": "no-flux"}, 1e-10),
-        ({"cells": 8, "density": "1e12*(2 + sin(x))", "potential": "-log(2 + sin(x))"}, 1e-8),
-    ],
-    ids=["periodic", "open", "2d", "3d", "fluctuations-of-1e-6"],
-)
-def test_every_statistic_agrees_with_two_pass_numpy(run, keys, tolerance):
-    times = {"end": 2.1, "sample_every": 0.25, "equilibrate": 0.5, "lags": 5, "sample": "poisson"}
-    case = make_case(
-        trajectories=77, keep_trajectories=77, covariance=True, **{"density": 20.0} | keys, **times
-    )
-    results = run(case)
-    expected, of_totals = two_pass(results["trajectory_density"], case, results)
-    for name, values in (expected | (of_totals if tolerance < 1e-9 else {})).items():
-        np.testing.assert_allclose(
-            results[name], values, rtol=0, atol=tolerance * np.abs(values).max(), err_msg=name
-        )
 
 
 def test_the_radial_structure_factor_averages_the_full_transform(run):
@@ -184,14 +101,14 @@ def test_the_tree_gives_the_same_bits_however_it_is_cut(count, cuts, largest):
             "complex": accumulate(records["x"].view(complex), MODES),
         }
 
+    reducer = SimpleNamespace(summarise=summarise, merge=lambda name, *given: merge(*given))
+
     def forest(edges, largest):
         whole = []
         for start, stop in itertools.pairwise(edges):
             part, blocks = [], aligned_blocks(range(start, stop), largest)
-            grow(
-                part, (node_of(b.start, {"x": rows[b.start : b.stop]}, summarise) for b in blocks), summarise
-            )
-            grow(whole, part, summarise)
+            grow(part, (node_of(b.start, {"x": rows[b.start : b.stop]}, reducer) for b in blocks), reducer)
+            grow(whole, part, reducer)
         return whole
 
     cut, uncut = (

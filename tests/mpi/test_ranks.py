@@ -6,7 +6,7 @@ import pytest
 import fddft_mpi as fd
 from fddft_mpi.parallel.team import Team
 from fddft_mpi.workflows.run import sharing
-from tests.support.cases import EVERYTHING, FLIPPING, OLD_SCHEME, make_case
+from tests.support.cases import ALL_STATISTICS, EVERYTHING, FLIPPING, OLD_SCHEME, make_case
 from tests.support.checks import assert_same_bits
 from tests.support.interrupts import run_and_stop, small_pieces
 
@@ -18,7 +18,7 @@ UNEVEN = {
     "first_passage": {"observable": "max_density", "threshold": 15, "stop": True},
 }
 CASES = {
-    "1d": EVERYTHING,
+    "1d": EVERYTHING | ALL_STATISTICS,
     "fewer-than-ranks": EVERYTHING | {"trajectories": 2},
     "one": EVERYTHING | {"trajectories": 1, "first": 3},
     "2d-transform": EVERYTHING

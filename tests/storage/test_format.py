@@ -11,19 +11,23 @@ import pytest
 import xarray
 
 import fddft_mpi as fd
+from fddft_mpi.measures.statistics import STATISTICS
 from fddft_mpi.storage.variables import VARIABLES
 from fddft_mpi.version import FORMAT_VERSION
-from tests.support.cases import EVERYTHING, make_case
+from tests.support.cases import ALL_STATISTICS, EVERYTHING, make_case
 from tests.support.checks import assert_agree
 
 ROOT = Path(__file__).parents[2]
-WITHOUT_ERROR = {"density_skewness", "density_kurtosis", "density_covariance", "free_energy_of_mean"}
+WITHOUT_ERROR = {name for statistic in STATISTICS for name in statistic.without_error}
 NOT_ESTIMATES = {"sample_count", "trajectory_density", "first_passage_time"}
 
 
 @pytest.mark.parametrize("cells", [[6], [4, 3], [3, 2, 4]])
 def test_xarray_opens_the_file_with_named_coordinates(run, cells):
-    results, space = run(make_case(**EVERYTHING | {"cells": cells})), tuple("xyz"[: len(cells)])
+    results, space = (
+        run(make_case(**EVERYTHING | ALL_STATISTICS | {"cells": cells})),
+        tuple("xyz"[: len(cells)]),
+    )
     with xarray.open_dataset(results.path, engine="h5netcdf") as data:
         assert data["density_mean"].dims == ("time", *space)
         assert data["intermediate_scattering"].dims == ("lag", *(f"k{axis}" for axis in space))

@@ -2,11 +2,14 @@ import msgspec
 import numpy as np
 
 import fddft_mpi as fd
-from fddft_mpi.case.schema import Settings
+from fddft_mpi.case.schema import complete_schema
 from fddft_mpi.engines.registry import make_plan
+from fddft_mpi.measures.statistics import STATISTICS
 
 _SECTIONS = {
-    name: field.name for field in msgspec.structs.fields(Settings) for name in field.type.__struct_fields__
+    name: field.name
+    for field in msgspec.structs.fields(complete_schema())
+    for name in field.type.__struct_fields__
 }
 
 
@@ -36,7 +39,7 @@ OLD_SCHEME = {
     "steep_cells": "exact",
 }
 
-# A small case that asks for every statistic. Its cells are thin, so under the old scheme it often needs the bridge.
+# A small case that asks for most statistics. Its cells are thin, so under the old scheme it often needs the bridge.
 EVERYTHING = {
     "cells": 10,
     "density": "4 + sin(x)",
@@ -52,6 +55,8 @@ EVERYTHING = {
     "trajectories": 45,
     "seed": 7,
 }
+
+ALL_STATISTICS = {key: value for statistic in STATISTICS for key, value in statistic.example.items()}
 
 # Cells of about 17 particles turn thin and thick again, so that their flags cannot be told from their densities.
 _BETWEEN = EVERYTHING | {"density": "17 + sin(x)", "potential": "0.2*cos(2*pi*x/10)"}

@@ -76,8 +76,7 @@ def enter(dump: Dump, binner: Binner, recorder: Recorder, ledger: Ledger, sample
     plan, stationary = recorder.plan, recorder.stationary
     model, times = plan.model, plan.schedule.times
     row, position = ledger.finished, int(ledger.samples.counts[-1])
-    shapes = stationary.state_shapes() if stationary else {}
-    state = {name: np.zeros((1, *shape)) for name, shape in shapes.items()}
+    state = stationary.start_state(1) if stationary else {}
     trajectory, waiting, first = _Trajectory(dump, binner, plan), [], 0
     for count, sampled in enumerate(trajectory.samples(), 1):
         waiting.append(sampled)
@@ -93,10 +92,10 @@ def enter(dump: Dump, binner: Binner, recorder: Recorder, ledger: Ledger, sample
         if row < plan.kept:
             ledger.kept.write(row * len(times) + first, density)
         records = {"density": density[None], "totals": np.array([totals])}
-        ledger.samples.add(node_of(position, records, recorder.sampled.summarise), range(first, count))
+        ledger.samples.add(node_of(position, records, recorder.sampled), range(first, count))
         ledger.health += Health(minimum_density=float(density.min()), densest=float(density.max()))
         waiting, first = [], count
     if stationary and ledger.stationary:
-        ledger.stationary.add(node_of(position, stationary.record(state), stationary.summarise), range(1))
+        ledger.stationary.add(node_of(position, stationary.record(state), stationary), range(1))
     if ledger.arrivals:
         ledger.arrivals.write(row, np.array([trajectory.arrival]))

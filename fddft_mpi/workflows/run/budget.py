@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fddft_mpi.errors import InputError
+from fddft_mpi.measures.observables import ObservableShapes
+from fddft_mpi.measures.recorder import Recorder
+from fddft_mpi.measures.statistic import Memory
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.workflows.memory import USUAL_REMEDY, in_words, require_memory
 
@@ -34,20 +37,14 @@ class Budget:
     particles: float  # that a trajectory moves one by one
 
     @classmethod
-    def of(cls, plan: Plan, ranks: int, observed: int = 0) -> "Budget":
-        """`observed` is the count of numbers in the users' observables."""
-        settings, grid, samples = plan.settings, plan.model.grid, len(plan.schedule.times)
-        cells, passage = grid.cells, settings.statistics.first_passage
-        modes, trajectories = math.prod(grid.mode_shape), settings.ensemble.trajectories
-        matrix = cells**2 * settings.statistics.covariance
-        node = 8 * (4 * (cells + observed + 2) + 8 * modes + matrix)
+    def of(cls, plan: Plan, ranks: int, observables: ObservableShapes | None = None) -> "Budget":
+        settings, cells, samples = plan.settings, plan.model.grid.cells, len(plan.schedule.times)
+        trajectories, recorder = settings.ensemble.trajectories, Recorder(plan, observables or {})
+        sampled = recorder.sampled.memory
+        stationary = recorder.stationary.memory if recorder.stationary else Memory(0, 0)
+        node, stationary_node = 8 * sampled.accumulators, 8 * stationary.accumulators
         state, engine_bytes, step_work, particles = plan.engine.cost(plan)
-        state, stationary_node = state + 8, 0  # with the time of its first passage
-        if plan.schedule.first_stationary is not None:
-            lags = min(settings.statistics.lags, samples - plan.schedule.first_stationary)
-            padded = modes * 2 ** grid.periodic.count(False) * (not all(grid.periodic))
-            state += 8 * (2 * cells + (4 + 3 * lags) * modes + 4 * padded)
-            stationary_node = 8 * (12 * cells + (10 + 4 * lags) * modes + 6 * padded)
+        state += 8 * (stationary.per_trajectory + 1)  # and the time of its first passage
 
         # Short waves keep checkpoints small. Trajectories that stop need long ones, to even out.
         stops = plan.stops_at_passage
@@ -60,10 +57,11 @@ class Budget:
         rank_bytes += depth * node * at_once + 4 * stationary_node + 32 * _BLOCK_NUMBERS
 
         totals = node * samples + stationary_node
-        estimates = 8 * samples * (6 * cells + 2 * modes + 4 * observed + matrix + 11) + stationary_node // 2
-        file_bytes = (
-            2**17 + totals + estimates + 8 * plan.kept * samples * cells + 16 * trajectories * bool(passage)
-        )
+        estimates = 8 * (
+            samples * (sampled.estimates + 2) + stationary.estimates
+        )  # with `time` and the count
+        passages = 16 * trajectories if settings.statistics.first_passage else 0
+        file_bytes = 2**17 + totals + estimates + 8 * plan.kept * samples * cells + passages
         waves = math.ceil(trajectories / under_way)
         checkpoint_bytes = file_bytes + (waves.bit_length() - 1) * totals + state * under_way
         if settings.ensemble.target_error:  # the file keeps the nodes of its tree: up to four, on a rung

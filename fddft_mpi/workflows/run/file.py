@@ -13,7 +13,7 @@ from fddft_mpi.measures.target import Standing
 from fddft_mpi.reduction.ledger import Ledger
 from fddft_mpi.reduction.shelf import blocks
 from fddft_mpi.storage import restart
-from fddft_mpi.storage.variables import COORDINATES, VARIABLES, Variable
+from fddft_mpi.storage.variables import COORDINATES, VARIABLES
 from fddft_mpi.storage.writer import Layout, Writer, writing
 from fddft_mpi.theory.variances import cell_variances
 from fddft_mpi.workflows.run.metadata import Metadata
@@ -24,18 +24,11 @@ def _indices(spans: list[range]) -> np.ndarray:
     return np.concatenate([np.arange(span.start, span.stop) for span in [range(0), *spans]])
 
 
-def _observable_axes(name: str, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
-    return {f"{name}_index_{axis}": np.arange(size) for axis, size in enumerate(shape)}
-
-
 def _layout(recorder: Recorder) -> Layout:
     variables, coordinates, grid = dict(VARIABLES), dict(COORDINATES), recorder.plan.model.grid
-    for name, shape in recorder.observables.items():
-        own = _observable_axes(name, shape)
-        coordinates |= dict.fromkeys(own, "index into the observable")
-        axes = " ".join(["time", *(["space"] if shape == grid.shape else own)])
-        for statistic in ("mean", "variance"):
-            variables[f"{name}_{statistic}"] = Variable(axes, f"{statistic} of {name}")
+    for statistic in recorder.statistics:  # with the users' observables
+        variables |= statistic.variables
+        coordinates |= statistic.axes
     return Layout(variables, coordinates, grid.axes)
 
 
@@ -46,13 +39,8 @@ def _coordinates(recorder: Recorder, layout: Layout) -> dict[str, np.ndarray]:
     along = [*grid.centres, *grid.wavenumbers(), *separations]
     values = dict(zip(layout.expand("space modes separations"), along, strict=True))
     values["time"] = plan.schedule.times
-    values["cell"] = values["other_cell"] = np.arange(grid.cells)
-    if recorder.sampled.shells:
-        values["k"] = recorder.sampled.shells.wavenumbers
-    if recorder.stationary:
-        values["lag"] = np.arange(recorder.stationary.lags + 1) * (plan.settings.time.sample_every or 0)
-    for name, shape in recorder.observables.items():
-        values |= _observable_axes(name, shape)
+    for statistic in recorder.statistics:
+        values |= statistic.coordinates()
     return values
 
 
@@ -72,14 +60,10 @@ def _write_metadata(writer: Writer, additions: list[Metadata]) -> list[str]:
 
 
 def _write_estimates(writer: Writer, recorder: Recorder, ledger: Ledger, compact: bool) -> None:
-    model, times = recorder.plan.model, recorder.plan.schedule.times
+    times = recorder.plan.schedule.times
     writer.write("sample_count", ledger.samples.reached)
     for samples, total in restart.write_totals(writer.file["restart"], "samples", ledger.samples, compact):
-        estimates = recorder.sampled.estimates(total)
-        means = estimates["density_mean"].reshape(-1, *model.grid.shape)
-        estimates["free_energy_of_mean"] = np.array(
-            list(map(model.free_energy, means, times[samples.start :]))
-        )
+        estimates = recorder.sampled.estimates(total, times[samples.start : samples.stop])
         for name, values in estimates.items():
             writer.write(name, values, (slice(samples.start, samples.stop),))
     if ledger.stationary and recorder.stationary:

@@ -3,7 +3,6 @@
 Imports are local, so that bad input is refused before numba loads, and only rank 0 loads HDF5.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,6 +12,7 @@ from fddft_mpi.case.releases import begun_in
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.registry import FIELDS, make_plan
 from fddft_mpi.measures.guards import warnings_for
+from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.parallel.team import Team
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.workflows.driver import Driver, Request
@@ -47,7 +47,7 @@ class _Run(Workflow[_Job]):
         plan = make_plan(case.settings, case.potential_function, self.source, begun_in(case))
         shapes = probe(self.observables, plan.model.initial)
         require_reachable(plan, shapes)
-        budget = Budget.of(plan, self.driver.team.size, sum(map(math.prod, shapes.values())))
+        budget = Budget.of(plan, self.driver.team.size, shapes)
         return _Job(plan, budget, shapes)
 
     def is_finished(self, job: _Job, earlier: "Results") -> bool:
@@ -80,7 +80,6 @@ class _Run(Workflow[_Job]):
         driver.progress.warn(warnings_for(plan, Health(), 1))
 
     def load(self, job: _Job) -> None:
-        from fddft_mpi.measures.recorder import Recorder
         from fddft_mpi.workflows.run.worker import Worker
 
         job.plan.model.potential.function = self.potential_function

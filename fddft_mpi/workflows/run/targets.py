@@ -4,33 +4,23 @@ from collections.abc import Iterable
 
 from fddft_mpi.case.validation import show
 from fddft_mpi.errors import InputError, suggestion
+from fddft_mpi.measures.recorder import all_statistics
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.storage.variables import VARIABLES
 
 _MOMENTS = ("mean", "variance")
-_STATIONARY = (
-    "stationary_mean",
-    "stationary_variance",
-    "stationary_structure_factor",
-    "spatial_correlation",
-    "time_correlation",
-    "intermediate_scattering",
-)
 
 
 def _needs(plan: Plan, observables: Iterable[str]) -> dict[str, str | None]:
-    """Every statistic that has an error, with what this case lacks to produce it."""
-    grid, watches = plan.model.grid, plan.settings.statistics.first_passage
-    quantities = ("density", "particles", "free_energy", *observables)
-    return {
-        **{f"{quantity}_{moment}": None for quantity in quantities for moment in _MOMENTS},
-        "structure_factor": None,
-        "structure_factor_radial": None
-        if grid.axes > 1 and grid.cells > 1
-        else "a grid of two or three axes",
-        **dict.fromkeys(_STATIONARY, "time.equilibrate" if plan.schedule.first_stationary is None else None),
-        "mean_first_passage_time": None if watches else "statistics.first_passage",
+    """Every variable that has an error, with what this case lacks to produce it."""
+    needs = {
+        name: statistic.lacks(name)
+        for statistic in all_statistics(plan, dict.fromkeys(observables, ()))
+        for name in statistic.variables
+        if name not in statistic.without_error
     }
+    watches = plan.settings.statistics.first_passage
+    return needs | {"mean_first_passage_time": None if watches else "statistics.first_passage"}
 
 
 def require_reachable(plan: Plan, observables: Iterable[str] = ()) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.propagator import Propagator
+from fddft_mpi.measures.observables import OBSERVED
 from fddft_mpi.measures.recorder import Recorder
-from fddft_mpi.measures.sampled import OBSERVED
 from fddft_mpi.reduction.tree import Arrays, Node, aligned_blocks, grow, node_of
 from fddft_mpi.workflows.run.budget import Budget
 from fddft_mpi.workflows.run.observables import Observables, observe
@@ -47,10 +47,7 @@ class Worker:
         self.wave, self.positions, self.step, self.state = wave, positions, wave.step, {}
         if state is None:
             count, stationary = len(positions), self._recorder.stationary
-            state = {
-                name: np.zeros((count, *shape))
-                for name, shape in (stationary.state_shapes() if stationary else {}).items()
-            }
+            state = stationary.start_state(count) if stationary else {}
             state |= self.engine.start_state(
                 range(wave.origin + positions.start, wave.origin + positions.stop)
             )
@@ -64,7 +61,8 @@ class Worker:
     def advance(self, stop: int) -> Report:
         report, schedule, cells = Report(), self.plan.schedule, self.plan.model.grid.cells
         samples, stationary = schedule.samples_between(self.step, stop), self._recorder.stationary
-        largest = max(self._budget.block_size(len(samples) * cells), self.engine.lanes)
+        numbers = len(samples) * (cells + self._recorder.sampled.memory.per_trajectory)
+        largest = max(self._budget.block_size(numbers), self.engine.lanes)
         for block in aligned_blocks(self.positions, largest):
             state = self.rows(block)
             taken, health = self.engine.advance_state(self.wave.origin + block.start, state, self.step, stop)
@@ -79,11 +77,11 @@ class Worker:
         return report
 
     def _record(self, report: Report, block: range, records: Arrays) -> None:
-        density, summarise = records["density"], self._recorder.sampled.summarise
+        density, sampled = records["density"], self._recorder.sampled
         fields = density.reshape(*density.shape[:2], *self.plan.model.grid.shape)
         for name, shape in self._recorder.observables.items():
             records[OBSERVED + name] = observe(name, self._observables[name], shape, fields)
-        grow(report.samples, [node_of(block.start, records, summarise)], summarise)
+        grow(report.samples, [node_of(block.start, records, sampled)], sampled)
         if block.start < self.wave.kept:
             report.kept.append((block.start, density[: self.wave.kept - block.start].copy()))
 
@@ -91,17 +89,17 @@ class Worker:
         if self.plan.settings.statistics.first_passage and self.positions:
             report.arrivals.append((self.positions.start, self.state["arrival"]))
         if stationary := self._recorder.stationary:
-            numbers = self.state.pop("recent")[:1].size + self.plan.model.grid.cells
+            numbers = stationary.memory.per_trajectory
             for block in aligned_blocks(self.positions, self._budget.block_size(numbers)):
-                node = node_of(block.start, stationary.record(self.rows(block)), stationary.summarise)
-                grow(report.stationary, [node], stationary.summarise)
+                node = node_of(block.start, stationary.record(self.rows(block)), stationary)
+                grow(report.stationary, [node], stationary)
         self.state = {}
 
     def combine(self, ours: Report, theirs: Report) -> Report:
         """Add the report of the ranks that come next."""
-        grow(ours.samples, theirs.samples, self._recorder.sampled.summarise)
+        grow(ours.samples, theirs.samples, self._recorder.sampled)
         if self._recorder.stationary:
-            grow(ours.stationary, theirs.stationary, self._recorder.stationary.summarise)
+            grow(ours.stationary, theirs.stationary, self._recorder.stationary)
         ours.kept += theirs.kept
         ours.arrivals += theirs.arrivals
         ours.health += theirs.health

@@ -1,0 +1,240 @@
+"""Statistics pooled over trajectories and over the samples from `time.equilibrate` on.
+
+Each trajectory keeps its own time averages. Only these are independent, so the errors come from their
+scatter and allow for any correlation in time. A pooled variance is the mean variance *within* trajectories
+plus the variance *between* their means. docs/results.md derives the errors.
+"""
+
+import math
+
+import numpy as np
+
+from fddft_mpi.domain.grid import mode_shape, multiplicity
+from fddft_mpi.measures.estimators import deviations, mean_error, variance
+from fddft_mpi.measures.statistic import Memory, StationaryStatistic, Variable
+from fddft_mpi.measures.statistics.structure_factor import DEFINITION
+from fddft_mpi.planning.plan import Plan
+from fddft_mpi.reduction.tree import Arrays, Node
+
+_POOLED = "pooled over trajectories and over the samples from time.equilibrate on"
+
+
+def _power(modes: np.ndarray) -> np.ndarray:
+    return modes.real**2 + modes.imag**2
+
+
+def _pair_differences(rows: np.ndarray) -> np.ndarray:
+    """Within each pair of trajectories. Half its square estimates a variance without knowing the mean."""
+    return rows[1::2] - rows[:-1:2]
+
+
+def _pair_means(rows: np.ndarray) -> np.ndarray:
+    return (rows[1::2] + rows[:-1:2]) / 2
+
+
+def _both_parts(floats: np.ndarray) -> np.ndarray:
+    """The sum over the real and the imaginary part of each mode."""
+    return floats[..., ::2] + floats[..., 1::2]
+
+
+def _error(of_pairs: np.ndarray, of_between: np.ndarray, count: int) -> np.ndarray:
+    """A pair averages two `within` terms but holds one `between` term, so the latter is not doubled."""
+    return np.sqrt(np.maximum(2 * of_pairs - of_between, of_pairs / 2) / count)
+
+
+class Stationary(StationaryStatistic):
+    variables = {
+        "stationary_mean": Variable("space", "stationary mean density", _POOLED),
+        "stationary_variance": Variable("space", "stationary variance of the density", _POOLED),
+        "stationary_structure_factor": Variable(
+            "modes", "stationary structure factor", f"{DEFINITION}; {_POOLED}"
+        ),
+        "spatial_correlation": Variable(
+            "separations",
+            "spatial correlation",
+            "stationary covariance, averaged over the pairs of cells so far apart",
+        ),
+        "time_correlation": Variable(
+            "lag",
+            "time correlation",
+            "1 - <(rho(t + lag) - rho(t))^2> / (2 variance), both averaged over the cells",
+        ),
+        "intermediate_scattering": Variable(
+            "lag modes", "intermediate scattering function", "S(k) - n dV <|rho_k(t + lag) - rho_k(t)|^2> / 2"
+        ),
+    }
+    axes = {"lag": "time lag"}
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        grid, schedule = self.grid, plan.schedule
+        self._first = schedule.first_stationary or 0
+        self._samples, self._even = len(schedule.times) - self._first, schedule.even_samples - self._first
+        self._lags = max(0, min(plan.settings.statistics.lags, self._even - 1))
+        # Padding keeps separations from wrapping round an axis that is not periodic.
+        self._padded = tuple(
+            n if wraps else 2 * n for n, wraps in zip(grid.shape, grid.periodic, strict=True)
+        )
+        self._sizes = {"cell": grid.cells, "mode": 2 * math.prod(grid.mode_shape)}
+        if self._padded != grid.shape:
+            self._sizes["padded"] = 2 * math.prod(mode_shape(self._padded))
+        self._for_separations = "padded" if "padded" in self._sizes else "mode"
+
+    def lacks(self, variable: str) -> str | None:
+        return "time.equilibrate" if self.plan.schedule.first_stationary is None else None
+
+    def coordinates(self) -> Arrays:
+        return {"lag": np.arange(self._lags + 1) * (self.plan.settings.time.sample_every or 0)}
+
+    def memory(self) -> Memory:
+        cells, modes, lags = self.grid.cells, self._sizes["mode"] // 2, self._lags
+        return Memory(
+            accumulators=12 * cells + (10 + 4 * lags) * modes + 3 * self._sizes.get("padded", 0),
+            estimates=6 * cells + (4 + 2 * lags) * modes,
+            per_trajectory=sum(map(math.prod, self.state_shapes().values())),
+        )
+
+    def warm_up(self) -> None:
+        from fddft_mpi.reduction import histories
+
+        rows = np.zeros((2, 1, 2))
+        histories.add_to_averages(rows, 0, rows[:, 0].copy(), rows[:, 0].copy())
+        histories.add_to_lags(rows, 0, rows.copy(), np.zeros((2, 1, 1)))
+
+    def state_shapes(self) -> dict[str, tuple[int, ...]]:
+        floats = self._sizes["mode"]
+        sums = {
+            f"{name}_{part}": (size,) for name, size in self._sizes.items() for part in ("mean", "squares")
+        }
+        return {**sums, "recent": (self._lags, floats), "changes": (self._lags, floats // 2)}
+
+    def update(self, state: Arrays, density: np.ndarray, first_sample: int) -> None:
+        from fddft_mpi.reduction import histories
+        from fddft_mpi.reduction.fourier import transform
+
+        seen = max(first_sample - self._first, 0)
+        density = np.ascontiguousarray(density[:, max(self._first - first_sample, 0) :])
+        if not density.size:
+            return
+        values = {"cell": density, "mode": transform(self.grid, density).view(float)}
+        if "padded" in self._sizes:
+            values["padded"] = transform(self.grid, density, self._padded).view(float)
+        for name, samples in values.items():
+            histories.add_to_averages(samples, seen, state[f"{name}_mean"], state[f"{name}_squares"])
+        if self._lags:
+            evenly_spaced = values["mode"][:, : max(self._even - seen, 0)]
+            histories.add_to_lags(evenly_spaced, seen, state["recent"], state["changes"])
+
+    def record(self, state: Arrays) -> Arrays:
+        record = {"change": state["changes"] / (2 * (self._even - np.arange(1, self._lags + 1)))[:, None]}
+        for name in self._sizes:
+            record[f"{name}_mean"] = state[f"{name}_mean"].copy()
+            squares = state[f"{name}_squares"] / self._samples
+            record[f"{name}_within"] = squares if name == "cell" else _both_parts(squares)
+        return {name: rows[:, None] for name, rows in record.items()}
+
+    def _by_separation(self, spectrum: np.ndarray) -> np.ndarray:
+        """From a power spectrum to the covariance at each separation, averaged over the pairs of cells."""
+        grid, lead = self.grid, spectrum.shape[:-1]
+        sums = np.fft.irfftn(
+            spectrum.reshape(*lead, *mode_shape(self._padded)), self._padded, range(-grid.axes, 0)
+        )
+        pairs = np.ones(())
+        for cells, periodic in zip(grid.shape, grid.periodic, strict=True):
+            pairs = np.multiply.outer(pairs, np.full(cells, cells) if periodic else cells - np.arange(cells))
+        within_grid = tuple(map(slice, (*lead, *grid.shape)))
+        return (sums[within_grid] / pairs).reshape(*lead, grid.cells)
+
+    def _over_modes(self, spectrum: np.ndarray) -> np.ndarray:
+        return (spectrum * multiplicity(self.grid.shape).ravel()).sum(axis=-1)
+
+    def summarise(self, records: Arrays) -> Arrays:
+        from fddft_mpi.reduction.moments import SPREAD, accumulate
+
+        own = ["change", *(f"{name}_{part}" for name in self._sizes for part in ("mean", "within"))]
+        arrays = {name: accumulate(records[name], SPREAD) for name in own}
+        # For each pair of trajectories: its own estimate of a variance, and the `between` part of that.
+        paired = {}
+        for name in self._sizes:
+            difference = _pair_differences(records[f"{name}_mean"])
+            between = (difference**2 if name == "cell" else _power(difference.view(complex))) / 2
+            paired[name] = np.stack([_pair_means(records[f"{name}_within"]) + between, between], axis=2)
+        paired["separation"] = self._by_separation(paired[self._for_separations])
+        paired.pop("padded", None)
+        change = _pair_means(records["change"])
+        paired["total"], paired["total_change"] = self._over_modes(paired["mode"]), self._over_modes(change)
+        paired["total_lagged"] = paired["total"][:, :, :1] - paired["total_change"]
+        paired["lagged"] = np.subtract(paired["mode"][:, :, :1], change, out=change)
+        return arrays | {f"pair_{name}": accumulate(rows, SPREAD) for name, rows in paired.items()}
+
+    def estimates(self, total: Node) -> Arrays:
+        count, pairs = total.count, total.pairs
+        arrays = {name: array[:, 0] for name, array in total.arrays.items()}
+        scale = self.grid.cell_volume / self.grid.cells
+
+        def pooled(name: str) -> np.ndarray:
+            between = arrays[f"{name}_mean"][1]
+            squares = count * arrays[f"{name}_within"][0] + (
+                between if name == "cell" else _both_parts(between)
+            )
+            return squares * self._samples / np.float64(count * self._samples - 1)
+
+        def scatter(name: str) -> np.ndarray:
+            return variance(arrays[f"pair_{name}"], pairs)
+
+        def error(name: str) -> np.ndarray:
+            of_pairs, of_between = scatter(name)
+            return _error(of_pairs, of_between, count)
+
+        structure, change = pooled("mode"), arrays["change"][0]
+        summed = self._over_modes(structure)
+        lost = self._over_modes(change) / summed
+        of_total, of_between = scatter("total")
+        of_ratio = (1 - lost) * (scatter("total_change") - lost * of_total) + lost * scatter("total_lagged")
+        ratio_error = _error(of_ratio, lost**2 * of_between, count) / summed
+        lagged_error = _error(scatter("lagged"), scatter("mode")[1], count)
+        return {
+            "stationary_mean": arrays["cell_mean"][0],
+            "stationary_mean_error": mean_error(arrays["cell_mean"], count),
+            "stationary_variance": pooled("cell"),
+            "stationary_variance_error": error("cell"),
+            "stationary_structure_factor": scale * structure,
+            "stationary_structure_factor_error": scale * error("mode"),
+            "spatial_correlation": self._by_separation(pooled(self._for_separations)),
+            "spatial_correlation_error": error("separation"),
+            "time_correlation": np.r_[summed / summed, 1 - lost],
+            "time_correlation_error": np.r_[0 * error("total"), ratio_error],
+            "intermediate_scattering": scale * np.vstack([structure, structure - change]),
+            "intermediate_scattering_error": scale * np.vstack([error("mode"), lagged_error]),
+        }
+
+    def reference(self, densities: np.ndarray) -> Arrays:
+        grid, late, space = self.grid, densities[:, self._first :], tuple(range(2, densities.ndim))
+        pooled, divisor = deviations(late, (0, 1)), len(late) * self._samples - 1
+        modes, scale = np.fft.rfftn(pooled, axes=space), grid.cell_volume / grid.cells
+        structure = (np.abs(modes) ** 2).sum(axis=(0, 1)) / divisor
+        correlation = np.empty(grid.shape)
+        for shift in np.ndindex(grid.shape):
+            products = pooled * np.roll(pooled, np.negative(shift), space)
+            within = [
+                slice(None if wraps or not d else -d) for d, wraps in zip(shift, grid.periodic, strict=True)
+            ]
+            correlation[shift] = products[(..., *within)].mean(axis=space).sum() / divisor
+
+        def change(values: np.ndarray, lag: int) -> np.ndarray:
+            return (np.abs(values[:, lag : self._even] - values[:, : self._even - lag]) ** 2).mean(
+                axis=(0, 1)
+            ) / 2
+
+        lags = range(self._lags + 1)
+        return {
+            "stationary_mean": late.mean(axis=(0, 1)),
+            "stationary_mean_error": pooled.mean(axis=1).std(axis=0, ddof=1) / np.sqrt(len(late)),
+            "stationary_variance": (pooled**2).sum(axis=(0, 1)) / divisor,
+            "stationary_structure_factor": scale * structure,
+            "spatial_correlation": correlation,
+            "time_correlation": np.array(
+                [1 - change(pooled, lag).mean() / correlation.flat[0] for lag in lags]
+            ),
+            "intermediate_scattering": np.array([scale * (structure - change(modes, lag)) for lag in lags]),
+        }
