@@ -11,7 +11,7 @@ import numpy as np
 from fddft_mpi.domain.grid import Grid
 from fddft_mpi.energy.model import Model, Potential
 from fddft_mpi.planning.plan import Plan
-from fddft_mpi.reduction.shelf import blocks
+from fddft_mpi.reduction.row_store import blocks
 from fddft_mpi.theory.variances import PROPAGATOR_CELLS, hopping_rates, uniform_structure_factor
 
 TOPIC = "Early averaging:"

@@ -12,7 +12,7 @@ from fddft_mpi.measures.statistic import Memory, SampledStatistic, StationarySta
 from fddft_mpi.measures.statistics import STATISTICS
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.reduction.ledger import Ledger, Totals
-from fddft_mpi.reduction.shelf import Shelf
+from fddft_mpi.reduction.row_store import RowStore
 from fddft_mpi.reduction.tree import Arrays, Node
 
 Kind = TypeVar("Kind", bound=Statistic)
@@ -100,10 +100,10 @@ class Recorder:
         return Ledger(
             samples=Totals(samples, self.sampled, scratch_folder, has_head),
             stationary=Totals(1, self.stationary, scratch_folder, has_head) if self.stationary else None,
-            kept=Shelf(plan.kept * samples, (plan.model.grid.cells,), scratch_folder),
-            arrivals=Shelf(ensemble.trajectories, (), scratch_folder) if watches else None,
+            kept=RowStore(plan.kept * samples, (plan.model.grid.cells,), scratch_folder),
+            arrivals=RowStore(ensemble.trajectories, (), scratch_folder) if watches else None,
             earlier=[range(ensemble.first, origin)] if has_head else [],
             origin=origin,
-            parked=[],
+            suspended=[],
             health=Health(),
         )

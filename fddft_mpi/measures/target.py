@@ -21,7 +21,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Standing:
+class ErrorCheck:
     """What the last look found, and what follows from it."""
 
     count: int
@@ -93,12 +93,12 @@ def relative_error(recorder: Recorder, ledger: Ledger) -> float:
     return _pooled_error(recorder, ledger, target.statistic)
 
 
-def _doubt(count: float, error: float) -> float:
+def _uncertainty(count: float, error: float) -> float:
     """About two relative standard errors of the error itself. The second term rules when events are few."""
     return math.hypot(2 / math.sqrt(count), error)
 
 
-def judge(plan: Plan, count: int, error: float) -> Standing:
+def judge(plan: Plan, count: int, error: float) -> ErrorCheck:
     target, cap = plan.settings.ensemble.target_error, plan.settings.ensemble.trajectories
     assert target
     if error == 0 and not _is_exact(plan, target.statistic):
@@ -106,17 +106,17 @@ def judge(plan: Plan, count: int, error: float) -> Standing:
         assured, least = 2 / count, 2 / target.relative
         likely = least
     else:
-        assured = error * (1 + _doubt(count, error))
+        assured = error * (1 + _uncertainty(count, error))
         needed = count * min(error / target.relative, 1e9) ** 2
-        likely = needed * (1 + _doubt(max(needed, FEWEST), target.relative)) ** 2
-        least = likely / min(1 + 2 * _doubt(count, error), 1e9) ** 2
+        likely = needed * (1 + _uncertainty(max(needed, FEWEST), target.relative)) ** 2
+        least = likely / min(1 + 2 * _uncertainty(count, error), 1e9) ** 2
     if count >= FEWEST and assured <= target.relative:
-        return Standing(count, error, MET, count, count)
+        return ErrorCheck(count, error, MET, count, count)
     if count >= cap:
-        return Standing(count, error, CAPPED, count, count)
+        return ErrorCheck(count, error, CAPPED, count, count)
     if math.isnan(error):
         least, likely = _BLIND_GROWTH * count, cap
     # Rungs at which the target is out of reach are passed over, so that rounds are few and large.
     leap = int(min(least, _MOST_GROWTH * count))
     goal = min(max(rung_from(count + 1), leap - leap % _spacing(leap)), cap)
-    return Standing(count, error, PENDING, goal, min(max(rung_from(math.ceil(likely)), goal), cap))
+    return ErrorCheck(count, error, PENDING, goal, min(max(rung_from(math.ceil(likely)), goal), cap))

@@ -56,17 +56,17 @@ class Drive:
         common = (change * self._weights).sum(axis=-1, keepdims=True) / self._weights.sum()
         return np.asarray((np.abs(change - common) * self._weights).max(axis=-1))
 
-    def _surprise(self, starts: np.ndarray, width: float) -> np.ndarray:
+    def _departure(self, starts: np.ndarray, width: float) -> np.ndarray:
         """How far V may stray from a straight line within each range of time."""
         first, middle, last = (self._at(starts + share * width) for share in (0, _GOLDEN, 1))
-        surprise = self._size(middle - first - _GOLDEN * (last - first))
+        departure = self._size(middle - first - _GOLDEN * (last - first))
         if self._expression:
             within = starts[:, None], starts[:, None] + width
             low, high = bounds(self._expression, "t", within, **self._places)
             with np.errstate(invalid="ignore"):
                 hidden = np.nan_to_num((high - low) / self._model.temperature, nan=1e50).clip(0, 1e50)
-            surprise += ((hidden - np.abs(last - first)) * self._weights).max(axis=-1)
-        return surprise
+            departure += ((hidden - np.abs(last - first)) * self._weights).max(axis=-1)
+        return departure
 
     @functools.cached_property
     def events(self) -> list[float]:
@@ -74,19 +74,19 @@ class Drive:
         count = 8 * self._steps
         coarsest = width = self._end / count
         starts = np.arange(count) * width
-        surprise = self._surprise(starts, width)
-        best = np.argsort(-surprise, kind="stable")[: _BEAM if self._expression else _EVENTS]
-        starts, surprise = starts[best], surprise[best]
+        departure = self._departure(starts, width)
+        best = np.argsort(-departure, kind="stable")[: _BEAM if self._expression else _EVENTS]
+        starts, departure = starts[best], departure[best]
         for _ in range(_LEVELS):
             width /= _BRANCHES
             parts = starts[:, None] + width * np.arange(_BRANCHES)
-            found = self._surprise(parts.ravel(), width).reshape(parts.shape)
+            found = self._departure(parts.ravel(), width).reshape(parts.shape)
             starts = parts[np.arange(len(parts)), found.argmax(axis=1)]
-            surprise = (
-                np.maximum(surprise / _BRANCHES, found.max(axis=1)) if width > 1e-3 * coarsest else surprise
+            departure = (
+                np.maximum(departure / _BRANCHES, found.max(axis=1)) if width > 1e-3 * coarsest else departure
             )
-        order = np.argsort(-surprise, kind="stable")[:_EVENTS]
-        return [float(start) for start in starts[order][surprise[order] > _UNFELT]]
+        order = np.argsort(-departure, kind="stable")[:_EVENTS]
+        return [float(start) for start in starts[order][departure[order] > _UNFELT]]
 
     @functools.cached_property
     def _response(self) -> float:

@@ -22,8 +22,10 @@ _OUT_OF_REACH, _OUT_OF_SIGHT = 16.0, 70.0
 
 def step_gain(scheme: SchemeSection, z: np.ndarray) -> np.ndarray:
     """What is left after one step of a mode with rate × step = z."""
-    if scheme.integrator in ("split-heun", "heun", "rk2"):
-        return 1 - z + z**2 / 2 - (scheme.integrator == "rk2") * z**3 / 4
+    if scheme.integrator in ("split-heun", "heun"):
+        return 1 - z + z**2 / 2
+    if scheme.integrator == "rk2":
+        return 1 - z + z**2 / 2 - z**3 / 4
     return 1 - z / (1 + scheme.theta * z)
 
 
@@ -31,8 +33,8 @@ def step_factor(scheme: SchemeSection, z: np.ndarray) -> np.ndarray:
     """By how much the integrator multiplies the stationary S(k) of that mode."""
     if scheme.integrator in ("euler", "milstein"):
         return 1 / (1 - (1 - 2 * scheme.theta) * z / 2)
-    gain = 1 - z / 2 + (scheme.integrator == "rk2") * z * z / 4
-    kick = gain + (scheme.integrator == "split-heun") * EARLY_NOISE * z * z / 2
+    gain = 1 - z / 2 + z * z / 4 if scheme.integrator == "rk2" else 1 - z / 2
+    kick = gain + EARLY_NOISE * z * z / 2 if scheme.integrator == "split-heun" else gain
     return 2 * kick * (kick / gain) / (2 - z * gain)
 
 
@@ -76,11 +78,8 @@ def _phases(model: Model, axis: int) -> np.ndarray:
     if model.grid.periodic[axis]:
         return 2 * np.pi * np.arange(cells) / cells
     reservoirs = sum((axis, end) in model.reservoirs for end in (0, 1))
-    return (
-        np.pi
-        * (np.arange(cells) + reservoirs / 2)
-        / (cells + reservoirs / 2 * (not model.reservoirs_at_sides))
-    )
+    span = cells if model.reservoirs_at_sides else cells + reservoirs / 2
+    return np.pi * (np.arange(cells) + reservoirs / 2) / span
 
 
 class Stiffness:

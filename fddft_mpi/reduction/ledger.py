@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fddft_mpi.engines.health import Health
-from fddft_mpi.reduction.shelf import Shelf, blocks
+from fddft_mpi.reduction.row_store import RowStore, blocks
 from fddft_mpi.reduction.tree import Arrays, Node, Reducer, join
 
 # Two levels beside the tree's own. Trajectories 2n and 2n + 1 always form a pair, however a run is split.
@@ -28,7 +28,7 @@ class Totals:
         self._reducer, self._folder, self.has_head = reducer, folder, has_head
         self.counts = np.full(samples, -int(has_head), np.int64)
         self.base_count = self.base_pairs = 0
-        self._shelves: dict[int, dict[str, Shelf]] = {}
+        self._stores: dict[int, dict[str, RowStore]] = {}
 
     @property
     def before(self) -> int:
@@ -41,15 +41,15 @@ class Totals:
         return self.before + self.counts
 
     def put(self, level: int, first_sample: int, arrays: Arrays) -> None:
-        shelves = self._shelves.setdefault(level, {})
+        stores = self._stores.setdefault(level, {})
         for name, array in arrays.items():
             rows = array.swapaxes(0, 1)
-            if name not in shelves:
-                shelves[name] = Shelf(len(self.counts), rows.shape[1:], self._folder)
-            shelves[name].write(first_sample, rows)
+            if name not in stores:
+                stores[name] = RowStore(len(self.counts), rows.shape[1:], self._folder)
+            stores[name].write(first_sample, rows)
 
     def get(self, level: int, samples: range) -> Node:
-        arrays = {name: shelf.read(samples).swapaxes(0, 1) for name, shelf in self._shelves[level].items()}
+        arrays = {name: store.read(samples).swapaxes(0, 1) for name, store in self._stores[level].items()}
         if level == BASE:
             return Node(0, self.base_count, self.base_pairs, arrays)
         count = 1 << max(level, 0)
@@ -69,13 +69,15 @@ class Totals:
     def levels(self, sample: int) -> list[int]:
         """Those that hold a node, from the earliest trajectories to the latest."""
         count = int(self.counts[sample])
-        own = [level for level in reversed(range(count.bit_length())) if count >> level & 1]
-        return [HEAD] * self.has_head + [BASE] * bool(self.base_count) + own if count >= 0 else []
+        if count < 0:
+            return []
+        earlier = [level for level, held in ((HEAD, self.has_head), (BASE, self.base_count)) if held]
+        return earlier + [level for level in reversed(range(count.bit_length())) if count >> level & 1]
 
     def stretches(self) -> Iterator[range]:
         """Runs of samples with the same forest, short enough for memory. Samples with none are left out."""
         row_bytes = max(
-            [sum(s.row_bytes for s in shelves.values()) for shelves in self._shelves.values()] or [0]
+            [sum(s.row_bytes for s in stores.values()) for stores in self._stores.values()] or [0]
         )
         edges = [0, *(np.flatnonzero(np.diff(self.counts)) + 1), len(self.counts)]
         for start, stop in itertools.pairwise(edges):
@@ -110,17 +112,17 @@ class Totals:
 
 
 @dataclass
-class Parked:
+class Suspended:
     """Trajectories that are under way, with their state at `step`."""
 
     positions: range
     step: int
-    state: dict[str, Shelf]
+    state: dict[str, RowStore]
     offset: int = 0  # the row of the first of them
 
     def rows(self, positions: range) -> Arrays:
         first = self.offset + positions.start - self.positions.start
-        return {name: shelf.read(range(first, first + len(positions))) for name, shelf in self.state.items()}
+        return {name: store.read(range(first, first + len(positions))) for name, store in self.state.items()}
 
 
 @dataclass
@@ -129,11 +131,11 @@ class Ledger:
 
     samples: Totals
     stationary: Totals | None
-    kept: Shelf  # rows [trajectory][sample]
-    arrivals: Shelf | None
+    kept: RowStore  # rows [trajectory][sample]
+    arrivals: RowStore | None
     earlier: list[range]  # the indices of the head and of the base
     origin: int
-    parked: list[Parked]
+    suspended: list[Suspended]
     health: Health
 
     @property

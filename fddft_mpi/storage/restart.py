@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 
 from fddft_mpi.engines.health import Health
-from fddft_mpi.reduction.ledger import BASE, HEAD, Ledger, Parked, Totals, joined
-from fddft_mpi.reduction.shelf import Shelf, blocks
+from fddft_mpi.reduction.ledger import BASE, HEAD, Ledger, Suspended, Totals, joined
+from fddft_mpi.reduction.row_store import RowStore, blocks
 from fddft_mpi.reduction.tree import Node
 
 
@@ -51,15 +51,17 @@ def write_progress(restart: h5py.Group, ledger: Ledger, compact: bool) -> None:
     earlier = joined([*ledger.earlier, range(ledger.origin, origin)])
     restart["earlier"] = np.array([(span.start, span.stop) for span in earlier], np.int64).reshape(-1, 2)
     restart.attrs.update(origin=origin, densest=ledger.health.densest)
-    all_parked = restart.create_group("parked")
-    for parked in ledger.parked:
-        group = all_parked.create_group(str(parked.positions.start))
-        group.attrs.update(first=parked.positions.start, count=len(parked.positions), step=parked.step)
-        for name, shelf in parked.state.items():
-            dataset = group.create_dataset(name, (len(parked.positions), *shelf.row_shape), shelf.dtype)
-            for rows in blocks(range(len(dataset)), shelf.row_bytes):
-                dataset[rows.start : rows.stop] = shelf.read(
-                    range(parked.offset + rows.start, parked.offset + rows.stop)
+    all_suspended = restart.create_group("parked")
+    for suspended in ledger.suspended:
+        group = all_suspended.create_group(str(suspended.positions.start))
+        group.attrs.update(
+            first=suspended.positions.start, count=len(suspended.positions), step=suspended.step
+        )
+        for name, store in suspended.state.items():
+            dataset = group.create_dataset(name, (len(suspended.positions), *store.row_shape), store.dtype)
+            for rows in blocks(range(len(dataset)), store.row_bytes):
+                dataset[rows.start : rows.stop] = store.read(
+                    range(suspended.offset + rows.start, suspended.offset + rows.stop)
                 )
 
 
@@ -72,13 +74,15 @@ def _read_totals(group: h5py.Group, totals: Totals) -> None:
                 totals.put(int(stored.attrs["level"]), int(stored.attrs["first_sample"]), {name: dataset[()]})
 
 
-def _read_parked(group: h5py.Group, folder: Path) -> Parked:
+def _read_suspended(group: h5py.Group, folder: Path) -> Suspended:
     first, count = int(group.attrs["first"]), int(group.attrs["count"])
-    state = {name: Shelf(count, dataset.shape[1:], folder, dataset.dtype) for name, dataset in group.items()}
-    for name, shelf in state.items():
-        for rows in blocks(range(count), shelf.row_bytes):
-            shelf.write(rows.start, group[name][rows.start : rows.stop])
-    return Parked(range(first, first + count), int(group.attrs["step"]), state)
+    state = {
+        name: RowStore(count, dataset.shape[1:], folder, dataset.dtype) for name, dataset in group.items()
+    }
+    for name, store in state.items():
+        for rows in blocks(range(count), store.row_bytes):
+            store.write(rows.start, group[name][rows.start : rows.stop])
+    return Suspended(range(first, first + count), int(group.attrs["step"]), state)
 
 
 def copy_records(file: h5py.File, ledger: Ledger, before: int, most_kept: int) -> None:
@@ -109,7 +113,7 @@ def read_ledger(file: h5py.File, ledger: Ledger, folder: Path) -> None:
     if ledger.stationary:
         _read_totals(restart["stationary"], ledger.stationary)
     ledger.earlier, ledger.origin = _earlier(file), int(restart.attrs["origin"])
-    parked = [_read_parked(group, folder) for group in restart["parked"].values()]
-    ledger.parked = sorted(parked, key=lambda one: one.positions.start)
+    suspended = [_read_suspended(group, folder) for group in restart["parked"].values()]
+    ledger.suspended = sorted(suspended, key=lambda one: one.positions.start)
     attributes = {**file.attrs, **restart.attrs}
     ledger.health = Health(*(attributes[field.name].item() for field in dataclasses.fields(Health)))

@@ -33,7 +33,7 @@ class Nucleus:
     curvatures: np.ndarray  # the lowest two; only the first is negative
 
 
-class _Held(NamedTuple):
+class _Constrained(NamedTuple):
     size: float  # ln Q at which the spring is slack
     density: np.ndarray
     height: float  # Ω above the metastable state
@@ -82,7 +82,7 @@ class _Search:
         self.metastable = self._settle()
         self.ground = self.omega(self.metastable)
 
-    def _unrest(self, density: np.ndarray, slope: np.ndarray) -> float:
+    def _residual(self, density: np.ndarray, slope: np.ndarray) -> float:
         return float(np.abs(np.sqrt(density / density.max()) * slope).max() / self.model.temperature)
 
     def _settle(self) -> np.ndarray:
@@ -91,7 +91,7 @@ class _Search:
         density = self.own * np.exp(-np.clip(self.model.potential.at(0.0) / temperature, 0, 500))
         for _ in range(20_000):
             slope = self.omega.slope(density)
-            if self._unrest(density, slope) < 1e-2 * _FINE:
+            if self._residual(density, slope) < 1e-2 * _FINE:
                 return density
             stiffness = np.abs(self.omega.local_stiffness(density)) + density * self.attraction
             step = np.clip(slope / np.maximum(stiffness, temperature), -0.1, 0.1)
@@ -103,7 +103,7 @@ class _Search:
     def size_of(self, density: np.ndarray) -> float:
         return math.log(((density - self.metastable) ** 2).sum() + 1e-300)
 
-    def hold(self, size: float, start: np.ndarray, tolerance: float) -> _Held:
+    def hold(self, size: float, start: np.ndarray, tolerance: float) -> _Constrained:
         """Works in √ρ, in which the ideal term curves alike at every density."""
         from scipy.optimize import Bounds, minimize
 
@@ -127,7 +127,7 @@ class _Search:
         options = {"gtol": tolerance, "ftol": 0.0, "maxiter": 2000}
         found = minimize(cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         density = scale * found.x.reshape(start.shape) ** 2
-        return _Held(size, density, self.omega(density) - self.ground, size - self.size_of(density))
+        return _Constrained(size, density, self.omega(density) - self.ground, size - self.size_of(density))
 
     def sites(self) -> list[np.ndarray]:
         """In cells: the middle of the box, and where walls or the potential favour the new phase, if they do."""
@@ -139,7 +139,7 @@ class _Search:
         nearest = favoured[np.linalg.norm(favoured - middle, axis=1).argmin()]
         return [middle, nearest] if np.abs(nearest - middle).max() > 1 else [middle]
 
-    def _large_drop(self, site: np.ndarray) -> _Held:
+    def _large_drop(self, site: np.ndarray) -> _Constrained:
         """One that is well past the barrier, or else as large as the box allows."""
         grid = self.model.grid
         offsets = [(np.arange(n) - at) * dx for n, at, dx in zip(grid.shape, site, grid.spacing, strict=True)]
@@ -154,7 +154,7 @@ class _Search:
                 return drop
             radius *= 1.5
 
-    def _bracket(self, drop: _Held) -> tuple[_Held, _Held]:
+    def _bracket(self, drop: _Constrained) -> tuple[_Constrained, _Constrained]:
         """Shrinks the drop, and gives the two sizes between which Ω is highest."""
         path = [drop]
         while len(path) < 60 and not (
@@ -170,12 +170,12 @@ class _Search:
             raise NoNucleus("every drop that fits the box shrinks. Enlarge it, or raise the supersaturation.")
         return max(tops, key=lambda pair: max(pair[0].height, pair[1].height))
 
-    def _climb(self, held: _Held) -> _Held:
+    def _climb(self, held: _Constrained) -> _Constrained:
         """To the nearest size at which the spring is slack: by the secant, kept within what is known."""
         low, high, earlier = -math.inf, math.inf, None
         for _ in range(60):
             held = self.hold(held.size, held.density, _FINE)
-            if self._unrest(held.density, self.omega.slope(held.density)) < 10 * _FINE or high - low < 1e-7:
+            if self._residual(held.density, self.omega.slope(held.density)) < 10 * _FINE or high - low < 1e-7:
                 break
             low, high = (held.size, high) if held.pull > 0 else (low, held.size)
             # A long first step could slide the drop back to where it has just been pushed from.
@@ -194,7 +194,7 @@ class _Search:
             held = self._climb(held)
             curvatures, modes = self.omega.softest_modes(held.density, 2)
             if curvatures[0] < 0 and (curvatures[1:] > _NEUTRAL * curvatures[0]).all():
-                if self._unrest(held.density, self.omega.slope(held.density)) > _ACCEPTED:
+                if self._residual(held.density, self.omega.slope(held.density)) > _ACCEPTED:
                     continue  # the drop slid to another site during the climb, whose bounds were then stale
                 excess = (held.density - self.metastable).sum() * self.model.grid.cell_volume
                 return Nucleus(held.density, self.metastable, held.height, float(excess), curvatures)

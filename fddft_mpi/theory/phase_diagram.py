@@ -51,11 +51,11 @@ def isotherms(section: FluidSection, model: Model) -> Isotherms:
 
     @functools.lru_cache(maxsize=4)
     def at(temperature: float) -> Bulk:
-        heated = msgspec.structs.replace(section, temperature=float(temperature))
-        fluid = FLUIDS[section.model](heated, model.grid.axes)
+        at_temperature = msgspec.structs.replace(section, temperature=float(temperature))
+        fluid = FLUIDS[section.model](at_temperature, model.grid.axes)
         bulk = Bulk(fluid, temperature * section.ideal, model.bulk.kernel_total)
         if kernel_varies and fluid.kernel:
-            total = discretise(fluid.kernel, heated, model.grid, walled).total
+            total = discretise(fluid.kernel, at_temperature, model.grid, walled).total
             return dataclasses.replace(bulk, kernel_total=total)
         return bulk
 

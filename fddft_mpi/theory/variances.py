@@ -42,7 +42,7 @@ def _stationary_variance(plan: Plan) -> dict[str, float]:
     rates = model.temperature * density * grid.laplacian() / np.where(structure > 0, structure, 1.0)
     shares = multiplicity(grid.shape) * structure / (grid.cells * grid.cell_volume)
     # A Poisson start gives the total its own variance, which then never changes.
-    frozen = density / (grid.cells * grid.cell_volume) * (plan.settings.initial.sample == "poisson")
+    frozen = density / (grid.cells * grid.cell_volume) if plan.settings.initial.sample == "poisson" else 0.0
     expected = model.initial.ravel() * grid.cell_volume
     frozen += total_variance(expected, _rounded_cells(plan)) / (grid.cells * grid.cell_volume) ** 2
     theory = {"theory_stationary_variance": float(shares.sum() + frozen)}

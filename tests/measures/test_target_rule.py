@@ -40,10 +40,10 @@ def stop(plan, values, estimate):
     count = FEWEST
     while True:
         value, error = estimate(values[:count])
-        standing = judge(plan, count, error / value if value else math.nan)
-        if standing.outcome != PENDING:
+        check = judge(plan, count, error / value if value else math.nan)
+        if check.outcome != PENDING:
             return count, value, error
-        count = standing.goal
+        count = check.goal
 
 
 @pytest.mark.parametrize("name", SAMPLES)
@@ -72,13 +72,13 @@ def test_few_trajectories_or_no_scatter_yet_do_not_meet_a_target():
 
 def test_a_large_run_takes_few_rounds():
     plan, counts = plan_for(0.003), [FEWEST]
-    while (standing := judge(plan, counts[-1], counts[-1] ** -0.5)).outcome == PENDING:
-        counts.append(standing.goal)
+    while (check := judge(plan, counts[-1], counts[-1] ** -0.5)).outcome == PENDING:
+        counts.append(check.goal)
     assert counts[:4] == [32, 256, 2048, 16384] and counts[4] > 0.8 * counts[-1]
     assert counts[-1] == rung_from(math.ceil(0.003**-2))
 
 
 @pytest.mark.parametrize("error", [1e-300, 1e300, math.inf])
 def test_extreme_errors_give_a_goal_within_the_cap(error):
-    standing = judge(plan_for(1e-50, 100), 32, error)
-    assert 32 <= standing.goal <= standing.expected <= 100
+    check = judge(plan_for(1e-50, 100), 32, error)
+    assert 32 <= check.goal <= check.expected <= 100

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import fddft_mpi as fd
-from fddft_mpi.reduction import shelf
+from fddft_mpi.reduction import row_store
 from fddft_mpi.storage import atomic
 from fddft_mpi.workflows.rare.file import read_records
 from fddft_mpi.workflows.rare.weighted_ensemble import repeat
@@ -38,8 +38,8 @@ def test_a_run_stopped_again_and_again_has_the_same_bits(run, tmp_path, monkeypa
     case, path = make_case(**CASES[name]), tmp_path / "out.h5"
     whole = run(case, observables={"peak": np.max})
     if on_disk:
-        monkeypatch.setattr(shelf, "_IN_MEMORY_BYTES", 0)
-        monkeypatch.setattr(shelf, "_BLOCK_BYTES", 2000)
+        monkeypatch.setattr(row_store, "_IN_MEMORY_BYTES", 0)
+        monkeypatch.setattr(row_store, "_BLOCK_BYTES", 2000)
     progress = []
     for per_rank, spans in [(32, 2), (8, 1), (2, 7), (64, 3), (4, 9), (16, 4)]:
         with small_pieces(per_rank):
@@ -55,10 +55,10 @@ def test_a_checkpoint_needs_its_thin_flags(run, tmp_path, name):
     with small_pieces(32):
         run_and_stop(case, path, 3)
     with h5py.File(path, "r+") as file:
-        (parked,) = file["restart/parked"].values()
-        undecided = parked["thin"][()][abs(parked["density"][()] - 17.5) < 7]
+        (suspended,) = file["restart/parked"].values()
+        undecided = suspended["thin"][()][abs(suspended["density"][()] - 17.5) < 7]
         assert undecided.any() and not undecided.all()
-        parked["thin"][...] = 0
+        suspended["thin"][...] = 0
     whole = run(case)
     assert 0 < whole.attrs["passages"] < 45
     assert not np.array_equal(fd.run(case, path, quiet=True)["density_mean"], whole["density_mean"])

@@ -9,9 +9,9 @@ from fddft_mpi.measures.equilibration import equilibration_warnings
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.measures.passage import mean_passage_time
 from fddft_mpi.measures.recorder import Recorder
-from fddft_mpi.measures.target import Standing
+from fddft_mpi.measures.target import ErrorCheck
 from fddft_mpi.reduction.ledger import Ledger
-from fddft_mpi.reduction.shelf import blocks
+from fddft_mpi.reduction.row_store import blocks
 from fddft_mpi.storage import restart
 from fddft_mpi.storage.variables import COORDINATES, VARIABLES
 from fddft_mpi.storage.writer import Layout, Writer, writing
@@ -106,7 +106,7 @@ def _write_passages(writer: Writer, recorder: Recorder, ledger: Ledger) -> np.nd
 def steps_taken(recorder: Recorder, ledger: Ledger) -> int:
     """Summed over trajectories."""
     return ledger.finished * recorder.plan.schedule.steps + sum(
-        len(p.positions) * p.step for p in ledger.parked
+        len(p.positions) * p.step for p in ledger.suspended
     )
 
 
@@ -117,7 +117,7 @@ def write_results(
     ranks: int,
     confirm: Callable[[], None],
     metadata: Metadata | None = None,
-    check: Standing | None = None,
+    check: ErrorCheck | None = None,
 ) -> None:
     """`metadata` is the source's own. `check` is the latest of a run with a target error."""
     plan, health, steps = recorder.plan, ledger.health, steps_taken(recorder, ledger)

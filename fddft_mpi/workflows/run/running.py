@@ -23,7 +23,7 @@ from fddft_mpi.workflows.stopping import Signals
 from fddft_mpi.workflows.workflow import Workflow
 
 if TYPE_CHECKING:
-    from fddft_mpi.reduction.ledger import Parked
+    from fddft_mpi.reduction.ledger import Suspended
     from fddft_mpi.storage.results import Results
     from fddft_mpi.workflows.run.scheduler import WaveScheduler
     from fddft_mpi.workflows.run.worker import Report
@@ -121,7 +121,7 @@ class _Run(Workflow[_Job]):
     def combine(self, ours: "Report", theirs: "Report") -> "Report":
         return self._worker.combine(ours, theirs)
 
-    def collect(self) -> "Parked | OSError | None":
+    def collect(self) -> "Suspended | OSError | None":
         from fddft_mpi.workflows.run import sharing
 
         if not self._is_under_way():

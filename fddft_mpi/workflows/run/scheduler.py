@@ -7,7 +7,7 @@ from collections.abc import Callable
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.measures.target import judge, relative_error
-from fddft_mpi.reduction.ledger import Parked
+from fddft_mpi.reduction.ledger import Suspended
 from fddft_mpi.storage import restart
 from fddft_mpi.storage.results import Results
 from fddft_mpi.workflows.checkpoints import CheckpointClock
@@ -30,7 +30,7 @@ class WaveScheduler(Scheduler):
         self._ledger = recorder.new_ledger(self._path.parent)
         self._wave, self._step = Wave(range(0), 0, 0, 0), 0
         self._check = starting(self._plan, earlier) if self._plan.settings.ensemble.target_error else None
-        self.resumed: Parked | None = None
+        self.resumed: Suspended | None = None
         if earlier is not None:
             with earlier.intact() as file:
                 restart.read_ledger(file, self._ledger, self._path.parent)
@@ -71,11 +71,13 @@ class WaveScheduler(Scheduler):
         ledger, size = self._ledger, self._budget.per_rank * self._ranks
         first, base = int(ledger.samples.counts[-1]), ledger.samples.before
         stop, self.resumed = self._goal() - base, None
-        if ledger.parked:
-            self.resumed = parked = ledger.parked.pop(0)
-            stop = parked.positions.stop
-            if rest := parked.positions[size:]:
-                ledger.parked.insert(0, Parked(rest, parked.step, parked.state, parked.offset + size))
+        if ledger.suspended:
+            self.resumed = suspended = ledger.suspended.pop(0)
+            stop = suspended.positions.stop
+            if rest := suspended.positions[size:]:
+                ledger.suspended.insert(
+                    0, Suspended(rest, suspended.step, suspended.state, suspended.offset + size)
+                )
         self._step = self.resumed.step if self.resumed else 0
         self._wave = Wave(
             range(first, min(first + size, stop)), self._step, ledger.origin, self._plan.kept - base
@@ -126,10 +128,10 @@ class WaveScheduler(Scheduler):
         if self._ledger.health.densest > densest:
             self._progress.warn(warnings_for(self._plan, self._ledger.health, math.inf))
 
-    def write(self, under_way: Parked | OSError | None, confirm: Callable[[], None]) -> None:
+    def write(self, under_way: Suspended | OSError | None, confirm: Callable[[], None]) -> None:
         if isinstance(under_way, OSError):
             raise under_way
-        waiting = self._ledger.parked
-        self._ledger.parked = [under_way, *waiting] if under_way else waiting
+        waiting = self._ledger.suspended
+        self._ledger.suspended = [under_way, *waiting] if under_way else waiting
         write_results(self._path, self._recorder, self._ledger, self._ranks, confirm, check=self._check)
-        self._ledger.parked = waiting
+        self._ledger.suspended = waiting

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from fddft_mpi.parallel.team import Team
-from fddft_mpi.reduction.ledger import Parked
-from fddft_mpi.reduction.shelf import Shelf
+from fddft_mpi.reduction.ledger import Suspended
+from fddft_mpi.reduction.row_store import RowStore
 from fddft_mpi.workflows.run.worker import Wave, Worker
 
 _TOLERATED_EXCESS = 1.03
@@ -19,41 +19,41 @@ def share_of(positions: range, rank: int, ranks: int, lanes: int) -> range:
     return positions[-(-units * rank // ranks) * unit : -(-units * (rank + 1) // ranks) * unit]
 
 
-def deal(team: Team, worker: Worker, wave: Wave, parked: Parked | None) -> None:
-    """Give every rank its share. `parked` is rank 0's copy of a wave that is under way."""
+def deal(team: Team, worker: Worker, wave: Wave, suspended: Suspended | None) -> None:
+    """Give every rank its share. `suspended` is rank 0's copy of a wave that is under way."""
 
     def share(rank: int) -> range:
         return share_of(wave.positions, rank, team.size, worker.engine.lanes)
 
     if not wave.step:
         team.everywhere(worker.take, wave, share(team.rank))
-    elif parked is None:
+    elif suspended is None:
         worker.take(wave, share(team.rank), team.receive(0))
     else:
         for rank in range(1, team.size):
-            team.send(parked.rows(share(rank)), rank)
-        worker.take(wave, share(team.rank), parked.rows(share(team.rank)))
+            team.send(suspended.rows(share(rank)), rank)
+        worker.take(wave, share(team.rank), suspended.rows(share(team.rank)))
 
 
-def collect(team: Team, worker: Worker, folder: Path) -> Parked | OSError | None:
+def collect(team: Team, worker: Worker, folder: Path) -> Suspended | OSError | None:
     """Rank 0 takes a copy of the wave, from one rank at a time. A full disk must not leave ranks waiting."""
     if team.rank:
         team.receive(0)
         team.send((worker.positions, worker.state), 0)
         return None
-    wave, fault, shelves = worker.wave.positions, None, {}
+    wave, fault, stores = worker.wave.positions, None, {}
     for rank in range(team.size):
         if rank:
             team.send("ready", rank)
         positions, state = team.receive(rank) if rank else (worker.positions, worker.state)
         try:
             for name, rows in state.items():
-                if name not in shelves:
-                    shelves[name] = Shelf(len(wave), rows.shape[1:], folder, rows.dtype)
-                shelves[name].write(positions.start - wave.start, rows)
+                if name not in stores:
+                    stores[name] = RowStore(len(wave), rows.shape[1:], folder, rows.dtype)
+                stores[name].write(positions.start - wave.start, rows)
         except OSError as error:
             fault = error
-    return fault or Parked(wave, worker.step, shelves)
+    return fault or Suspended(wave, worker.step, stores)
 
 
 def rebalance(team: Team, worker: Worker) -> None:

@@ -4,7 +4,7 @@ import dataclasses
 import math
 
 from fddft_mpi.case.schema import TargetError
-from fddft_mpi.measures.target import CAPPED, FEWEST, MET, PENDING, Standing, judge, rung_from
+from fddft_mpi.measures.target import CAPPED, FEWEST, MET, PENDING, ErrorCheck, judge, rung_from
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.storage.destination import settings_of, trajectories_begun
 from fddft_mpi.storage.results import Results
@@ -15,7 +15,7 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def verdict(target: TargetError, check: Standing) -> str:
+def verdict(target: TargetError, check: ErrorCheck) -> str:
     aim = f"{percent(target.relative)} in {target.statistic}"
     if not check.count:
         return f"{aim}: not looked at yet"
@@ -28,7 +28,7 @@ def verdict(target: TargetError, check: Standing) -> str:
     return f"{aim}: {state}; {error} with {check.count} trajectories"
 
 
-def _shortfall(target: TargetError, check: Standing) -> str:
+def _shortfall(target: TargetError, check: ErrorCheck) -> str:
     if math.isnan(check.error):
         cause = "is zero or undefined so far"
     elif check.error > target.relative:
@@ -44,7 +44,7 @@ def _shortfall(target: TargetError, check: Standing) -> str:
     )
 
 
-def metadata_of(target: TargetError, check: Standing) -> Metadata:
+def metadata_of(target: TargetError, check: ErrorCheck) -> Metadata:
     attributes = {
         "target_statistic": target.statistic,
         "target_relative": target.relative,
@@ -59,12 +59,12 @@ def metadata_of(target: TargetError, check: Standing) -> Metadata:
     return Metadata(attributes, warnings=warnings)
 
 
-def _stored(results: Results) -> Standing:
+def _stored(results: Results) -> ErrorCheck:
     names = ("checked_at", "achieved", "outcome", "next_check", "expected")
-    return Standing(*(results.attrs[f"target_{name}"] for name in names))
+    return ErrorCheck(*(results.attrs[f"target_{name}"] for name in names))
 
 
-def settled(results: Results, plan: Plan) -> Standing | None:
+def settled(results: Results, plan: Plan) -> ErrorCheck | None:
     """The last check of a complete file that this target, the same as its own or looser, leaves as it is."""
     ours, theirs = plan.settings.ensemble.target_error, settings_of(results).ensemble.target_error
     if not (ours and theirs and ours.statistic == theirs.statistic and ours.relative >= theirs.relative):
@@ -73,10 +73,10 @@ def settled(results: Results, plan: Plan) -> Standing | None:
     return None if check.outcome == PENDING else check
 
 
-def starting(plan: Plan, earlier: Results | None) -> Standing:
+def starting(plan: Plan, earlier: Results | None) -> ErrorCheck:
     """A round that was interrupted keeps its goal. Under a new target it ends at the nearest rung."""
     cap = plan.settings.ensemble.trajectories
-    check = Standing(0, math.nan, PENDING, 0, cap)
+    check = ErrorCheck(0, math.nan, PENDING, 0, cap)
     if earlier is None:
         goal = FEWEST
     elif earlier.attrs["status"] == "complete":

@@ -19,7 +19,7 @@ def blocks(rows: range, row_bytes: int) -> Iterator[range]:
     return (rows[first : first + size] for first in range(0, len(rows), size))
 
 
-class Shelf:
+class RowStore:
     """Rows must be written before they are read. A memory map would not do: its pages count as resident."""
 
     def __init__(self, rows: int, row_shape: tuple[int, ...], folder: Path, dtype: DTypeLike = float) -> None:
