@@ -58,6 +58,7 @@ lint: $(READY)
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
+	lint-imports --no-cache
 
 paper: $(READY)
 	mpirun -n $(RANKS) $(PY) -m fddft_mpi paper $(ARGS)

@@ -10,7 +10,6 @@ import numpy as np
 import fddft_mpi as fd
 from benchmarks.timing import sized
 from fddft_mpi.domain.geometry import Batch
-from fddft_mpi.engines.fields.solver import Solver
 from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.simd.memory import aligned_zeros, pointer
 
@@ -25,7 +24,7 @@ def _draw(batch: Batch, out: np.ndarray, steps: int) -> None:
 
 def random_numbers(case: fd.Case) -> Callable[[], float]:
     """Our own generator, one normal for each face, into the first-level cache."""
-    batch, out = Solver(make_plan(case.settings)).batch, aligned_zeros(2 * _DRAWS, np.float32)
+    batch, out = make_plan(case.settings).propagator().batch, aligned_zeros(2 * _DRAWS, np.float32)
     steps = sized(400_000, 10_000)
     _draw(batch, out, 1)
     if not 0.8 < out[:_DRAWS].std() < 1.2:

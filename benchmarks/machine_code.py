@@ -17,7 +17,6 @@ import fddft_mpi as fd
 from benchmarks import cases, races
 from benchmarks.baselines import numba_loop
 from benchmarks.timing import one_core, warm_up
-from fddft_mpi.engines.fields.solver import Solver
 from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.simd.compiling import cache_folder
 
@@ -54,7 +53,7 @@ def _can_read_code() -> bool:
 
 def _kernels_of(case: fd.Case) -> set[str]:
     warm_up(case)
-    solver = Solver(make_plan(case.settings))
+    solver = make_plan(case.settings).propagator()
     passes = [*vars(solver.batch).values(), *vars(solver.single).values()]
     return {
         f"{function.__module__.rpartition('.')[2]}.{re.sub('[<>]', '', function.__qualname__)}"

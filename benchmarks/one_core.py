@@ -8,7 +8,6 @@ import numpy as np
 
 import fddft_mpi as fd
 from benchmarks.timing import one_core, rounds, spread
-from fddft_mpi.engines.fields.solver import Solver
 from fddft_mpi.engines.registry import make_plan
 
 
@@ -19,7 +18,7 @@ def _stepping(cells: list[int], cell_steps: float, **scheme: Any) -> Callable[[]
     steps = max(20, round(cell_steps / (count * trajectories)))
     sections = {"grid": {"cells": cells, "length": cells}, "initial": {"density": 1000.0}, "scheme": scheme}
     times = {"step": 0.05, "end": 0.05 * steps, "sample_every": 0.05 * steps}
-    solver = Solver(make_plan(fd.load_case(sections | {"time": times}).settings))
+    solver = make_plan(fd.load_case(sections | {"time": times}).settings).propagator()
 
     def measure() -> float:
         _, health = solver.advance(

@@ -1,5 +1,7 @@
 """Limits on a case. docs/case.md lists them."""
 
+# Products of a few such numbers stay finite, and SI units fit.
+SMALLEST, LARGEST = 1e-50, 1e50
 MAX_TRAJECTORIES = 2**32
 MAX_STEPS = 2**48
 MAX_BRIDGE_DEPTH = 16

@@ -40,4 +40,4 @@ class Equation:
         drift = model.temperature * plan.schedule.step / model.grid.spacing[0] ** 2
         noise = math.sqrt(drift / model.grid.cell_volume) * (case.settings.scheme.noise != "none")
         weights = model.kernel.weights / model.temperature if model.kernel else None
-        return cls(drift, noise, model.fluid.sphere_volume, weights)
+        return cls(drift, noise, 1 / model.bulk.ceiling, weights)

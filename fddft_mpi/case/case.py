@@ -1,6 +1,7 @@
 """A case: everything that decides a run's results."""
 
 import hashlib
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 import tomli_w
 
 from fddft_mpi.case import fields
-from fddft_mpi.case.schema import AXES, FieldData, Settings
+from fddft_mpi.case.schema import FieldData, Settings
 from fddft_mpi.case.validation import (
     axis_count,
     idle_keys,
@@ -20,7 +21,9 @@ from fddft_mpi.case.validation import (
     unused_keys,
     validate,
 )
+from fddft_mpi.domain.grid import Grid
 from fddft_mpi.errors import InputError
+from fddft_mpi.keys import AXES
 
 _FIELD_KEYS = (("grid", "solid"), ("fluid", "potential"), ("initial", "density"))
 _DEEPEST = 8  # a section, a key and a three-dimensional list, with room to spare
@@ -68,6 +71,16 @@ def cell_centres(settings: Settings) -> list[np.ndarray]:
     grid, axes = settings.grid, axis_count(settings)
     along = zip(*(per_axis(value, axes) for value in (grid.cells, grid.length, grid.origin)), strict=True)
     return [origin + (np.arange(cells) + 0.5) * (length / cells) for cells, length, origin in along]
+
+
+def grid_of(settings: Settings) -> Grid:
+    axes = axis_count(settings)
+    shape, lengths = per_axis(settings.grid.cells, axes), per_axis(settings.grid.length, axes)
+    spacing = tuple(length / cells for length, cells in zip(lengths, shape, strict=True))
+    periodic = tuple(settings.boundary.sides(axis)[0] == "periodic" for axis in AXES[:axes])
+    return Grid(
+        shape, spacing, cell_centres(settings), periodic, math.prod(spacing) * settings.grid.cross_section
+    )
 
 
 def _same_cells(one: Settings, other: Settings) -> bool:

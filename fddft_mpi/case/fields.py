@@ -9,21 +9,19 @@ import inspect
 import math
 import os
 import zlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fddft_mpi.case.schema import AXES, Field, FieldData
-from fddft_mpi.case.validation import LARGEST
+from fddft_mpi.case.schema import Field, FieldData
+from fddft_mpi.domain.fields import FieldFunction, call, coordinates, require_finite
 from fddft_mpi.errors import InputError
 from fddft_mpi.expressions.parsing import Expression, parse
+from fddft_mpi.keys import AXES
 from fddft_mpi.readers.arrays import Centres, as_field, size
 from fddft_mpi.readers.field_files import read_field
 from fddft_mpi.readers.text import is_file
-
-FieldFunction = Callable[..., Any]
 
 
 def pack(values: np.ndarray) -> str:
@@ -41,41 +39,11 @@ def unpack(packed: str, key: str) -> np.ndarray:
         raise InputError(f"{key}.values is damaged. Remove it, and give the field as a file.") from None
 
 
-def coordinates(centres: Centres) -> dict[str, np.ndarray]:
-    return dict(zip(AXES, np.meshgrid(*centres, indexing="ij"), strict=False))
-
-
 def takes_time(function: FieldFunction) -> bool:
     try:
         return "t" in inspect.signature(function).parameters
     except (TypeError, ValueError):
         return False
-
-
-def call(function: FieldFunction, centres: Centres, key: str, **time: float) -> np.ndarray:
-    """The user's function of x[, y[, z]] on the whole grid."""
-    mesh = list(coordinates(centres).values())
-    try:
-        with np.errstate(all="ignore"):  # what is not finite is refused later, with its place
-            values = function(*mesh, **time)
-    except Exception as error:
-        raise InputError(
-            f"{key}: the function raised {error!r}. It is called with {len(mesh)} array(s) of coordinates."
-        ) from error
-    uniform = np.isscalar(values) or getattr(values, "shape", None) == ()
-    return as_field(np.full(mesh[0].shape, values) if uniform else values, centres, key)
-
-
-def require_finite(values: np.ndarray, centres: Centres, key: str, when: str = "") -> None:
-    refuse_cells(~np.isfinite(values), values, centres, key, f"{when}. It must be finite in every cell.")
-    refuse_cells(np.abs(values) > LARGEST, values, centres, key, f"{when}. Keep its size below {LARGEST:g}.")
-
-
-def refuse_cells(faulty: np.ndarray, values: np.ndarray, centres: Centres, key: str, rest: str) -> None:
-    if faulty.any():
-        cell = tuple(np.argwhere(faulty)[0])
-        place = ", ".join(f"{AXES[axis]} = {centres[axis][index]:g}" for axis, index in enumerate(cell))
-        raise InputError(f"{key} is {values[cell]:g} at {place}{rest}")
 
 
 def from_python(given: Any, centres: Centres, key: str, end: float) -> FieldData:

@@ -1,14 +1,15 @@
 """The sections and keys of a case, with their types and defaults. docs/case.md describes them."""
 
 import functools
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from msgspec import Meta, field
 
 from fddft_mpi import limits
+from fddft_mpi.energy.terms import TERMS
 from fddft_mpi.key_owners import OWNERS
-from fddft_mpi.keys import AXES as AXES
 from fddft_mpi.keys import Count, Index, NonNegative, Positive, Section, with_keys
+from fddft_mpi.transport.fluxes import FLUXES
 
 WHITE_NOISES = ("face", "forward", "hopping")
 
@@ -60,19 +61,12 @@ class BoundarySection(Section, frozen=True, kw_only=True):
         return getattr(self, f"{axis}_low") or both, getattr(self, f"{axis}_high") or both
 
 
-class FluidSection(Section, frozen=True, kw_only=True):
-    model: Literal["ideal-gas", "lennard-jones", "gaussian-core", "custom"] = "ideal-gas"
+class _AnyFluid(Section, frozen=True, kw_only=True):
+    model: str = "ideal-gas"
     temperature: Positive = 1.0
     potential: Field = 0.0
     force: float | tuple[float, ...] = 0.0
-    epsilon: float = 1.0
-    sigma: Positive = 1.0
-    excess: float | str | None = None
-    kernel: float | str | None = None
-    g: str = "s"
     ideal: bool = True
-    kernel_sampling: Literal["cell", "point"] = "cell"
-    cutoff: Positive | None = None
 
 
 class InitialSection(Section, frozen=True, kw_only=True):
@@ -80,19 +74,37 @@ class InitialSection(Section, frozen=True, kw_only=True):
     sample: Literal["none", "poisson", "multinomial"] = "none"
 
 
-class SchemeSection(Section, frozen=True, kw_only=True):
-    flux: Literal["exponential", "hybrid", "central", "upwind"] | None = None
+class _AnyScheme(Section, frozen=True, kw_only=True):
+    flux: str | None = None
     noise: Literal["face", "forward", "linear", "parabolic", "upwind", "hopping", "none"] = "face"
     integrator: Literal["split-heun", "heun", "euler", "milstein", "rk2"] = "split-heun"
     positivity: Literal["whole-particles", "bridge", "limit", "cfl", "signed"] | None = None
     reservoir_at: Literal["side", "ghost-cell"] = "side"
     steep_cells: Literal["slowed", "exact"] = "slowed"
-    threshold: NonNegative = 3.0
-    window: Annotated[int, Meta(ge=1, le=100)] = 5
     reconstruction: Literal[1, 2] = 2
     theta: Annotated[float, Meta(ge=0, le=1)] = 0.0
     levy_terms: Annotated[int, Meta(ge=0, le=limits.MAX_LEVY_TERMS)] = 2
     bridge_depth: Annotated[int, Meta(ge=0, le=limits.MAX_BRIDGE_DEPTH)] = 4
+
+
+# Terms and fluxes bring their own names and keys.
+if TYPE_CHECKING:
+
+    class FluidSection(_AnyFluid, frozen=True):
+        def __getattr__(self, key: str) -> Any: ...
+
+    class SchemeSection(_AnyScheme, frozen=True):
+        def __getattr__(self, key: str) -> Any: ...
+
+else:
+    _models = Literal[("ideal-gas", *(model for term in TERMS for model in term.models))]
+    FluidSection = with_keys(
+        "FluidSection", _AnyFluid, [term.Keys for term in TERMS], model=(_models, "ideal-gas")
+    )
+    _fluxes = [flux.Keys for flux in FLUXES.values()]
+    SchemeSection = with_keys(
+        "SchemeSection", _AnyScheme, _fluxes, flux=(Literal[tuple(FLUXES)] | None, None)
+    )
 
 
 class TimeSection(Section, frozen=True, kw_only=True):

@@ -11,12 +11,14 @@ import msgspec
 import msgspec.inspect as inspect
 
 from fddft_mpi import limits
-from fddft_mpi.case.schema import AXES, WHITE_NOISES, Reservoir, SchemeSection, Settings, complete_schema
+from fddft_mpi.case.schema import WHITE_NOISES, Reservoir, SchemeSection, Settings, complete_schema
+from fddft_mpi.energy.terms import TERMS
 from fddft_mpi.errors import InputError, suggestion
 from fddft_mpi.key_owners import OWNERS
+from fddft_mpi.keys import AXES
+from fddft_mpi.limits import LARGEST, SMALLEST
+from fddft_mpi.transport.fluxes import FLUXES
 
-# Products of a few such numbers stay finite, and SI units fit.
-SMALLEST, LARGEST = 1e-50, 1e50
 _MAY_BE_INFINITE = {"scheme.threshold", "output.checkpoint_every"}
 _MAY_BE_TINY = {"time.step", "time.sample_every"}  # the limits on steps and samples bound them
 
@@ -177,32 +179,35 @@ def _boundary_faults(settings: Settings) -> Iterator[str]:
             yield f"Only one end of the {axis} axis is periodic. Set boundary.{axis}_{other} as well."
 
 
+def _unused_by_terms_and_fluxes(settings: Settings) -> dict[str, str]:
+    used = {key for term in TERMS for key in term.keys_in_use(settings.fluid)}
+    unused = {
+        f"fluid.{key}": owner for term in TERMS for key, owner in term.owners.items() if key not in used
+    }
+    for name, flux in FLUXES.items():
+        if name != settings.scheme.flux:
+            unused |= {f"scheme.{key}": f'scheme.flux = "{name}"' for key in flux.Keys.__struct_fields__}
+    return unused
+
+
 def unused_keys(settings: Settings) -> dict[str, str]:
     """The keys that have no effect in this case, each with what would give it one."""
     fluid, scheme = settings.fluid, settings.scheme
-    sized = fluid.model in ("lennard-jones", "gaussian-core")
-    upwinded = scheme.flux in ("hybrid", "upwind") or scheme.noise == "upwind"
+    upwinded = FLUXES[scheme.flux or "exponential"].reconstructs or scheme.noise == "upwind"
     rules = [
-        (sized, "fluid.epsilon fluid.sigma", "the models lennard-jones and gaussian-core"),
-        (fluid.model == "custom", "fluid.excess fluid.kernel fluid.ideal", 'fluid.model = "custom"'),
-        (fluid.kernel is not None, "fluid.g", "a custom fluid with fluid.kernel"),
-        (
-            sized or fluid.kernel is not None,
-            "fluid.kernel_sampling fluid.cutoff",
-            "fluids with a pair kernel",
-        ),
+        (fluid.model == "custom", "fluid.ideal", 'fluid.model = "custom"'),
         (
             scheme.noise != "hopping",
             "scheme.integrator scheme.positivity scheme.bridge_depth",
             'the noises other than "hopping", which has its own step and cannot go negative',
         ),
         (scheme.positivity != "whole-particles", "scheme.bridge_depth", "the other rules for positivity"),
-        (scheme.flux == "hybrid", "scheme.threshold scheme.window", 'scheme.flux = "hybrid"'),
         (upwinded, "scheme.reconstruction", "the upwind and hybrid fluxes and the upwind noise"),
         (scheme.integrator in ("euler", "milstein"), "scheme.theta", "the integrators euler and milstein"),
         (scheme.integrator == "milstein", "scheme.levy_terms", 'scheme.integrator = "milstein"'),
     ]
-    return {key: owner for used, keys, owner in rules if not used for key in keys.split()}
+    unused = {key: owner for used, keys, owner in rules if not used for key in keys.split()}
+    return _unused_by_terms_and_fluxes(settings) | unused
 
 
 def idle_keys(settings: Settings) -> list[str]:
@@ -253,8 +258,8 @@ def _scheme_faults(settings: Settings) -> Iterator[str]:
         # "heun" was the default once, and so could stand beside a noise that has no use for it.
         if getattr(getattr(settings, section), name) not in (default, "heun"):
             yield f"{key} has no effect here: it belongs to {owner}. Remove it, or choose that."
-    if scheme.flux == "exponential" and not settings.fluid.ideal:
-        yield 'scheme.flux = "exponential" needs the ideal term, and fluid.ideal is false. Use "hybrid".'
+    if FLUXES[scheme.flux or ""].needs_ideal_term and not settings.fluid.ideal:
+        yield f'scheme.flux = "{scheme.flux}" needs the ideal term, and fluid.ideal is false. Use "hybrid".'
     if scheme.positivity == "whole-particles" and not allows_whole_particles(scheme):
         yield (
             'scheme.positivity = "whole-particles" needs the exponential flux, the face noise, and the '

@@ -5,9 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddft_mpi.case.case import cell_centres
-from fddft_mpi.case.schema import AXES, Settings
-from fddft_mpi.case.validation import axis_count, per_axis
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """Plane waves: every combination of these values of kΔx along each axis."""
+
+    phases: list[np.ndarray]
+    are_modes: bool = False  # of a periodic grid, as `rfftn` lays them out
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,15 +21,6 @@ class Grid:
     centres: list[np.ndarray]
     periodic: tuple[bool, ...]
     cell_volume: float
-
-    @classmethod
-    def of(cls, settings: Settings) -> "Grid":
-        axes = axis_count(settings)
-        shape, lengths = per_axis(settings.grid.cells, axes), per_axis(settings.grid.length, axes)
-        spacing = tuple(length / cells for length, cells in zip(lengths, shape, strict=True))
-        periodic = tuple(settings.boundary.sides(axis)[0] == "periodic" for axis in AXES[:axes])
-        volume = math.prod(spacing) * settings.grid.cross_section
-        return cls(shape, spacing, cell_centres(settings), periodic, volume)
 
     @property
     def axes(self) -> int:
@@ -44,6 +39,9 @@ class Grid:
         frequencies = [np.fft.fftfreq] * (self.axes - 1) + [np.fft.rfftfreq]
         along = zip(frequencies, shape or self.shape, self.spacing, strict=True)
         return [2 * np.pi * frequency(cells, spacing) for frequency, cells, spacing in along]
+
+    def modes(self) -> Waves:
+        return Waves([k * dx for k, dx in zip(self.wavenumbers(), self.spacing, strict=True)], are_modes=True)
 
     def laplacian(self, shape: tuple[int, ...] | None = None) -> np.ndarray:
         """Σ (4/Δx²) sin²(kΔx/2) for each mode."""

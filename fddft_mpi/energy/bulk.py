@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fddft_mpi.energy.fluids import Fluid
+from fddft_mpi.domain.grid import Waves
+from fddft_mpi.energy.term import Term
 
 
 def _root(function: Callable[[float], Any], low: float, high: float) -> float:
@@ -34,26 +35,23 @@ def _with_dips(function: Callable[[Any], Any], ladder: np.ndarray) -> tuple[np.n
 
 @dataclass(frozen=True, eq=False)
 class Bulk:
-    fluid: Fluid
+    terms: tuple[Term, ...]
     ideal_weight: float  # T, or 0 without the ideal term
-    kernel_total: float
 
-    def _excess(self, order: int, rho: Any) -> Any:
-        return self.fluid.excess[order](rho=rho) if self.fluid.excess else 0.0 * rho
-
-    def coupling(self, order: int, s: Any) -> Any:
-        """g or one of its derivatives."""
-        return self.fluid.coupling[order](s=s) if self.fluid.coupling else (s, 1.0 + 0 * s, 0 * s)[order]
+    @property
+    def ceiling(self) -> float:
+        """The density of close packing."""
+        return min((term.ceiling for term in self.terms), default=math.inf)
 
     def free_energy(self, rho: Any) -> Any:
         """Per volume."""
-        paired = 0.5 * rho * self.coupling(0, self.kernel_total * rho)
-        return self.ideal_weight * rho * (np.log(rho) - 1) + self._excess(0, rho) + paired
+        return sum(
+            (term.bulk_energy(rho) for term in self.terms), self.ideal_weight * rho * (np.log(rho) - 1)
+        )
 
     def potential(self, rho: Any) -> Any:
         """φ = μ − T ln ρ."""
-        s = self.kernel_total * rho
-        return self._excess(1, rho) + 0.5 * (self.coupling(0, s) + s * self.coupling(1, s))
+        return sum((term.bulk_potential(rho) for term in self.terms), 0.0 * rho)
 
     def chemical_potential(self, rho: Any) -> Any:
         return self.ideal_weight * np.log(rho) + self.potential(rho)
@@ -61,19 +59,22 @@ class Bulk:
     def pressure(self, rho: Any) -> Any:
         return rho * self.chemical_potential(rho) - self.free_energy(rho)
 
-    def diffusivity(self, rho: Any, spectrum: Any = None) -> Any:
-        """ρ ∂μ/∂ρ for a wave on which the kernel acts as `spectrum`; by default the longest. S = Tρ over this."""
-        kernel, s = self.kernel_total if spectrum is None else spectrum, self.kernel_total * rho
-        paired = self.coupling(1, s) * kernel + 0.5 * rho * self.coupling(2, s) * kernel**2
-        return self.ideal_weight + rho * (self._excess(2, rho) + paired)
+    def diffusivity(self, rho: Any, waves: Waves | None = None) -> Any:
+        """ρ ∂μ/∂ρ for these waves; by default the longest. S = Tρ over this."""
+        return self.ideal_weight + rho * sum((term.response(rho, waves) for term in self.terms), 0.0 * rho)
+
+    @property
+    def local(self) -> "Bulk":
+        """Without the terms that reach beyond a cell."""
+        return Bulk(tuple(term for term in self.terms if term.is_local), self.ideal_weight)
 
     @functools.cached_property
     @np.errstate(all="ignore")
     def _ladder(self) -> np.ndarray:
         """Densities close enough to bracket every root."""
-        if math.isfinite(self.fluid.ceiling):
+        if math.isfinite(self.ceiling):
             shares = np.geomspace(1e-300, 1e-3, 2000, endpoint=False), np.linspace(1e-3, 1 - 1e-4, 4000)
-            return self.fluid.ceiling * np.concatenate(shares)
+            return self.ceiling * np.concatenate(shares)
         ladder = np.geomspace(1e-300, 1e40, 30_000)
         defined = np.isfinite(self.free_energy(ladder))
         ends = np.flatnonzero(defined[:-1] & ~defined[1:])

@@ -1,98 +1,118 @@
-"""The free energy E and its gradient. The passes of a fluid map one field to another, cell by cell."""
+"""The free energy E and its gradient, as the sums of the passes of its terms."""
 
 import numpy as np
 
-from fddft_mpi.domain.geometry import Batch, cell_range, is_inside, per_cell
+from fddft_mpi.domain.formulas import table_pass
+from fddft_mpi.domain.geometry import Geometry
 from fddft_mpi.domain.ghosts import fill_ghosts
+from fddft_mpi.domain.layout import Layout
+from fddft_mpi.domain.stencils import cell_range, closed_face_range, is_inside, per_cell
+from fddft_mpi.domain.sums import grid_sum
+from fddft_mpi.energy.model import Model
+from fddft_mpi.energy.term import Workshop
 from fddft_mpi.simd.compiling import inline
-from fddft_mpi.simd.maths import lane_sum, positive_log
-from fddft_mpi.simd.memory import Pointer, load, store
-from fddft_mpi.simd.vectors import Vector, fma, maximum, splat, where
+from fddft_mpi.simd.maths import positive_log
+from fddft_mpi.simd.memory import Pointer, load, shifted, store
+from fddft_mpi.simd.struct_types import run
+from fddft_mpi.simd.structs import Doubles, Integers, Pass, Passes, Struct, python_pass
+from fddft_mpi.simd.vectors import WIDTH, fma, maximum, splat, where
 
 
-def hard_sphere_energy(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
-    """Carnahan–Starling: Tρ(4η − 3η²)/(1 − η)² (doi:10.1063/1.1672048)."""
-    for i in cell_range(b):
-        rho = load(density, i)
-        eta = rho * b.sphere_volume
-        free = 1.0 - eta
-        store(out, i, b.temperature * rho * eta * (4.0 - 3.0 * eta) / (free * free))
-    return 0
-
-
-def hard_sphere_potential(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
-    """T(8η − 9η² + 3η³)/(1 − η)³, and NaN beyond close packing, which fails the step."""
-    for i in cell_range(b):
-        eta = load(density, i) * b.sphere_volume
-        free = 1.0 - eta
-        value = b.temperature * eta * fma(fma(eta, 3.0, -9.0), eta, 8.0) / (free * free * free)
-        store(out, i, where(free > 0.0, value, np.nan))
-    return 0
+class Energy(Struct):
+    grid: Geometry
+    ideal_weight: float  # T, or 0 without the ideal term
+    external: Doubles  # table: V
+    has_external: int
+    move_potential: Pass  # fills `external` for a time
+    held_potential: Doubles  # φ in the ghosts of reservoirs
+    terms: int
+    potentials: Passes  # [term]
+    energies: Passes
+    hops: Passes
+    is_per_particle: Integers
+    parts: Doubles  # [term] fields: what each term wrote last
 
 
 @inline
-def smooth(b: Batch, density: Pointer, h: float, t: float) -> None:
-    b.convolve(b, density, b.smoothed, h, t)
-    if b.has_reservoir:
-        for i in cell_range(b):
-            store(b.smoothed, i, load(b.smoothed, i) + per_cell(b, b.reservoir_field, i))
+def _run_terms(s: Energy, passes: Pointer, density: Pointer, h: float, t: float) -> None:
+    if s.move_potential:
+        run(s.move_potential, density, s.external, h, t)
+    for term in range(s.terms):
+        run(passes[term], density, shifted(s.parts, term * s.grid.size), h, t)
 
 
-def update_potential(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
-    """φ = f_ex′(ρ) + V + ½[g(K∗ρ) + K∗(g′(K∗ρ) ρ)]."""
-    if b.has_moving_potential:
-        b.move_potential(b, density, b.external, h, t)
-    if b.has_kernel:
-        smooth(b, density, h, t)
-    if b.has_coupling:
-        b.coupling(b, b.smoothed, out, h, t)
-        b.coupling_slope(b, b.smoothed, b.scratch, h, t)
-        for i in cell_range(b):
-            store(b.scratch, i, where(is_inside(b, i), load(b.scratch, i) * load(density, i), 0.0))
-        b.convolve(b, b.scratch, b.smoothed, h, t)
-        for i in cell_range(b):
-            spread = load(b.smoothed, i) + per_cell(b, b.reservoir_coupling, i)
-            store(b.smoothed, i, 0.5 * (load(out, i) + spread))
-    if b.has_excess:
-        b.excess_potential(b, density, out, h, t)
-    for i in cell_range(b):
-        value = per_cell(b, b.external, i) if b.has_external else splat(0.0)
-        if b.has_excess:
-            value += load(out, i)
-        if b.has_kernel:
-            value += load(b.smoothed, i)
+def update_potential(s: Energy, density: Pointer, out: Pointer, h: float, t: float) -> int:
+    """φ = V + δE_ex/δρ."""
+    grid, first, second = s.grid, s.parts, shifted(s.parts, s.grid.size)
+    _run_terms(s, s.potentials, density, h, t)
+    for i in cell_range(grid):  # most fluids have two terms or fewer, and need only this loop
+        value = per_cell(grid, s.external, i) if s.has_external else splat(0.0)
+        if s.terms > 0:
+            value += load(first, i)
+        if s.terms > 1:
+            value += load(second, i)
         store(out, i, value)
-    fill_ghosts(b, out, b.held_potential)
+    for term in range(2, s.terms):
+        for i in cell_range(grid):
+            store(out, i, load(out, i) + load(s.parts, term * grid.size + i))
+    fill_ghosts(grid, out, s.held_potential)
     return 0
 
 
-@inline
-def trajectory_sum(b: Batch, partial_sums: Vector) -> Vector:
-    return splat(lane_sum(partial_sums)) if b.lanes == 1 else partial_sums
-
-
-def free_energy(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
+def free_energy(s: Energy, density: Pointer, out: Pointer, h: float, t: float) -> int:
     """E of each lane. The ideal term counts as zero in an empty or negative cell."""
-    if b.has_moving_potential:
-        b.move_potential(b, density, b.external, h, t)
-    coupled = b.smoothed
-    if b.has_kernel:
-        smooth(b, density, h, t)
-    if b.has_coupling:
-        coupled = b.other_scratch
-        b.coupling(b, b.smoothed, coupled, h, t)
-    if b.has_excess:
-        b.excess_energy(b, density, b.scratch, h, t)
-    total = splat(0.0)
-    for i in cell_range(b):
-        rho = load(density, i)
-        per_particle = per_cell(b, b.external, i)
-        if b.has_kernel:
-            per_particle += 0.5 * (load(coupled, i) + per_cell(b, b.reservoir_coupling, i))
+    grid, total = s.grid, splat(0.0)
+    _run_terms(s, s.energies, density, h, t)
+    for i in cell_range(grid):
+        rho, per_particle, per_volume = load(density, i), per_cell(grid, s.external, i), splat(0.0)
+        for term in range(s.terms):
+            if s.is_per_particle[term]:
+                per_particle += load(s.parts, term * grid.size + i)
+            else:
+                per_volume += load(s.parts, term * grid.size + i)
         entropy = maximum(rho, 0.0) * (positive_log(maximum(rho, 1e-300)) - 1.0)
-        energy = fma(rho, per_particle, b.ideal_weight * entropy)
-        if b.has_excess:
-            energy += load(b.scratch, i)
-        total += where(is_inside(b, i), energy, 0.0)
-    store(out, 0, trajectory_sum(b, total) * b.cell_volume)
+        total += where(is_inside(grid, i), fma(rho, per_particle, s.ideal_weight * entropy) + per_volume, 0.0)
+    store(out, 0, grid_sum(grid, total) * grid.cell_volume)
     return 0
+
+
+def hop_energies(s: Energy, density: Pointer, out: Pointer, h: float, t: float) -> int:
+    """Straight after `update_potential`, writes two fields and a face field.
+
+    They are what E gains when one particle enters a cell; what it loses when one leaves; and the part of the
+    first that a particle from across that face would owe to itself, in the cell that it has left.
+    """
+    grid = s.grid
+    for i in cell_range(grid):
+        store(out, i, per_cell(grid, s.external, i))
+        store(out, grid.size + i, per_cell(grid, s.external, i))
+    for axis in range(grid.axes):
+        for face in closed_face_range(grid, axis):
+            store(out, 2 * grid.size + face, splat(0.0))
+    for term in range(s.terms - 1, -1, -1):
+        run(s.hops[term], density, out, h, t)
+    fill_ghosts(grid, out, s.held_potential)
+    return 0
+
+
+def build_energy(model: Model, layout: Layout, with_hops: bool, faults: list[BaseException]) -> Energy:
+    def by_function(_source: np.ndarray, table: np.ndarray, t: float) -> None:
+        layout.cells_of(table)[...] = model.potential.at(t)
+
+    s = Energy(grid=layout.geometry, ideal_weight=model.bulk.ideal_weight, terms=len(model.terms))
+    s.external = np.pad(layout.table(model.potential.at(0.0)), (0, WIDTH))
+    s.has_external = model.potential.moves or s.external.any()
+    s.held_potential = model.bulk.potential(layout.geometry.held_density.clip(model.floor))
+    if model.potential.moves and model.potential.expression:
+        s.move_potential = table_pass(model.potential.expression, layout)
+    elif model.potential.function:
+        s.move_potential = python_pass(by_function, layout.slots, faults)
+    s.parts = layout.field(len(model.terms))
+    parts = s.parts.reshape(-1, layout.size)
+    made = [
+        term.passes(Workshop(layout, part, with_hops, faults))
+        for term, part in zip(model.terms, parts, strict=True)
+    ]
+    s.potentials, s.energies = [one.potential for one in made], [one.energy for one in made]
+    s.hops, s.is_per_particle = [one.hop for one in made if one.hop], [one.is_per_particle for one in made]
+    return s

@@ -7,13 +7,23 @@ place, by decimation in frequency. `energy.hartley_setup` makes the tables.
 
 import enum
 
-from fddft_mpi.domain.geometry import Batch
 from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.memory import TILE, Pointer, load, shifted, store, transpose
+from fddft_mpi.simd.structs import Doubles, Integers, Struct
 from fddft_mpi.simd.vectors import WIDTH, Vector, fma, lane_numbers, splat, where
 
 COLUMNS = 2 * WIDTH
 Complex = tuple[Vector, Vector]
+
+
+class Hartley(Struct):
+    axes: int
+    tables: Integers
+    roots: Doubles
+    spectrum: Doubles
+    work: Doubles
+    even: Doubles  # what the passes write, in turns
+    odd: Doubles
 
 
 class Entry(enum.IntEnum):
@@ -27,7 +37,7 @@ class Entry(enum.IntEnum):
     SOURCE_BLOCKS = 5  # for each 16 columns: where they start, and how many there really are
     TARGET_ROWS = 6  # for each column, or −1
     KEPT = 7  # the count of frequencies that are written
-    ROOTS = 8  # of unity, in `hartley_roots`
+    ROOTS = 8  # of unity, in `roots`
 
 
 @inline
@@ -118,8 +128,8 @@ def _separate(work: Pointer, length: int, order: Pointer) -> None:
 
 
 @routine
-def _one_pass(b: Batch, entry: Pointer, source: Pointer, target: Pointer, weighted: bool) -> None:
-    tables, work, length = b.hartley_tables, b.hartley_work, entry[Entry.LENGTH.value]
+def _one_pass(s: Hartley, entry: Pointer, source: Pointer, target: Pointer, weighted: bool) -> None:
+    tables, work, length = s.tables, s.work, entry[Entry.LENGTH.value]
     order, rows = shifted(tables, entry[Entry.ORDER.value]), shifted(tables, entry[Entry.SOURCE_ROWS.value])
     starts, targets = (
         shifted(tables, entry[Entry.SOURCE_BLOCKS.value]),
@@ -131,13 +141,13 @@ def _one_pass(b: Batch, entry: Pointer, source: Pointer, target: Pointer, weight
             for row in range(length):
                 values = load(source, rows[row] + start) if rows[row] >= 0 else splat(0.0)
                 if weighted:
-                    values *= load(b.kernel_weights, rows[row] + start)
+                    values *= load(s.spectrum, rows[row] + start)
                 store(work, row * COLUMNS + half * WIDTH, where(real, values, 0.0))
         _fourier(
             work,
             length,
             shifted(tables, entry[Entry.RADICES.value]),
-            shifted(b.hartley_roots, entry[Entry.ROOTS.value]),
+            shifted(s.roots, entry[Entry.ROOTS.value]),
         )
         _separate(work, length, order)
         for column in range(0, COLUMNS, TILE):
@@ -151,10 +161,10 @@ def _one_pass(b: Batch, entry: Pointer, source: Pointer, target: Pointer, weight
                 )
 
 
-def convolve(b: Batch, field: Pointer, out: Pointer, h: float, t: float) -> int:
-    source, target, spare = field, b.hartley_even, b.hartley_odd
-    for turn in range(2 * b.axes):
-        entry = shifted(b.hartley_tables, turn * (Entry.ROOTS.value + 1))
-        _one_pass(b, entry, source, out if turn == 2 * b.axes - 1 else target, turn == b.axes)
+def convolve(s: Hartley, field: Pointer, out: Pointer, h: float, t: float) -> int:
+    source, target, spare = field, s.even, s.odd
+    for turn in range(2 * s.axes):
+        entry = shifted(s.tables, turn * (Entry.ROOTS.value + 1))
+        _one_pass(s, entry, source, out if turn == 2 * s.axes - 1 else target, turn == s.axes)
         source, target, spare = target, spare, target
     return 0

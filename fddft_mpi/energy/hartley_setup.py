@@ -1,15 +1,16 @@
 """The tables of `energy.hartley`: where each pass finds its columns, and where it puts them."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from fddft_mpi.domain.geometry import Batch
 from fddft_mpi.domain.layout import Layout
 from fddft_mpi.energy import hartley
-from fddft_mpi.energy.hartley import COLUMNS, Entry
+from fddft_mpi.energy.hartley import COLUMNS, Entry, Hartley
 from fddft_mpi.energy.pair_kernel import PairKernel
 from fddft_mpi.simd.memory import TILE, aligned_zeros
+from fddft_mpi.simd.structs import BoundPass
 from fddft_mpi.simd.vectors import WIDTH
 
 
@@ -37,56 +38,58 @@ def _rows_of(shape: tuple[int, ...]) -> np.ndarray:
     return pitch * np.arange(math.prod(shape[:-1])).reshape(shape[:-1])
 
 
-def describe_hartley(batch: Batch, kernel: PairKernel, layout: Layout) -> None:
+def _spectrum(kernel: PairKernel, rows: np.ndarray) -> np.ndarray:
+    """K̂ as the forward passes leave their modes, over the gain of all the passes."""
+    length = kernel.transform_shape[-1]
+    whole = np.take(kernel.spectrum, np.abs(np.fft.fftfreq(length, 1 / length)).round().astype(int), -1)
+    spectrum = aligned_zeros(int(rows.max()) + length + COLUMNS)
+    spectrum[rows[..., None] + np.arange(length)] = whole / (4**whole.ndim * whole.size)
+    return spectrum
+
+
+def _lists(
+    shape: tuple[int, ...], length: int, source_rows: np.ndarray, target_rows: np.ndarray
+) -> dict[Entry, Any]:
+    along = np.arange(0, shape[-1], WIDTH)
+    starts = np.add.outer(source_rows[0] - source_rows.flat[0], along).ravel()
+    blocks = np.stack([starts, np.resize(shape[-1] - along, len(starts))], axis=1)
+    targets = np.pad(target_rows, [(0, 0)] * (len(shape) - 2) + [(0, -shape[-1] % WIDTH)], constant_values=-1)
+    firsts = source_rows.reshape(shape[0], -1)[:, 0]
+    return {
+        Entry.RADICES: [*radices(length), 1],
+        Entry.ORDER: np.pad(_order(length), (0, TILE)),
+        Entry.SOURCE_ROWS: np.pad(firsts, (0, length - shape[0]), constant_values=-1),
+        Entry.SOURCE_BLOCKS: np.pad(blocks, [(0, 1), (0, 0)]),
+        Entry.TARGET_ROWS: np.pad(targets.ravel(), (0, WIDTH), constant_values=-1),
+    }
+
+
+def hartley_pass(kernel: PairKernel, layout: Layout) -> BoundPass:
     """For two or three axes. Beyond the cells of an axis that is not periodic there are zeros, never stored."""
     axes, cells, lengths = layout.grid.axes, layout.grid.shape, kernel.transform_shape
-    in_field = layout.index[layout.interior][..., 0]
+    s, in_field = Hartley(axes=axes), layout.index[layout.interior][..., 0]
     tables: list[np.ndarray] = [np.zeros((2 * axes, len(Entry)), int)]
     roots: list[np.ndarray] = []
     shape, source_rows, largest = cells, in_field, 0
-
-    def listed(values: object) -> int:
-        tables.append(np.ravel(np.asarray(values)))
-        return sum(table.size for table in tables[:-1])
-
     for turn, entry in enumerate(tables[0]):
-        length, is_last = lengths[turn % axes], turn == 2 * axes - 1
+        length = lengths[turn % axes]
         kept = length if turn < axes else cells[turn % axes]
         if turn == axes:
-            batch.kernel_weights = aligned_zeros(int(source_rows.max()) + shape[-1] + COLUMNS)
-            spectrum = np.take(
-                kernel.spectrum, np.abs(np.fft.fftfreq(shape[-1], 1 / shape[-1])).round().astype(int), -1
-            )
-            batch.kernel_weights[source_rows[..., None] + np.arange(shape[-1])] = spectrum / (
-                4**axes * spectrum.size
-            )
-        target_rows = in_field if is_last else _rows_of((*shape[1:], kept))
-        along = np.arange(0, shape[-1], WIDTH)
-        starts = np.add.outer(source_rows[0] - source_rows.flat[0], along).ravel()
-        blocks = np.stack([starts, np.resize(shape[-1] - along, len(starts))], axis=1)
-        targets = np.pad(target_rows, [(0, 0)] * (axes - 2) + [(0, -shape[-1] % WIDTH)], constant_values=-1)
-        entry[[Entry.LENGTH, Entry.BLOCKS, Entry.KEPT, Entry.ROOTS]] = (
-            length,
-            len(starts),
-            kept,
-            2 * sum(map(len, roots)),
-        )
-        entry[Entry.RADICES] = listed([*radices(length), 1])
-        entry[Entry.ORDER] = listed(np.pad(_order(length), (0, TILE)))
-        firsts = source_rows.reshape(shape[0], -1)[:, 0]
-        entry[Entry.SOURCE_ROWS] = listed(np.pad(firsts, (0, length - shape[0]), constant_values=-1))
-        entry[Entry.SOURCE_BLOCKS] = listed(np.pad(blocks, [(0, 1), (0, 0)]))
-        entry[Entry.TARGET_ROWS] = listed(np.pad(targets.ravel(), (0, WIDTH), constant_values=-1))
+            s.spectrum = _spectrum(kernel, source_rows)
+        target_rows = in_field if turn == 2 * axes - 1 else _rows_of((*shape[1:], kept))
+        lists = _lists(shape, length, source_rows, target_rows)
+        entry[Entry.LENGTH], entry[Entry.KEPT], entry[Entry.ROOTS] = length, kept, 2 * sum(map(len, roots))
+        entry[Entry.BLOCKS] = len(lists[Entry.SOURCE_BLOCKS]) - 1
+        for name, values in lists.items():
+            entry[name] = sum(table.size for table in tables)
+            tables.append(np.ravel(values))
         roots.append(np.exp(-2j * np.pi * np.arange(length) / length))
         largest = max(largest, int(target_rows.max()) + kept + COLUMNS)
         shape, source_rows = (*shape[1:], kept), target_rows
-    batch.hartley_tables = np.concatenate([table.ravel() for table in tables])
-    batch.hartley_roots, batch.hartley_work = (
-        np.concatenate(roots).view(float),
+    s.tables, s.roots = np.concatenate([table.ravel() for table in tables]), np.concatenate(roots).view(float)
+    s.work, s.even, s.odd = (
         aligned_zeros(2 * max(lengths) * COLUMNS),
-    )
-    batch.hartley_even, batch.hartley_odd, batch.convolve = (
         aligned_zeros(largest),
         aligned_zeros(largest),
-        hartley.convolve,
     )
+    return BoundPass(hartley.convolve, s)

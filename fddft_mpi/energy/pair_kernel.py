@@ -7,10 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddft_mpi.case.schema import FluidSection
-from fddft_mpi.domain.grid import Grid
-from fddft_mpi.energy.fluids import RadialFunction
-from fddft_mpi.energy.quadrature import integrate_boxes
+from fddft_mpi.domain.grid import Grid, Waves
+from fddft_mpi.energy.quadrature import RadialFunction, integrate_boxes
 from fddft_mpi.errors import InputError
 
 _SPHERE_AREA = {1: 2.0, 2: 2 * np.pi, 3: 4 * np.pi}
@@ -53,10 +51,13 @@ class PairKernel:
         """K̂(k) on `transform_shape`."""
         return np.ascontiguousarray(np.fft.rfftn(self.wrapped).real)
 
-    def at_phases(self, phases: list[np.ndarray]) -> np.ndarray:
-        """K̂ at these kΔx along each axis."""
+    @functools.lru_cache(maxsize=2)  # noqa: B019
+    def acting_on(self, waves: Waves) -> np.ndarray:
+        """K̂ for each of them."""
+        if waves.are_modes:
+            return self.spectrum
         values = self.weights
-        for offsets, phase in zip(self.offsets(), phases, strict=True):
+        for offsets, phase in zip(self.offsets(), waves.phases, strict=True):
             values = np.einsum("i...,ij->...j", values, np.cos(np.outer(offsets, phase)))
         return values
 
@@ -145,10 +146,12 @@ def _fold(weights: np.ndarray, axis: int, cells: int, periodic: bool) -> np.ndar
     return np.moveaxis(folded, 0, axis)
 
 
-def discretise(kernel: RadialFunction, section: FluidSection, grid: Grid, walled: bool) -> PairKernel:
+def discretise(
+    kernel: RadialFunction, sampling: str, cutoff: float | None, grid: Grid, walled: bool
+) -> PairKernel:
     """Integrated over cells, K keeps its total, so the bulk phase diagram does not depend on the spacing."""
-    if section.cutoff is not None:
-        kernel = functools.partial(_cut_off, kernel, section.cutoff)
+    if cutoff is not None:
+        kernel = functools.partial(_cut_off, kernel, cutoff)
     total, scale, radius = _radial_survey(kernel, grid)
     if total is None and not walled:
         raise InputError(
@@ -157,13 +160,13 @@ def discretise(kernel: RadialFunction, section: FluidSection, grid: Grid, walled
         )
     tail = 0 if total is None else _TAIL_CELLS[grid.axes]
     reach = [int(min(radius / dx + 1, max(n, tail))) for n, dx in zip(grid.shape, grid.spacing, strict=True)]
-    orthant = _orthant(kernel, grid, reach, section.kernel_sampling, scale)
+    orthant = _orthant(kernel, grid, reach, sampling, scale)
     if not np.isfinite(orthant).all():
         raise InputError(
             'fluid.kernel is not finite on the grid. Soften it, or use kernel_sampling = "cell".'
         )
     unfolded = np.pad(orthant, [(cells, 0) for cells in reach], "reflect")
-    if total is not None and section.kernel_sampling == "cell" and scale > 0:
+    if total is not None and sampling == "cell" and scale > 0:
         shortfall = total - unfolded.sum()
         if abs(shortfall) <= 0.01 * scale:
             unfolded += shortfall * np.abs(unfolded) / np.abs(unfolded).sum()

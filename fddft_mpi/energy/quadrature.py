@@ -2,11 +2,11 @@
 
 import functools
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
-from fddft_mpi.energy.fluids import RadialFunction
-
+RadialFunction = Callable[[np.ndarray], np.ndarray]
 _GAUSS = (0.5 + np.sqrt(0.15) * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18)
 # Simpson's rule looks at the corners, so it sees a jump that Gauss's points miss.
 _SIMPSON = (np.array([0, 0.5, 1]), np.array([1, 4, 1]) / 6)

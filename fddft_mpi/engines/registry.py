@@ -1,13 +1,14 @@
 """The engines, and the plan of a case for the one that applies."""
 
-from fddft_mpi.case.fields import FieldFunction
 from fddft_mpi.case.schema import Settings
-from fddft_mpi.energy.model import Model, build_model
+from fddft_mpi.domain.fields import FieldFunction
+from fddft_mpi.energy.model import Model
 from fddft_mpi.engines.fields.declaration import Fields
 from fddft_mpi.engines.hopping.declaration import IdealHopping, InteractingHopping
 from fddft_mpi.engines.particles.declaration import Particles
 from fddft_mpi.errors import InputError
 from fddft_mpi.planning.engine import Engine
+from fddft_mpi.planning.models import build_model
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.schedule import require_few_samples
 from fddft_mpi.version import FORMAT_VERSION

@@ -7,7 +7,8 @@ import numpy as np
 
 from fddft_mpi.case.case import Case
 from fddft_mpi.case.loading import load_case
-from fddft_mpi.energy.model import Model, build_model
+from fddft_mpi.energy.model import Model
+from fddft_mpi.planning.models import build_model
 from fddft_mpi.theory.nucleus import Nucleus, critical_nucleus
 
 SUPERSATURATIONS = (1.4, 1.8, 2.2)

@@ -5,9 +5,10 @@ import functools
 import numpy as np
 
 from fddft_mpi.case import fields
+from fddft_mpi.domain.box import lower, upper, with_ghosts
 from fddft_mpi.energy.model import Model
 from fddft_mpi.expressions.intervals import bounds
-from fddft_mpi.transport.faces import lower, open_faces, upper, with_ghosts
+from fddft_mpi.transport.faces import open_faces
 
 _PROBES = 48  # cells
 _BLOCKS, _OUTLIERS = 8, 2  # of the run; and the steps in each that are left to the search for events
@@ -98,7 +99,9 @@ class Drive:
                 change -= np.average(change, weights=weights)
                 gradients = 0.0
                 for axis, dx in enumerate(model.grid.spacing):
-                    padded, near = (with_ghosts(model, one, axis, (0.0, 0.0)) for one in (change, weights))
+                    padded, near = (
+                        with_ghosts(model.grid, one, axis, (0.0, 0.0)) for one in (change, weights)
+                    )
                     slope = (upper(padded, axis) - lower(padded, axis)) / dx * open_faces(model, axis)
                     gradients += (slope**2 * np.maximum(upper(near, axis), lower(near, axis))).sum()
                 if (size := (change**2 * weights).sum()) > (_UNFELT * model.temperature) ** 2:

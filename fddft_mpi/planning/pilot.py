@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from fddft_mpi.domain.box import lower, upper, with_ghosts
 from fddft_mpi.energy.model import Model
 from fddft_mpi.planning.stability import Stiffness, height_of, thin_share
 from fddft_mpi.transport import faces
-from fddft_mpi.transport.faces import lower, upper, with_ghosts
 
 _CELL_EVALUATIONS = 3e6  # that a trial may take
 _CHANGE = 0.05  # of the highest density, in one long step
@@ -46,7 +46,7 @@ class MeanField:
             self._faces = faces.faces_of(model, self._external, self._fastest_exit)
             self._fixed = [] if model.interacts else self._rates(self._external)
         rates = self._fixed or self._rates(self._external + model.excess_potential(density))
-        padded = [with_ghosts(model, density, axis, both) for axis, both in enumerate(self._reservoirs)]
+        padded = [with_ghosts(model.grid, density, axis, both) for axis, both in enumerate(self._reservoirs)]
         return [
             up * lower(padded[axis], axis) - down * upper(padded[axis], axis)
             for axis, (up, down) in enumerate(rates)
@@ -68,7 +68,7 @@ class MeanField:
             return predicted
         late = self.fluxes(predicted, t + h / 2)
         for axis in range(len(late) if first_order.any() else 0):
-            marked = with_ghosts(self._model, first_order, axis, (False, False))
+            marked = with_ghosts(self._model.grid, first_order, axis, (False, False))
             late[axis] = np.where(lower(marked, axis) | upper(marked, axis), early[axis], late[axis])
         return 0.5 * (density + predicted + h * self.gain(late))
 
@@ -140,7 +140,7 @@ def follow(model: Model, stiffness: Stiffness, end: float) -> dict[float, np.nda
         state, budget = field.long_step(density, t, h, stages), budget - stages - 1
         change = np.abs(state - density).max() / peak
         if not (
-            change < 2 * _CHANGE and state.min() > -0.2 * _CHANGE * peak and state.max() < model.fluid.ceiling
+            change < 2 * _CHANGE and state.min() > -0.2 * _CHANGE * peak and state.max() < model.bulk.ceiling
         ):
             h /= 3
             continue

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -49,6 +50,10 @@ class Plan:
         late = choice.states[-1][stiffness.reachable].min() * model.grid.cell_volume
         errors = choice.errors(time.step, time.sample_every)
         return replace(plan, outlook=Outlook(errors, choice.densities[-1], late, choice.at_rest))
+
+    def propagator(self) -> Any:
+        """What moves its trajectories. This loads the compiled code."""
+        return self.engine.propagator(self)
 
     @property
     def source(self) -> str:

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fddft_mpi.case.schema import SchemeSection
+from fddft_mpi.domain.box import lower, upper, with_ghosts
+from fddft_mpi.domain.grid import Waves
 from fddft_mpi.energy.model import Model
 from fddft_mpi.transport import faces
 
@@ -92,7 +94,7 @@ class Stiffness:
         phases = [_phases(model, axis) for axis in range(grid.axes)]
         along = [(2 / dx * np.sin(phase / 2)) ** 2 for phase, dx in zip(phases, grid.spacing, strict=True)]
         self._laplacian = functools.reduce(np.add.outer, along)
-        self._spectrum = model.kernel.at_phases(phases) if model.kernel else 0.0
+        self._waves = Waves(phases)
         self._free_rate = sum(2 / dx**2 for dx, modes in zip(grid.spacing, along, strict=True) if modes.any())
         # A closed or odd axis has modes up to the shortest wave, which its own may fall short of.
         self._stretch = 2 * self._free_rate / max(self._laplacian.max(), 1e-300)
@@ -101,7 +103,7 @@ class Stiffness:
             (one.upward / dx**2, one.downward / dx**2) for one, dx in zip(bare, grid.spacing, strict=True)
         ]
         self._flat_exit = model.temperature * float(faces.exit_rates(flat).max())
-        pairs = model.pair_potential(model.initial)
+        pairs = model.nonlocal_potential(model.initial)
         self.reachable = np.zeros(grid.shape, bool)  # at any time
         rates = [self._drift_rates(potential, pairs) for potential in model.potential.snapshots(end)]
         self._fastest_drift, self._typical_drift, self._speed_squared, escape = np.max(rates, axis=0)
@@ -131,13 +133,11 @@ class Stiffness:
         for axis, dx in enumerate(model.grid.spacing):
             weights = faces.bare_faces(model, axis).upward
             climb = faces.rises(model, all_faces[axis], potential, axis, (0.0, 0.0)) * model.temperature
-            padded = faces.with_ghosts(model, pairs, axis, (np.nan, np.nan))
-            climb = (climb + np.nan_to_num(faces.upper(padded, axis) - faces.lower(padded, axis))) * (
-                weights > 0
-            )
-            padded = faces.with_ghosts(model, reached, axis, (True, True))
-            both_reached = faces.upper(padded, axis) & faces.lower(padded, axis)
-            for side, outward in ((faces.lower, -1), (faces.upper, 1)):
+            padded = with_ghosts(model.grid, pairs, axis, (np.nan, np.nan))
+            climb = (climb + np.nan_to_num(upper(padded, axis) - lower(padded, axis))) * (weights > 0)
+            padded = with_ghosts(model.grid, reached, axis, (True, True))
+            both_reached = upper(padded, axis) & lower(padded, axis)
+            for side, outward in ((lower, -1), (upper, 1)):
                 rise, weight, mutual = (
                     outward * side(climb, axis),
                     side(weights, axis),
@@ -165,7 +165,7 @@ class Stiffness:
         return max(steps_in_unit_time, self.leaving_rate) * (1 + 1e-9) if self.slows else math.inf
 
     def _diffusivities(self, density: float) -> np.ndarray:
-        values = self._model.bulk.diffusivity(max(density, self._model.floor), self._spectrum)
+        values = self._model.bulk.diffusivity(max(density, self._model.floor), self._waves)
         return np.broadcast_to(np.nan_to_num(values), self._laplacian.shape)
 
     def fastest_rate(self, density: float) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fddft_mpi.case.schema import AXES
+from fddft_mpi.keys import AXES
 from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish
 from fddft_mpi.plots.run import Run, thinned
 from fddft_mpi.plots.style import THEORY, panels

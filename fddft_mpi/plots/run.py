@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fddft_mpi.case.schema import AXES
-from fddft_mpi.domain.grid import Grid
+from fddft_mpi.case.case import grid_of
 from fddft_mpi.engines.registry import usual_engine
+from fddft_mpi.keys import AXES
 from fddft_mpi.plots.style import COLOURS, MARKERS, literal
 from fddft_mpi.storage.destination import settings_of
 from fddft_mpi.storage.results import Results
@@ -34,7 +34,7 @@ class Run:
         self.results, self.label, self.settings = results, literal(name), settings_of(results)
         self.colour = COLOURS[number % len(COLOURS)]
         self.marker = MARKERS[(number + number // len(COLOURS)) % len(MARKERS)]
-        self.grid = Grid.of(self.settings)
+        self.grid = grid_of(self.settings)
         self.wide_axes = [axis for axis, cells in enumerate(self.grid.shape) if cells > 1]
         self.counts = np.trim_zeros(results["sample_count"], "b")
         self.times = results["time"][: len(self.counts)]  # those that the run has reached

@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from fddft_mpi.domain.geometry import Batch
-from fddft_mpi.random.streams import Place, Purpose, uniform_pair
+from fddft_mpi.random.streams import Place, Purpose, Stream, uniform_pair
 from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.maths import exp, polynomial, positive_log
 from fddft_mpi.simd.vectors import Vector, bit_set, fma, lanes_of, minimum, splat, sqrt, view, where
@@ -106,10 +105,10 @@ def propose(mode: Vector, hat: Hat, u: Vector) -> tuple[Vector, Vector]:
 
 
 @routine
-def large_binomial(b: Batch, place: Place, draw: int, node: int, n: Vector, p: Vector, lanes: int) -> Vector:
+def large_binomial(s: Stream, place: Place, draw: int, node: int, n: Vector, p: Vector, lanes: int) -> Vector:
     (mode, hat), drawn = binomial_hat(n, p), splat(0.0)
     while lanes:
-        u, v = uniform_pair(b, place, 4 * Purpose.HOP_ATTEMPT.value + draw, node)
+        u, v = uniform_pair(s, place, 4 * Purpose.HOP_ATTEMPT.value + draw, node)
         k, height = propose(mode, hat, u)
         fits = (k >= 0.0) & (k <= n) & (positive_log(v * height) <= binomial_log_ratio(n, p, mode, k))
         drawn, lanes, node = where(lanes_of(lanes), k, drawn), lanes & ~bit_set(fits), node + 1
@@ -117,10 +116,10 @@ def large_binomial(b: Batch, place: Place, draw: int, node: int, n: Vector, p: V
 
 
 @routine
-def _large_poisson(b: Batch, place: Place, draw: int, node: int, mean: Vector, lanes: int) -> Vector:
+def _large_poisson(s: Stream, place: Place, draw: int, node: int, mean: Vector, lanes: int) -> Vector:
     (mode, hat), drawn = poisson_hat(mean), splat(0.0)
     while lanes:
-        u, v = uniform_pair(b, place, 4 * Purpose.HOP_ATTEMPT.value + draw, node)
+        u, v = uniform_pair(s, place, 4 * Purpose.HOP_ATTEMPT.value + draw, node)
         k, height = propose(mode, hat, u)
         fits = (k >= 0.0) & (positive_log(v * height) <= poisson_log_ratio(mean, k))
         drawn, lanes, node = where(lanes_of(lanes), k, drawn), lanes & ~bit_set(fits), node + 1
@@ -129,7 +128,7 @@ def _large_poisson(b: Batch, place: Place, draw: int, node: int, mean: Vector, l
 
 @inline
 def binomial(
-    b: Batch, place: Place, draw: int, node: int, u: Vector, n: Vector, chance: Vector, log_of_rest: Vector
+    s: Stream, place: Place, draw: int, node: int, u: Vector, n: Vector, chance: Vector, log_of_rest: Vector
 ) -> Vector:
     """Of `n` trials, at a chance from `chance_of`. A small mean takes `u`, and a large one draws at the address."""
     p, drawn = abs(chance), splat(0.0)
@@ -139,16 +138,16 @@ def binomial(
         odds = p / (1.0 - p)
         drawn = minimum(_invert(u, small, n * log_of_rest, n * odds, odds), n)
     if bit_set(large):
-        drawn = where(large, large_binomial(b, place, draw, node, n, p, bit_set(large)), drawn)
+        drawn = where(large, large_binomial(s, place, draw, node, n, p, bit_set(large)), drawn)
     return where(view(chance, np.int64) < 0, n - drawn, drawn)
 
 
 @inline
-def poisson(b: Batch, place: Place, draw: int, node: int, u: Vector, mean: Vector) -> Vector:
+def poisson(s: Stream, place: Place, draw: int, node: int, u: Vector, mean: Vector) -> Vector:
     large, drawn = mean >= LARGE_MEAN, splat(0.0)
     small = ~large & (u > 1.0 - mean)
     if bit_set(small):
         drawn = _invert(u, small, -mean, mean, splat(0.0))
     if bit_set(large):
-        drawn = where(large, _large_poisson(b, place, draw, node, mean, bit_set(large)), drawn)
+        drawn = where(large, _large_poisson(s, place, draw, node, mean, bit_set(large)), drawn)
     return drawn

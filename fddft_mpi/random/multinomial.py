@@ -6,12 +6,12 @@ however small it is, down to the 2⁻³² of a uniform number. Counts stay in do
 
 import numpy as np
 
-from fddft_mpi.domain.geometry import Batch
 from fddft_mpi.random.counts import LARGE_MEAN, large_binomial, nearest_whole
-from fddft_mpi.random.streams import Place, Purpose, quick_words
+from fddft_mpi.random.streams import Place, Purpose, Stream, quick_words
 from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.maths import polynomial, single_exp
-from fddft_mpi.simd.memory import Pointer, load, shifted, store
+from fddft_mpi.simd.memory import Pointer, aligned_zeros, load, shifted, store
+from fddft_mpi.simd.structs import Doubles, Singles, Struct, Unsigned
 from fddft_mpi.simd.vectors import WIDTH, Vector, bit_set, cast, fma, maximum, minimum, splat, view, where
 
 QUEUE = 16 * WIDTH  # cells. A row of its arrays has room for two more vectors
@@ -24,30 +24,39 @@ _ATANH = tuple(-2 / n for n in range(13, 0, -2))
 _USUAL_DRAWS = 3  # so many are counted without asking whether any lane needs them
 
 
-@inline
-def _place(b: Batch, j: int) -> Place:
-    return load(b.thin.places, j), load(b.thin.places, ROW + j)
+class Queue(Struct):
+    stream: Stream
+    axes: int
+    tolerance: float  # a count this near a whole number is that number
+    singles: Singles  # rows
+    doubles: Doubles
+    places: Unsigned
 
 
 @inline
-def _draw_uniforms(b: Batch, filled: int, node: int) -> None:
+def _place(s: Queue, j: int) -> Place:
+    return load(s.places, j), load(s.places, ROW + j)
+
+
+@inline
+def _draw_uniforms(s: Queue, filled: int, node: int) -> None:
     """One for each direction, and one for the fraction."""
-    for call in range(b.axes // 2 + 1):
-        uniforms = shifted(b.thin.singles, (_UNIFORMS + 4 * call) * ROW)
+    for call in range(s.axes // 2 + 1):
+        uniforms = shifted(s.singles, (_UNIFORMS + 4 * call) * ROW)
         for j in range(0, filled, WIDTH):
-            words = quick_words(b, _place(b, j), 4 * Purpose.THIN_HOP.value + call, node)
+            words = quick_words(s.stream, _place(s, j), 4 * Purpose.THIN_HOP.value + call, node)
             for k in range(4):
                 whole = cast(view(words[k] >> 1, np.int32), np.float32)
                 store(uniforms, k * ROW + j, fma(whole, 2.0**-31, 2.0**-32))
 
 
 @inline
-def _split_counts(b: Batch, singles: Pointer, doubles: Pointer, filled: int) -> int:
+def _split_counts(s: Queue, singles: Pointer, doubles: Pointer, filled: int) -> int:
     """Into whole particles and a fraction. Gives whether any cell needs `_send_fractions`."""
-    tolerance, has_fractions = b.thin.tolerance, 0
+    tolerance, has_fractions = s.tolerance, 0
     for j in range(0, filled, WIDTH):
         total, count = load(singles, CHANCES * ROW + j), load(doubles, COUNT * ROW + j)
-        for direction in range(1, 2 * b.axes):
+        for direction in range(1, 2 * s.axes):
             total += load(singles, (CHANCES + direction) * ROW + j)
         # Chances that add up to more than 1 are scaled down alike: the particle leaves, a little late.
         store(singles, _TOTAL * ROW + j, maximum(total, 1.0))
@@ -73,9 +82,9 @@ def _prepare_inversion(singles: Pointer, doubles: Pointer, direction: int, fille
         store(singles, _SHARE * ROW + j, share)
         lesser = minimum(share, 1.0 - share)
         scaled = lesser / ((1.0 - lesser) * (2.0 - lesser))
-        s = scaled * (1.0 - lesser)
+        ratio = scaled * (1.0 - lesser)
         store(singles, _ODDS * ROW + j, scaled * (2.0 - lesser))
-        store(singles, _TERM * ROW + j, s * polynomial(s * s, _ATANH))  # ln(1 − lesser)
+        store(singles, _TERM * ROW + j, ratio * polynomial(ratio * ratio, _ATANH))  # ln(1 − lesser)
     for j in range(0, filled, WIDTH):
         n = cast(load(doubles, COUNT * ROW + j), np.float32)
         none, less_one = single_exp(n * load(singles, _TERM * ROW + j))
@@ -107,8 +116,8 @@ def _invert(singles: Pointer, j: int, n: Vector, mean: Vector, u: Vector) -> Vec
 
 
 @inline
-def _send_whole_particles(b: Batch, direction: int, filled: int, node: int) -> None:
-    singles, doubles = b.thin.singles, b.thin.doubles
+def _send_whole_particles(s: Queue, direction: int, filled: int, node: int) -> None:
+    singles, doubles = s.singles, s.doubles
     _prepare_inversion(singles, doubles, direction, filled)
     for j in range(0, filled, WIDTH):
         count, share = load(doubles, COUNT * ROW + j), load(singles, _SHARE * ROW + j)
@@ -117,7 +126,9 @@ def _send_whole_particles(b: Batch, direction: int, filled: int, node: int) -> N
         u = where(mean < LARGE_MEAN, load(singles, (_UNIFORMS + direction) * ROW + j), 2.0)
         sent, large = cast(_invert(singles, j, n, mean, u), np.float64), bit_set(mean >= LARGE_MEAN)
         if large:
-            drawn = large_binomial(b, _place(b, j), direction, node, count, cast(lesser, np.float64), large)
+            drawn = large_binomial(
+                s.stream, _place(s, j), direction, node, count, cast(lesser, np.float64), large
+            )
             sent = where(mean >= LARGE_MEAN, drawn, sent)
         if bit_set(share > 0.5):
             sent = where(share > 0.5, count - sent, sent)
@@ -126,15 +137,15 @@ def _send_whole_particles(b: Batch, direction: int, filled: int, node: int) -> N
 
 
 @inline
-def _send_fractions(b: Batch, filled: int) -> None:
+def _send_fractions(s: Queue, filled: int) -> None:
     """A fraction sends a whole particle, that much less often, if one is left. Else it hops as a lighter one."""
-    singles, doubles = b.thin.singles, b.thin.doubles
+    singles, doubles = s.singles, s.doubles
     for j in range(0, filled, WIDTH):
         fraction, is_left = load(doubles, _FRACTION * ROW + j), load(doubles, COUNT * ROW + j) > 0.0
-        fraction = where(fraction <= b.thin.tolerance, 0.0, fraction)
+        fraction = where(fraction <= s.tolerance, 0.0, fraction)
         often, size = cast(where(is_left, fraction, 1.0), np.float32), where(is_left, 1.0, fraction)
-        u = load(singles, (_UNIFORMS + 2 * b.axes) * ROW + j) * load(singles, _TOTAL * ROW + j)
-        for direction in range(2 * b.axes):
+        u = load(singles, (_UNIFORMS + 2 * s.axes) * ROW + j) * load(singles, _TOTAL * ROW + j)
+        for direction in range(2 * s.axes):
             later, row = (
                 u - often * load(singles, (CHANCES + direction) * ROW + j),
                 (SENT + direction) * ROW + j,
@@ -145,12 +156,20 @@ def _send_fractions(b: Batch, filled: int) -> None:
 
 
 @routine
-def draw_hops(b: Batch, filled: int, node: int) -> None:
+def draw_hops(s: Queue, filled: int, node: int) -> None:
     """From the rows COUNT and CHANCES to the rows SENT."""
-    store(b.thin.doubles, COUNT * ROW + filled, splat(0.0))
-    _draw_uniforms(b, filled, node)
-    has_fractions = _split_counts(b, b.thin.singles, b.thin.doubles, filled)
-    for direction in range(2 * b.axes):
-        _send_whole_particles(b, direction, filled, node)
+    store(s.doubles, COUNT * ROW + filled, splat(0.0))
+    _draw_uniforms(s, filled, node)
+    has_fractions = _split_counts(s, s.singles, s.doubles, filled)
+    for direction in range(2 * s.axes):
+        _send_whole_particles(s, direction, filled, node)
     if has_fractions:
-        _send_fractions(b, filled)
+        _send_fractions(s, filled)
+
+
+def build_queue(stream: Stream, tolerance: float) -> Queue:
+    s = Queue(
+        stream=stream, axes=stream.grid.axes, tolerance=tolerance, places=aligned_zeros(2 * ROW, np.uint32)
+    )
+    s.singles, s.doubles = aligned_zeros(SINGLE_ROWS * ROW, np.float32), aligned_zeros(DOUBLE_ROWS * ROW)
+    return s

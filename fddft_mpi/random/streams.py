@@ -12,11 +12,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fddft_mpi.domain.geometry import Batch
+from fddft_mpi.domain.geometry import Geometry
 from fddft_mpi.domain.ghosts import copy_links
+from fddft_mpi.domain.layout import Layout
 from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.maths import polynomial, polynomial_of_both
-from fddft_mpi.simd.memory import Pointer, load, shifted, store
+from fddft_mpi.simd.memory import Pointer, aligned_zeros, load, shifted, store
+from fddft_mpi.simd.structs import Generator, Integers, Singles, Struct
 from fddft_mpi.simd.vectors import (
     WIDTH,
     Vector,
@@ -51,6 +53,23 @@ class Purpose(enum.IntEnum):
     CROSSING = 8
     THIN_HOP = 9
     AUXILIARY = 256  # and upwards: the Lévy-area terms of Milstein, the signs of rk2
+
+
+class Stream(Struct):
+    """The addresses of a batch's draws, and the normals of its faces."""
+
+    grid: Geometry
+    fill_normals: Generator
+    seed: int
+    trajectories: Integers  # [16]
+    step: Integers  # [1]: the number of the step under way
+    lane_steps: Integers  # [16]: the same for free lanes, and their nodes
+    lane_nodes: Integers
+    draws: Singles  # [1 + auxiliary_draws] face fields
+    auxiliary_draws: int
+    first_draw: Integers  # [axis]
+    draw_stop: int
+    draw_links: Integers  # (draw, periodic source) pairs, then −1
 
 
 _ROTATIONS = ((10, 26, 11, 21, 13, 27, 23, 5), (6, 20, 17, 11, 25, 10, 18, 20))
@@ -138,19 +157,19 @@ def box_muller(values: Pointer, start: int, stop: int) -> None:
 
 
 def fill_normals(
-    b: Batch, out: Pointer, count: int, step: int, axis: int, first_slot: int, purpose: int, node: int
+    s: Stream, out: Pointer, count: int, step: int, axis: int, first_slot: int, purpose: int, node: int
 ) -> int:
     """Write `count` draws, rounded up to 64, as [slot][lane]. `first_slot` is a multiple of four."""
-    groups_at_once = WIDTH if b.lanes == 1 else 1
+    groups_at_once = WIDTH if s.grid.lanes == 1 else 1
     group = cast((lane_numbers() & (groups_at_once - 1)) + (first_slot >> 2), np.uint32)
-    trajectory = cast(load(b.trajectories, 0), np.uint32)
+    trajectory = cast(load(s.trajectories, 0), np.uint32)
     steps, uses, nodes = splat(step), splat(4 * purpose + axis), splat(node)
     if step == EACH_LANES_OWN:
-        steps, own = load(b.lane_steps, 0), load(b.lane_nodes, 0)
+        steps, own = load(s.lane_steps, 0), load(s.lane_nodes, 0)
         uses = where(own == ROOT_NODE, splat(4 * Purpose.INCREMENT.value), 4 * Purpose.BRIDGE.value) + axis
         nodes = maximum(own >> 1, ROOT_NODE)
     low, high = cast(steps, np.uint32), cast(steps >> 32, np.uint32)
-    seed_low, seed_high = cast(splat(b.seed), np.uint32), cast(splat(b.seed >> 32), np.uint32)
+    seed_low, seed_high = cast(splat(s.seed), np.uint32), cast(splat(s.seed >> 32), np.uint32)
     use, branch = cast(uses, np.uint32), cast(nodes, np.uint32)
     for start in range(0, count, _CHUNK):
         stop = min(start + _CHUNK, count + -count % DRAWS_AT_ONCE)
@@ -160,7 +179,7 @@ def fill_normals(
                 store(out, i + k * WIDTH, view(words[k], np.float32))
             group += groups_at_once
         box_muller(out, start, stop)
-        for i in range(start, stop if b.lanes == 1 else start, DRAWS_AT_ONCE):
+        for i in range(start, stop if s.grid.lanes == 1 else start, DRAWS_AT_ONCE):
             even = interleave(load(out, i), load(out, i + 2 * WIDTH))
             odd = interleave(load(out, i + WIDTH), load(out, i + 3 * WIDTH))
             in_order = interleave(even[0], odd[0]) + interleave(even[1], odd[1])
@@ -176,10 +195,11 @@ def _uniform(high: Vector, low: Vector) -> Vector:
 
 
 @inline
-def place_of(b: Batch, i: int) -> Place:
+def place_of(s: Stream, i: int) -> Place:
     """Of elements i to i + 15 of a field."""
-    slots = lane_numbers() + (i - b.first) if b.lanes == 1 else splat((i - b.first) >> 4)
-    return cast(slots, np.uint32), cast(load(b.trajectories, 0), np.uint32)
+    grid = s.grid
+    slots = lane_numbers() + (i - grid.first) if grid.lanes == 1 else splat((i - grid.first) >> 4)
+    return cast(slots, np.uint32), cast(load(s.trajectories, 0), np.uint32)
 
 
 @inline
@@ -188,9 +208,9 @@ def _word(number: int) -> Vector:
 
 
 @inline
-def uniform_pair(b: Batch, place: Place, use: int, node: int) -> tuple[Vector, Vector]:
+def uniform_pair(s: Stream, place: Place, use: int, node: int) -> tuple[Vector, Vector]:
     """Two numbers of 52 bits in (0, 1). Each slot has its own counter."""
-    step, seed = b.step[0], b.seed
+    step, seed = s.step[0], s.seed
     words = threefry(
         place[0],
         place[1],
@@ -205,24 +225,44 @@ def uniform_pair(b: Batch, place: Place, use: int, node: int) -> tuple[Vector, V
 
 
 @inline
-def quick_words(b: Batch, place: Place, use: int, node: int) -> Words:
+def quick_words(s: Stream, place: Place, use: int, node: int) -> Words:
     """The same counters, through 12 rounds."""
-    step, seed = b.step[0], b.seed
+    step, seed = s.step[0], s.seed
     return threefry_12(place[0], place[1], _word(step), _word(step >> 32), seed, seed >> 32, use, node)
 
 
 @routine
-def draw(b: Batch, out: Pointer, step: int, purpose: int, node: int) -> None:
+def draw(s: Stream, out: Pointer, step: int, purpose: int, node: int) -> None:
     """One face field of normals."""
-    for axis in range(b.axes):
-        start = b.first_draw[axis]
-        b.fill_normals(
-            b, shifted(out, axis * b.size + start), b.draw_stop - start, step, axis, 0, purpose, node
+    grid = s.grid
+    for axis in range(grid.axes):
+        start = s.first_draw[axis]
+        s.fill_normals(
+            s, shifted(out, axis * grid.size + start), s.draw_stop - start, step, axis, 0, purpose, node
         )
-    copy_links(b, out, b.draw_links)
+    copy_links(grid, out, s.draw_links)
 
 
 @inline
-def draw_auxiliaries(b: Batch, step: int, node: int) -> None:
-    for k in range(b.auxiliary_draws):
-        draw(b, shifted(b.draws, (k + 1) * b.axes * b.size), step, Purpose.AUXILIARY.value + k, node)
+def draw_auxiliaries(s: Stream, step: int, node: int) -> None:
+    for k in range(s.auxiliary_draws):
+        draw(
+            s, shifted(s.draws, (k + 1) * s.grid.axes * s.grid.size), step, Purpose.AUXILIARY.value + k, node
+        )
+
+
+def build_stream(layout: Layout, seed: int) -> Stream:
+    grid = layout.geometry
+    s = Stream(
+        grid=grid, seed=seed, step=[0], first_draw=grid.first_face, draw_stop=grid.stop, draw_links=[-1]
+    )
+    s.trajectories, s.lane_steps, s.lane_nodes = (aligned_zeros(WIDTH, np.int64) for _ in range(3))
+    if layout.deep:
+        s.first_draw = np.full(grid.axes, layout.index.flat[0] * grid.lanes)
+        s.draw_stop, s.draw_links = int(layout.index.flat[-1] + 1) * grid.lanes, grid.face_links
+    return s
+
+
+def add_normals(s: Stream, layout: Layout, auxiliary_draws: int) -> None:
+    s.fill_normals, s.auxiliary_draws = fill_normals, auxiliary_draws
+    s.draws = layout.face_field(1 + auxiliary_draws, np.float32)

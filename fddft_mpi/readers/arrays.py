@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fddft_mpi.case.schema import AXES
 from fddft_mpi.errors import InputError
+from fddft_mpi.keys import AXES
 
 Centres = Sequence[np.ndarray]
 _ROUNDING = 1e-3  # of a cell: how far printed coordinates may fall short of the grid

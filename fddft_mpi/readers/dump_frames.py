@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from fddft_mpi.case.schema import AXES
 from fddft_mpi.errors import InputError
+from fddft_mpi.keys import AXES
 from fddft_mpi.readers.dump_lines import Lines
 
 TYPE_COLUMNS = ("type", "typelabel", "element")

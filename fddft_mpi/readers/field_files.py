@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fddft_mpi.case.schema import AXES
 from fddft_mpi.errors import InputError, suggestion
+from fddft_mpi.keys import AXES
 from fddft_mpi.readers.arrays import Centres, as_field, interpolate
 from fddft_mpi.readers.layouts import read_text_field
 

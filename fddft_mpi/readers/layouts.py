@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fddft_mpi.case.schema import AXES
 from fddft_mpi.errors import InputError
+from fddft_mpi.keys import AXES
 from fddft_mpi.readers.arrays import Centres, interpolate, size
 from fddft_mpi.readers.tables import Table, read_tables
 

@@ -1,77 +1,62 @@
-"""C structs that Python fills and kernels read, declared as annotated classes.
+"""C structs that Python fills and kernels read, declared as annotated classes, and the passes bound to them.
 
-A kernel gets one pointer, however many arrays the struct holds, and counts no references.
+A *pass* is a function `(s, source, target, h, t)` that gives 0 for success. `s` is its own struct, which holds
+all that it may touch. Whoever calls it holds only a `Pass`, so each compiles once, however schemes combine them.
+This module does not load numba until a struct is used.
 """
 
 import ctypes
-from collections.abc import Callable
+import importlib
+import types
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar, TypeAlias, get_args
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import (
-    NativeValue,
-    infer_getattr,
-    lower_getattr_generic,
-    models,
-    register_model,
-    unbox,
-)
-
-from fddft_mpi.simd.compiling import callback
 
 Doubles: TypeAlias = Annotated[Any, "float64"]
 Singles: TypeAlias = Annotated[Any, "float32"]
 Integers: TypeAlias = Annotated[Any, "int64"]
 Unsigned: TypeAlias = Annotated[Any, "uint32"]
 Bytes: TypeAlias = Annotated[Any, "uint8"]
-# (struct, source, target, step, time) -> 0 for success. Compiled, or a Python function in a `PythonPass`.
-Pass: TypeAlias = Annotated[Any, "pass"]
+Pass: TypeAlias = Annotated[Any, "pass"]  # a `BoundPass` for `run`, or 0 for none
+Passes: TypeAlias = Annotated[Any, "passes"]
 # (struct, target, count, step, axis, first slot, purpose, node) -> 0.
 Generator: TypeAlias = Annotated[Any, "generator"]
-
-PythonPass = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3, ctypes.c_double, ctypes.c_double)
-
-_CLASSES: dict[str, type["Struct"]] = {}
+_Machine = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3, ctypes.c_double, ctypes.c_double)
+CLASSES: dict[str, type["Struct"]] = {}
 
 
-class StructType(types.Type):
-    def signature(self, annotation: Any) -> Any:
-        if annotation == Generator:
-            return types.int64(self, types.CPointer(types.float32), *[types.int64] * 6)
-        doubles = types.CPointer(types.float64)
-        return types.int64(self, doubles, doubles, types.float64, types.float64)
-
-    def field(self, name: str) -> Any:
-        annotation = _CLASSES[self.name].__annotations__[name]
-        if annotation in (int, float):
-            return types.int64 if annotation is int else types.float64
-        if isinstance(annotation, type):
-            return annotation._numba_type_  # type: ignore[attr-defined]
-        if annotation in (Pass, Generator):
-            return types.ExternalFunctionPointer(self.signature(annotation), get_pointer=id)
-        return types.CPointer(getattr(types, get_args(annotation)[1]))
+class _LazyModule(types.ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(importlib.import_module(self.__name__), name)
 
 
-register_model(StructType)(models.OpaqueModel)
+def lazy_module(name: str) -> Any:
+    """For a file that holds a kernel beside keys, which must be checked before numba has taken its time to load."""
+    return _LazyModule(name)
+
+
+_numba = lazy_module("fddft_mpi.simd.struct_types")
 
 
 class Struct:
     """Every field is eight bytes, and zero until it is set. Another struct is held by its address."""
 
-    _numba_type_: ClassVar[StructType]
     _places: ClassVar[dict[str, int]]
+    address: int
 
     def __init_subclass__(cls) -> None:
-        _CLASSES[cls.__name__] = cls
-        cls._numba_type_ = StructType(cls.__name__)
+        CLASSES[f"{cls.__module__}.{cls.__name__}"] = cls
         cls._places = {name: place for place, name in enumerate(cls.__annotations__)}
 
-    def __init__(self) -> None:
+    def __init__(self, **fields: Any) -> None:
         words = np.zeros(len(self._places), np.int64)
         vars(self).update(dict.fromkeys(self._places, 0), _words=words, address=words.ctypes.data)
+        vars(self)["_numba_type_"] = _numba.type_of(type(self))
+        for name, value in fields.items():
+            setattr(self, name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
         annotation = type(self).__annotations__[name]
@@ -79,47 +64,66 @@ class Struct:
             word = int(value)
         elif annotation is float:
             word = int(np.float64(value).view(np.int64))
-        elif isinstance(annotation, type):
-            word = value.address
-        elif annotation in (Pass, Generator):
-            word = self._address_of(value, annotation)
+        elif isinstance(annotation, type) or annotation == Pass:
+            word = value.address if value else 0
+        elif annotation == Passes:
+            vars(self)[f"_{name}"] = addresses = np.array([one.address for one in value], np.int64)
+            word = addresses.ctypes.data
+        elif annotation == Generator:
+            word = _numba.compiled_generator(value, type(self))
         else:
             value = np.ascontiguousarray(value, get_args(annotation)[1])
             word = value.ctypes.data
         vars(self)["_words"][self._places[name]] = word
         vars(self)[name] = value
 
-    def _address_of(self, function: Callable[..., int], annotation: Any) -> int:
-        if isinstance(function, PythonPass):
-            return ctypes.cast(function, ctypes.c_void_p).value or 0
-        return int(callback(function, self._numba_type_.signature(annotation)).address)
 
-    def call(self, function: Any, source: np.ndarray, target: np.ndarray, h: float, t: float) -> int:
-        """Run one pass from Python."""
-        compiled = PythonPass(self._address_of(function, Pass))
-        return int(compiled(vars(self)["address"], source.ctypes.data, target.ctypes.data, h, t))
+class BoundPass:
+    """A pass with its struct. Making one compiles the pass, or loads it from the cache."""
 
+    def __init__(self, function: Callable[..., int], struct: Struct | None = None) -> None:
+        self.function, self.struct = function, struct
+        if struct is None:
+            self._machine = _Machine(function)
+        else:
+            self._machine = _Machine(_numba.compiled_pass(function, type(struct)))
+        code = ctypes.cast(self._machine, ctypes.c_void_p).value
+        self._words = np.array([code, struct.address if struct else 0], np.int64)
+        self.address = self._words.ctypes.data
 
-@infer_getattr
-class _Fields(AttributeTemplate):
-    key = StructType
-
-    def generic_resolve(self, struct: StructType, name: str) -> Any:
-        return struct.field(name) if name in _CLASSES[struct.name]._places else None
-
-
-@lower_getattr_generic(StructType)
-def _read_field(context: Any, builder: Any, struct: StructType, value: Any, name: str) -> Any:
-    place = builder.gep(value, [ir.IntType(64)(8 * _CLASSES[struct.name]._places[name])])
-    field = builder.load(builder.bitcast(place, context.get_value_type(struct.field(name)).as_pointer()))
-    # Kernels never write a field, so LLVM may lift the read out of their loops.
-    field.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return field
+    def __call__(self, source: np.ndarray, target: np.ndarray, h: float = 0.0, t: float = 0.0) -> int:
+        return int(self._machine(int(self._words[1]), source.ctypes.data, target.ctypes.data, h, t))
 
 
-@unbox(StructType)
-def _unbox(_struct: StructType, instance: Any, api: Any) -> Any:
-    address = api.pyapi.object_getattr_string(instance, "address")
-    value = api.pyapi.long_as_voidptr(address)
-    api.pyapi.decref(address)
-    return NativeValue(value)
+def python_pass(
+    work: Callable[[np.ndarray, np.ndarray, float], None], size: int, faults: list[BaseException]
+) -> BoundPass:
+    """An exception cannot cross the kernels. It is kept in `faults`, and NaN ends the step."""
+    array = ctypes.c_double * size
+
+    def call(_struct: int, source: int, target: int, _h: float, t: float) -> int:
+        out = np.ctypeslib.as_array(array.from_address(target))
+        try:
+            work(np.ctypeslib.as_array(array.from_address(source)), out, t)
+        except BaseException as fault:
+            faults.append(fault)
+            out[:] = np.nan
+        return 0
+
+    return BoundPass(call)
+
+
+def passes_of(struct: Struct) -> Sequence[BoundPass]:
+    """All that can be reached from it."""
+    found: list[BoundPass] = []
+    seen, pending = set[int](), list[Any]([struct])
+    while pending:
+        item = pending.pop()
+        if id(item) not in seen:
+            seen.add(id(item))
+            if isinstance(item, BoundPass):
+                found.append(item)
+                pending.append(item.struct)
+            elif isinstance(item, Struct | list):
+                pending += vars(item).values() if isinstance(item, Struct) else item
+    return found

@@ -8,20 +8,39 @@ import math
 
 import numpy as np
 
-from fddft_mpi.domain.geometry import Batch, cell_range, is_inside, per_cell
+from fddft_mpi.domain.geometry import Geometry
 from fddft_mpi.domain.ghosts import fill_ghosts
-from fddft_mpi.energy.free_energy import trajectory_sum
+from fddft_mpi.domain.stencils import cell_range, is_inside, per_cell
+from fddft_mpi.domain.sums import grid_maximum, grid_product, grid_sum
 from fddft_mpi.random.counts import nearest_whole
-from fddft_mpi.random.streams import ROOT_NODE, Purpose, place_of, uniform_pair
+from fddft_mpi.random.streams import ROOT_NODE, Purpose, Stream, place_of, uniform_pair
 from fddft_mpi.simd.compiling import inline, routine
-from fddft_mpi.simd.maths import exp, lane_minimum, positive_log
+from fddft_mpi.simd.maths import exp, positive_log
 from fddft_mpi.simd.memory import Pointer, load, store
-from fddft_mpi.simd.vectors import WIDTH, Vector, bit_set, fma, lane, maximum, splat, sqrt, where
+from fddft_mpi.simd.struct_types import run
+from fddft_mpi.simd.structs import Bytes, Doubles, Struct
+from fddft_mpi.simd.vectors import Vector, bit_set, fma, maximum, splat, sqrt, where
 from fddft_mpi.transport.face_rates import fixed_rates_at
+from fddft_mpi.transport.flux import FaceRates
 
 # In a step: the particles that enter, those that leave, and the chance of each to leave.
 Exchange = tuple[Vector, Vector, Vector]
 _FAR = 14.0  # the product of the distances over the variance, beyond which the chance is below 1e-12
+
+
+class Crossings(Struct):
+    grid: Geometry
+    stream: Stream
+    faces: FaceRates
+    thin_flags: Bytes
+    threshold: float
+    sign: float  # 1 for a passage upwards, −1 for one downwards
+    before: Doubles  # [16]: the observable at the start of the step
+    after: Doubles
+    fastest_exit: float  # these two bound the variance of a step
+    inflow: float  # particles from all reservoirs, in unit time
+    ideal_weight: float
+    chemical_potential: Doubles
 
 
 @inline
@@ -42,7 +61,7 @@ def _as_chance(exponent: Vector) -> Vector:
 
 
 @routine
-def _chance(b: Batch, before: Vector, after: Vector, exchange: Exchange, hops: Vector) -> Vector:
+def _chance(s: Crossings, before: Vector, after: Vector, exchange: Exchange, hops: Vector) -> Vector:
     """For a count, by reflection: as a Brownian path, or where `hops` is positive as a walk in steps of 1."""
     entering, leaving, for_each = exchange
     exponent = _brownian_exponent(before, after, entering + leaving)
@@ -50,7 +69,7 @@ def _chance(b: Batch, before: Vector, after: Vector, exchange: Exchange, hops: V
         # A walk has to reach the first whole step beyond the threshold, and its count changes on the way.
         beyond = nearest_whole(before + (0.5 + 1e-9)) - before
         mirrored, direct = maximum(before + after + 2.0 * beyond, 0.0), abs(before - after)
-        leaving = fma(fma(mirrored, 0.25 * b.passage_sign, 0.5), for_each, leaving)
+        leaving = fma(fma(mirrored, 0.25 * s.sign, 0.5), for_each, leaving)
         jumps = 2.0 * sqrt(maximum(entering * leaving, 1e-100))
         exponent = where(hops > 0.0, _log_bessel(mirrored, jumps) - _log_bessel(direct, jumps), exponent)
     return _as_chance(exponent)
@@ -58,120 +77,121 @@ def _chance(b: Batch, before: Vector, after: Vector, exchange: Exchange, hops: V
 
 @inline
 def _through(
-    b: Batch, before: Pointer, after: Pointer, axis: int, i: int, neighbour: int, h: float
+    s: Crossings, before: Pointer, after: Pointer, axis: int, i: int, neighbour: int, h: float
 ) -> Exchange:
-    upward, downward = fixed_rates_at(b, axis * b.size + min(i, neighbour))
+    grid = s.grid
+    upward, downward = fixed_rates_at(s.faces, axis * grid.size + min(i, neighbour))
     outward, inward = (upward, downward) if neighbour > i else (downward, upward)
-    scale = h * b.temperature * b.inverse_square[axis]
-    own = maximum(load(before, i) + load(after, i), 0.0) * (scale * b.cell_volume)
-    other = maximum(load(before, neighbour) + load(after, neighbour), 0.0) * (scale * b.cell_volume)
+    scale = h * s.faces.temperature * grid.inverse_square[axis]
+    own = maximum(load(before, i) + load(after, i), 0.0) * (scale * grid.cell_volume)
+    other = maximum(load(before, neighbour) + load(after, neighbour), 0.0) * (scale * grid.cell_volume)
     return inward * other, outward * own, outward * (2.0 * scale)
 
 
 @routine
-def _exchange(b: Batch, before: Pointer, after: Pointer, i: int, h: float, with_cells: int) -> Exchange:
+def _exchange(s: Crossings, before: Pointer, after: Pointer, i: int, h: float, with_cells: int) -> Exchange:
     """Of a cell with the reservoirs beside it, and if asked with the other cells."""
+    grid = s.grid
     entering = leaving = for_each = splat(0.0)
-    for direction in range(2 * b.axes):
-        neighbour = i + (2 * (direction & 1) - 1) * b.stride[direction >> 1]
-        counts = (per_cell(b, b.mobile, neighbour) <= with_cells) & is_inside(b, i)
-        inward, outward, chance = _through(b, before, after, direction >> 1, i, neighbour, h)
+    for direction in range(2 * grid.axes):
+        neighbour = i + (2 * (direction & 1) - 1) * grid.stride[direction >> 1]
+        counts = (per_cell(grid, grid.mobile, neighbour) <= with_cells) & is_inside(grid, i)
+        inward, outward, chance = _through(s, before, after, direction >> 1, i, neighbour, h)
         entering, leaving = entering + where(counts, inward, 0.0), leaving + where(counts, outward, 0.0)
         for_each += where(counts, chance, 0.0)
     return entering, leaving, for_each
 
 
 @inline
-def _hops_at(b: Batch, i: int) -> Vector:
-    return where(load(b.thin.flags, i) != 0, 1.0, 0.0)
+def _hops_at(s: Crossings, i: int) -> Vector:
+    return where(load(s.thin_flags, i) != 0, 1.0, 0.0)
 
 
 @routine
-def _decide(b: Batch, chance: Vector) -> int:
+def _decide(s: Crossings, chance: Vector) -> int:
     if not bit_set(chance > 0.0):
         return 0
-    u = uniform_pair(b, place_of(b, b.first), 4 * Purpose.CROSSING.value, ROOT_NODE)[0]
+    u = uniform_pair(s.stream, place_of(s.stream, s.grid.first), 4 * Purpose.CROSSING.value, ROOT_NODE)[0]
     return bit_set(u < chance)
 
 
 @inline
-def _distances(b: Batch, unit: float) -> tuple[Vector, Vector]:
-    before, after = load(b.crossings.before, 0), load(b.crossings.after, 0)
-    scale = b.passage_sign * unit
-    return (b.passage_threshold - before) * scale, (b.passage_threshold - after) * scale
+def _distances(s: Crossings, unit: float) -> tuple[Vector, Vector]:
+    before, after = load(s.before, 0), load(s.after, 0)
+    scale = s.sign * unit
+    return (s.threshold - before) * scale, (s.threshold - after) * scale
 
 
-def any_cell(b: Batch, before: Pointer, after: Pointer, h: float, t: float) -> int:
+def any_cell(s: Crossings, before: Pointer, after: Pointer, h: float, t: float) -> int:
     """For the maximum, from below."""
-    most = 2.0 * b.crossings.fastest_exit * h * b.passage_threshold * b.cell_volume
-    reach, missed = _FAR * (most + 1.0) / (b.cell_volume * b.cell_volume), splat(1.0)
-    for i in cell_range(b):
-        start, end = b.passage_threshold - load(before, i), b.passage_threshold - load(after, i)
+    grid = s.grid
+    most = 2.0 * s.fastest_exit * h * s.threshold * grid.cell_volume
+    reach, missed = _FAR * (most + 1.0) / (grid.cell_volume * grid.cell_volume), splat(1.0)
+    for i in cell_range(grid):
+        start, end = s.threshold - load(before, i), s.threshold - load(after, i)
         near = start * end < reach
         if bit_set(near):
-            exchange = _exchange(b, before, after, i, h, np.int64(1))
-            chance = _chance(b, start * b.cell_volume, end * b.cell_volume, exchange, _hops_at(b, i))
-            missed *= where(near & is_inside(b, i), 1.0 - chance, 1.0)
-    if b.lanes == 1:
-        in_all = 1.0
-        for place in range(WIDTH):
-            in_all *= lane(missed, place)
-        missed = splat(in_all)
-    return _decide(b, 1.0 - missed)
+            exchange = _exchange(s, before, after, i, h, np.int64(1))
+            chance = _chance(s, start * grid.cell_volume, end * grid.cell_volume, exchange, _hops_at(s, i))
+            missed *= where(near & is_inside(grid, i), 1.0 - chance, 1.0)
+    return _decide(s, 1.0 - grid_product(grid, missed))
 
 
-def highest_cell(b: Batch, before: Pointer, after: Pointer, h: float, t: float) -> int:
+def highest_cell(s: Crossings, before: Pointer, after: Pointer, h: float, t: float) -> int:
     """For the maximum, from above: the cell that ends highest stands for it."""
-    (start, end), chance = _distances(b, b.cell_volume), splat(0.0)
-    for i in cell_range(b):
-        highest = (load(after, i) == load(b.crossings.after, 0)) & is_inside(b, i)
+    grid = s.grid
+    (start, end), chance = _distances(s, grid.cell_volume), splat(0.0)
+    for i in cell_range(grid):
+        highest = (load(after, i) == load(s.after, 0)) & is_inside(grid, i)
         if bit_set(highest):
-            exchange = _exchange(b, before, after, i, h, np.int64(1))
-            chance = where(highest, _chance(b, start, end, exchange, _hops_at(b, i)), chance)
-    return _decide(b, -lane_minimum(-chance) if b.lanes == 1 else chance)
+            exchange = _exchange(s, before, after, i, h, np.int64(1))
+            chance = where(highest, _chance(s, start, end, exchange, _hops_at(s, i)), chance)
+    return _decide(s, grid_maximum(grid, chance))
 
 
-def particle_number(b: Batch, before: Pointer, after: Pointer, h: float, t: float) -> int:
+def particle_number(s: Crossings, before: Pointer, after: Pointer, h: float, t: float) -> int:
     """For the mean density, which only reservoirs change."""
-    unit = b.fluid_cells * b.cell_volume
-    start, end = _distances(b, unit)
-    most = h * fma(abs(load(b.crossings.after, 0)), b.crossings.fastest_exit * unit, b.crossings.inflow)
+    grid = s.grid
+    unit = grid.fluid_cells * grid.cell_volume
+    start, end = _distances(s, unit)
+    most = h * fma(abs(load(s.after, 0)), s.fastest_exit * unit, s.inflow)
     near = start * end < _FAR * (most + 1.0)
     if not bit_set(near):
         return 0
     entering = leaving = for_each = hops = splat(0.0)
-    for i in cell_range(b):
-        inward, outward, chance = _exchange(b, before, after, i, h, np.int64(0))
+    for i in cell_range(grid):
+        inward, outward, chance = _exchange(s, before, after, i, h, np.int64(0))
         entering, leaving, for_each = entering + inward, leaving + outward, for_each + chance
-        hops = fma(_hops_at(b, i) - 0.5, inward + outward, hops)
+        hops = fma(_hops_at(s, i) - 0.5, inward + outward, hops)
     in_all = (
-        trajectory_sum(b, entering),
-        trajectory_sum(b, leaving),
-        trajectory_sum(b, for_each) / b.fluid_cells,
+        grid_sum(grid, entering),
+        grid_sum(grid, leaving),
+        grid_sum(grid, for_each) / grid.fluid_cells,
     )
-    chance = _chance(b, start, end, in_all, trajectory_sum(b, hops))
-    return _decide(b, where(near, chance, 0.0))
+    chance = _chance(s, start, end, in_all, grid_sum(grid, hops))
+    return _decide(s, where(near, chance, 0.0))
 
 
-def free_energy(b: Batch, before: Pointer, after: Pointer, h: float, t: float) -> int:
+def free_energy(s: Crossings, before: Pointer, after: Pointer, h: float, t: float) -> int:
     """A hop changes E by the difference of μ, in which an empty cell counts as half full."""
-    mu = b.trial
-    if b.has_varying_potential:
-        b.update_potential(b, after, mu, h, t)
-    for i in cell_range(b):
-        potential = load(mu, i) if b.has_varying_potential else per_cell(b, b.external, i)
-        entropy = positive_log(maximum(load(after, i), 0.5 / b.cell_volume))
-        store(mu, i, fma(entropy, b.ideal_weight, potential))
-    fill_ghosts(b, mu, b.held_zeros)  # what is in a reservoir is no part of E
+    grid, faces = s.grid, s.faces
+    mu = s.chemical_potential
+    if faces.update_potential:
+        run(faces.update_potential, after, mu, h, t)
+    for i in cell_range(grid):
+        potential = load(mu, i) if faces.update_potential else per_cell(grid, faces.external, i)
+        entropy = positive_log(maximum(load(after, i), 0.5 / grid.cell_volume))
+        store(mu, i, fma(entropy, s.ideal_weight, potential))
+    fill_ghosts(grid, mu, grid.held_zeros)  # what is in a reservoir is no part of E
     variance = splat(0.0)
-    for i in cell_range(b):
-        for axis in range(b.axes):
-            for neighbour in (i - b.stride[axis], i + b.stride[axis]):
+    for i in cell_range(grid):
+        for axis in range(grid.axes):
+            for neighbour in (i - grid.stride[axis], i + grid.stride[axis]):
                 change = load(mu, neighbour) - load(mu, i)
                 share = where(
-                    per_cell(b, b.mobile, neighbour) == 0, 1.0, 0.5
+                    per_cell(grid, grid.mobile, neighbour) == 0, 1.0, 0.5
                 )  # a face between cells is met twice
-                inward, outward, _ = _through(b, before, after, axis, i, neighbour, h)
-                variance += where(is_inside(b, i), share * (inward + outward) * change * change, 0.0)
-    start, end = _distances(b, np.float64(1.0))
-    return _decide(b, _as_chance(_brownian_exponent(start, end, trajectory_sum(b, variance))))
+                inward, outward, _ = _through(s, before, after, axis, i, neighbour, h)
+                variance += where(is_inside(grid, i), share * (inward + outward) * change * change, 0.0)
+    start, end = _distances(s, np.float64(1.0))
+    return _decide(s, _as_chance(_brownian_exponent(start, end, grid_sum(grid, variance))))

@@ -1,107 +1,50 @@
-"""Moves trajectories into and out of the lanes of a batch."""
+"""The lanes of a batch, and how far each has come.
+
+A set of lanes is an integer with a bit for each. *Free* lanes keep their own time: one takes the next
+trajectory as soon as its own has ended, and halves a step while the others go on. Other lanes keep in step.
+"""
+
+import enum
 
 import numpy as np
 
-from fddft_mpi.domain.geometry import Batch
-from fddft_mpi.domain.ghosts import fill_ghosts
-from fddft_mpi.simd.compiling import inline, kernel, routine
-from fddft_mpi.simd.memory import TILE, Pointer, load, pointer, prefetch, shifted, store, transpose
-from fddft_mpi.simd.vectors import WIDTH, bit_set, first_lane, lane, lane_numbers, lane_total, minimum, splat
-from fddft_mpi.stepping.observables import total_density
-from fddft_mpi.transport.thin import Status
-
-_WORTH_TRANSPOSING = 5  # lanes
+from fddft_mpi.random.streams import Stream
+from fddft_mpi.simd.compiling import inline
+from fddft_mpi.simd.memory import aligned_zeros, load
+from fddft_mpi.simd.structs import Doubles, Integers, Struct
+from fddft_mpi.simd.vectors import WIDTH, bit_set
 
 
-@routine
-def put(b: Batch, row: Pointer, field: Pointer, place: int) -> None:
-    own = shifted(field, place)
-    for cell in range(b.cells):
-        own[b.cell_slots[cell]] = row[cell]
+class Count(enum.IntEnum):
+    HALVINGS = 0
+    FALLBACKS = 1
 
 
-@routine
-def get(b: Batch, field: Pointer, place: int, row: Pointer) -> None:
-    own = shifted(field, place)
-    for cell in range(b.cells):
-        row[cell] = own[b.cell_slots[cell]]
+class Lanes(Struct):
+    """The arrays have 16 entries, unless they say otherwise."""
 
-
-@inline
-def put_flags(b: Batch, row: Pointer, place: int) -> None:
-    for cell in range(b.cells * b.keeps_thin_flags):
-        b.thin.flags[b.cell_slots[cell] + place] = row[cell]
-    b.thin.status[Status.ALL_THICK.value] = 0
+    are_free: int
+    least_density: float  # a step that goes below it has failed
+    busy: Integers  # [1]: the lanes whose trajectory is under way
+    rows: Integers
+    steps: Integers
+    stops: Integers  # the next step at which to look at the lane
+    samples: Integers  # the next to take
+    targets: Integers  # where the sample that is due goes, or −1
+    nodes: Integers
+    lengths: Doubles  # of the step under way
+    length_roots: Doubles
+    reached: Doubles  # the lowest density after it, or NaN
+    counts: Integers  # [Count]
 
 
 @inline
-def get_flags(b: Batch, place: int, row: Pointer) -> None:
-    for cell in range(b.cells * b.keeps_thin_flags):
-        row[cell] = b.thin.flags[b.cell_slots[cell] + place]
+def failed_lanes(lanes: Lanes) -> int:
+    return lanes.busy[0] & ~bit_set(load(lanes.reached, 0) >= lanes.least_density)
 
 
-@inline
-def copy_flags(source: Batch, source_place: int, target: Batch, target_place: int) -> None:
-    for cell in range(source.cells * source.keeps_thin_flags):
-        flag = source.thin.flags[source.cell_slots[cell] + source_place]
-        target.thin.flags[target.cell_slots[cell] + target_place] = flag
-    target.thin.status[Status.ALL_THICK.value] = 0
-
-
-@inline
-def _put_all(b: Batch, rows: Pointer, field: Pointer) -> None:
-    """Into every lane at once, from rows that start at `lane_rows`."""
-    for place in range(0, WIDTH, TILE):
-        for tile in range(0, b.cells, TILE):
-            cell = min(tile, b.cells - TILE)
-            transpose(
-                shifted(rows, cell),
-                shifted(b.lane_rows, place),
-                shifted(field, place),
-                shifted(b.cell_slots, cell),
-            )
-
-
-@inline
-def get_marked(b: Batch, field: Pointer, rows: Pointer) -> None:
-    """Each lane with an entry in `lane_targets` goes to that place of `rows`, and the entry is cleared."""
-    marked = bit_set(load(b.lane_targets, 0) >= 0)
-    if lane_total(marked) >= _WORTH_TRANSPOSING and b.cells >= TILE:
-        for place in range(0, WIDTH, TILE):
-            targets = shifted(b.lane_targets, place)
-            for tile in range(0, b.cells, TILE):
-                cell = min(tile, b.cells - TILE)
-                transpose(shifted(field, place), shifted(b.cell_slots, cell), shifted(rows, cell), targets)
-                for row in range(TILE):  # the next sample's place arrives while the lanes step
-                    prefetch(rows, targets[row] + b.cells + cell)
-    else:
-        while marked:
-            place, marked = first_lane(marked), marked & (marked - 1)
-            get(b, field, place, shifted(rows, b.lane_targets[place]))
-    store(b.lane_targets, 0, splat(-1))
-
-
-@inline
-def sample_at(b: Batch, samples: Pointer, samples_each: int, row: int, sample: int) -> Pointer:
-    return shifted(samples, (row * samples_each + sample) * b.cells)
-
-
-@kernel
-def measure(b: Batch, samples: np.ndarray, times: np.ndarray, totals: np.ndarray) -> None:
-    """The particle number and the free energy of `samples` [trajectory][sample][cell]."""
-    count, each, values, out = len(samples), len(times), pointer(samples), pointer(totals)
-    for first in range(0, count, b.lanes):
-        filled = min(b.lanes, count - first)
-        store(b.lane_rows, 0, minimum(lane_numbers(), filled - 1) * (each * b.cells))
-        for sample in range(each):
-            if b.lanes > 1 and b.cells >= TILE:
-                _put_all(b, sample_at(b, values, each, first, sample), b.trial)
-            else:
-                for place in range(filled):
-                    put(b, sample_at(b, values, each, first + place, sample), b.trial, place)
-            fill_ghosts(b, b.trial, b.held_density)
-            particles = total_density(b, b.trial) * b.cell_volume
-            b.energy(b, b.trial, b.measured, 0.0, pointer(times)[sample])
-            for place in range(filled):
-                entry = 2 * ((first + place) * each + sample)
-                out[entry], out[entry + 1] = lane(particles, place), b.measured[place]
+def build_lanes(stream: Stream) -> Lanes:
+    s = Lanes(busy=[0], steps=stream.lane_steps, nodes=stream.lane_nodes, counts=np.zeros(len(Count)))
+    s.rows, s.stops, s.samples, s.targets = (aligned_zeros(WIDTH, np.int64) for _ in range(4))
+    s.lengths, s.length_roots, s.reached = (aligned_zeros(WIDTH) for _ in range(3))
+    return s

@@ -1,31 +1,73 @@
-"""Numbers that a first passage can watch, one for each lane. The free energy is in `fluids`."""
+"""Numbers of a whole trajectory, one for each lane: those that a first passage can watch, and those of a sample."""
 
 import numpy as np
 
-from fddft_mpi.domain.geometry import Batch, cell_range, is_inside
-from fddft_mpi.energy.free_energy import trajectory_sum
-from fddft_mpi.simd.compiling import inline
-from fddft_mpi.simd.maths import lane_minimum
-from fddft_mpi.simd.memory import Pointer, load, store
-from fddft_mpi.simd.vectors import Vector, maximum, splat, where
+from fddft_mpi.domain.geometry import Geometry
+from fddft_mpi.domain.ghosts import fill_ghosts
+from fddft_mpi.domain.layout import Layout
+from fddft_mpi.domain.stencils import cell_range, is_inside
+from fddft_mpi.domain.sums import grid_maximum, grid_sum
+from fddft_mpi.energy.free_energy import Energy, free_energy
+from fddft_mpi.simd.compiling import inline, kernel
+from fddft_mpi.simd.memory import TILE, Pointer, aligned_zeros, load, pointer, shifted, store
+from fddft_mpi.simd.struct_types import run
+from fddft_mpi.simd.structs import BoundPass, Doubles, Integers, Pass, Struct
+from fddft_mpi.simd.vectors import WIDTH, Vector, lane, lane_numbers, maximum, minimum, splat, where
+from fddft_mpi.stepping.loading import put, put_all
 
 
-def max_density(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
+def max_density(grid: Geometry, density: Pointer, out: Pointer, h: float, t: float) -> int:
     highest = splat(-np.inf)
-    for i in cell_range(b):
-        highest = maximum(highest, where(is_inside(b, i), load(density, i), -np.inf))
-    store(out, 0, -lane_minimum(-highest) if b.lanes == 1 else highest)
+    for i in cell_range(grid):
+        highest = maximum(highest, where(is_inside(grid, i), load(density, i), -np.inf))
+    store(out, 0, grid_maximum(grid, highest))
     return 0
 
 
 @inline
-def total_density(b: Batch, density: Pointer) -> Vector:
+def total_density(grid: Geometry, density: Pointer) -> Vector:
     total = splat(0.0)
-    for i in cell_range(b):
-        total += where(is_inside(b, i), load(density, i), 0.0)
-    return trajectory_sum(b, total)
+    for i in cell_range(grid):
+        total += where(is_inside(grid, i), load(density, i), 0.0)
+    return grid_sum(grid, total)
 
 
-def mean_density(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
-    store(out, 0, total_density(b, density) / b.fluid_cells)
+def mean_density(grid: Geometry, density: Pointer, out: Pointer, h: float, t: float) -> int:
+    store(out, 0, total_density(grid, density) / grid.fluid_cells)
     return 0
+
+
+class Totals(Struct):
+    grid: Geometry
+    energy: Pass
+    density: Doubles
+    starts: Integers  # [16]
+    energies: Doubles  # [16]
+
+
+@kernel
+def measure(s: Totals, samples: np.ndarray, times: np.ndarray, totals: np.ndarray) -> None:
+    """The particle number and the free energy of `samples` [trajectory][sample][cell]."""
+    grid, count, each, out = s.grid, len(samples), len(times), pointer(totals)
+    for first in range(0, count, grid.lanes):
+        filled = min(grid.lanes, count - first)
+        store(s.starts, 0, minimum(lane_numbers(), filled - 1) * (each * grid.cells))
+        for sample in range(each):
+            rows = shifted(pointer(samples), (first * each + sample) * grid.cells)
+            if grid.lanes > 1 and grid.cells >= TILE:
+                put_all(grid, rows, s.starts, s.density)
+            else:
+                for place in range(filled):
+                    put(grid, shifted(rows, s.starts[place]), s.density, place)
+            fill_ghosts(grid, s.density, grid.held_density)
+            particles = total_density(grid, s.density) * grid.cell_volume
+            run(s.energy, s.density, s.energies, 0.0, pointer(times)[sample])
+            for place in range(filled):
+                entry = 2 * ((first + place) * each + sample)
+                out[entry], out[entry + 1] = lane(particles, place), s.energies[place]
+
+
+def build_totals(layout: Layout, energy: Energy) -> Totals:
+    s = Totals(grid=layout.geometry, energy=BoundPass(free_energy, energy), density=layout.field())
+    s.starts, s.energies = aligned_zeros(WIDTH, np.int64), aligned_zeros(WIDTH)
+    return s

@@ -13,8 +13,9 @@ import h5py
 import numpy as np
 
 from fddft_mpi.case.case import to_toml
-from fddft_mpi.case.schema import AXES, Settings
+from fddft_mpi.case.schema import Settings
 from fddft_mpi.engines.health import Health
+from fddft_mpi.keys import AXES
 from fddft_mpi.storage.atomic import replacing
 from fddft_mpi.storage.variables import Variable
 from fddft_mpi.version import FORMAT_VERSION, __version__

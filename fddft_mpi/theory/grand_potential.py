@@ -21,23 +21,23 @@ class GrandPotential:
         """Each cell's chemical potential, less the reservoirs'."""
         model = self.model
         local = model.bulk.ideal_weight * np.log(density) + model.potential.at(0.0) - self.mu
-        if model.fluid.excess:
-            local += model.fluid.excess[1](rho=density)
-        return local + model.pair_potential(density)
+        for term in model.bulk.local.terms:
+            local += term.bulk_potential(density)
+        return local + model.nonlocal_potential(density)
 
     def local_stiffness(self, density: np.ndarray) -> np.ndarray:
         """ρ ∂μ/∂ρ without the kernel."""
-        return self.model.bulk.diffusivity(density, 0.0)
+        return self.model.bulk.local.diffusivity(density)
 
     def softest_modes(self, density: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The lowest eigenvalues of √ρ (∂μ/∂ρ) √ρ, which has the signs of the Hessian's, and their vectors."""
         from scipy.sparse.linalg import LinearOperator, eigsh
 
-        model, kernel, cells = self.model, self.model.kernel, density.size
-        assert kernel
-        root, local = np.sqrt(density), self.local_stiffness(density)
-        smoothed = kernel.convolve(density) + model.reservoir_fields[0]
-        first, second = model.bulk.coupling(1, smoothed), density * model.bulk.coupling(2, smoothed)
+        model, pairs, cells = self.model, self.model.pairs, density.size
+        assert pairs
+        kernel, root, local = pairs.kernel, np.sqrt(density), self.local_stiffness(density)
+        smoothed = kernel.convolve(density) + pairs.from_reservoirs(model.box)[0]
+        first, second = pairs.coupling(1, smoothed), density * pairs.coupling(2, smoothed)
         shift = model.temperature  # Lanczos judges errors relative to the eigenvalue, and some are near zero
 
         def product(vector: np.ndarray) -> np.ndarray:

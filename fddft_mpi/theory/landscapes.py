@@ -41,18 +41,17 @@ def two_density_surface(model: Model, densities: np.ndarray, mu: float) -> np.nd
     """Ω per volume of the box, made periodic, with one density in its lower half along x and one in the other."""
     bulk, cells = model.bulk, max(model.grid.shape[0], 2)
     lower = np.arange(cells) < cells // 2
-    from_lower = np.zeros(cells)
-    if model.kernel:
-        planar = model.kernel.unfolded.reshape(len(model.kernel.unfolded), -1).sum(axis=1)
-        wrapped = np.bincount((np.arange(len(planar)) - len(planar) // 2) % cells, planar, cells)
-        from_lower = np.fft.irfft(np.fft.rfft(wrapped) * np.fft.rfft(lower), cells)
-    paired = 0.5 * densities * bulk.coupling(0, bulk.kernel_total * densities)
-    local = bulk.free_energy(densities) - paired - mu * densities
+    pairs, local = model.pairs, bulk.free_energy(densities)
+    local = (local - pairs.bulk_energy(densities) if pairs else local) - mu * densities
     surface = np.add.outer(lower.mean() * local, (1 - lower.mean()) * local)
-    second = densities[:, None]
+    if pairs is None:
+        return surface
+    planar = pairs.kernel.unfolded.reshape(len(pairs.kernel.unfolded), -1).sum(axis=1)
+    wrapped = np.bincount((np.arange(len(planar)) - len(planar) // 2) % cells, planar, cells)
+    from_lower, second = np.fft.irfft(np.fft.rfft(wrapped) * np.fft.rfft(lower), cells), densities[:, None]
     for row, first in zip(surface, densities, strict=True):
-        smoothed = first * from_lower + second * (bulk.kernel_total - from_lower)
-        row += 0.5 * (np.where(lower, first, second) * bulk.coupling(0, smoothed)).mean(axis=1)
+        smoothed = first * from_lower + second * (pairs.kernel.total - from_lower)
+        row += 0.5 * (np.where(lower, first, second) * pairs.coupling(0, smoothed)).mean(axis=1)
     return surface
 
 

@@ -1,6 +1,5 @@
 """The binodal, the spinodal and the critical point of a case's fluid."""
 
-import dataclasses
 import functools
 import itertools
 import math
@@ -13,11 +12,8 @@ import numpy as np
 
 from fddft_mpi.case.schema import FluidSection
 from fddft_mpi.energy.bulk import Bulk
-from fddft_mpi.energy.fluids import FLUIDS
 from fddft_mpi.energy.model import Model
-from fddft_mpi.energy.pair_kernel import discretise
 from fddft_mpi.errors import InputError
-from fddft_mpi.expressions.parsing import parse
 
 Isotherms = Callable[[float], Bulk]
 _DOUBLINGS = 30  # of the case's temperature, each way, over which a critical point is sought
@@ -46,18 +42,13 @@ class PhaseDiagram:
 
 def isotherms(section: FluidSection, model: Model) -> Isotherms:
     """The model's uniform fluid at any temperature, with K as its grid sums it."""
-    kernel_varies = section.kernel is not None and parse(section.kernel, "fluid.kernel", ["r", "T"]).uses("T")
     walled = not (any(model.grid.periodic) or model.reservoirs)
 
     @functools.lru_cache(maxsize=4)
     def at(temperature: float) -> Bulk:
-        at_temperature = msgspec.structs.replace(section, temperature=float(temperature))
-        fluid = FLUIDS[section.model](at_temperature, model.grid.axes)
-        bulk = Bulk(fluid, temperature * section.ideal, model.bulk.kernel_total)
-        if kernel_varies and fluid.kernel:
-            total = discretise(fluid.kernel, at_temperature, model.grid, walled).total
-            return dataclasses.replace(bulk, kernel_total=total)
-        return bulk
+        keys = msgspec.structs.replace(section, temperature=float(temperature))
+        terms = (term.at_temperature(keys, model.grid, walled) for term in model.terms)
+        return Bulk(tuple(term for term in terms if term), temperature * section.ideal)
 
     return at
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fddft_mpi.case.schema import Settings
-from fddft_mpi.energy.model import build_model
 from fddft_mpi.engines.registry import engine_for
+from fddft_mpi.planning.models import build_model
 from fddft_mpi.theory.independent_particles import IndependentParticles
 from fddft_mpi.theory.prediction import Prediction
 from fddft_mpi.theory.rounded_particles import RoundedParticles

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fddft_mpi.domain.box import along, lower, upper, with_ghosts
 from fddft_mpi.domain.grid import multiplicity
 from fddft_mpi.energy.model import Model
 from fddft_mpi.planning.plan import Plan
@@ -20,7 +21,7 @@ def uniform_structure_factor(model: Model) -> np.ndarray | None:
     is_plain = all(model.grid.periodic) and not (any(model.force) or model.solid.any())
     if not is_plain or fixed is None or np.ptp(fixed) or density == 0:
         return None
-    diffusivity = model.bulk.diffusivity(density, model.kernel.spectrum if model.kernel else 0.0)
+    diffusivity = model.bulk.diffusivity(density, model.grid.modes())
     phases = model.bulk.coexistence if model.interacts else None
     if np.any(diffusivity <= 0) or (phases and phases[0] < density < phases[1]):
         return None
@@ -61,9 +62,9 @@ def hopping_rates(model: Model, t: float) -> tuple[np.ndarray, np.ndarray]:
     cells, rates = np.arange(grid.cells).reshape(grid.shape), np.zeros((grid.cells + 1, grid.cells + 1))
     outside, inflow = grid.cells, np.zeros(grid.cells)
     for axis, both in enumerate(faces.external_rates(model, faces.faces_of(model, potential), potential)):
-        padded = faces.with_ghosts(model, cells, axis, (outside, outside))
-        np.add.at(rates, (padded[faces.along(axis, slice(2, None))], cells), faces.upper(both[0], axis))
-        np.add.at(rates, (padded[faces.along(axis, slice(-2))], cells), faces.lower(both[1], axis))
+        padded = with_ghosts(model.grid, cells, axis, (outside, outside))
+        np.add.at(rates, (padded[along(axis, slice(2, None))], cells), upper(both[0], axis))
+        np.add.at(rates, (padded[along(axis, slice(-2))], cells), lower(both[1], axis))
         for end in (0, 1):
             held = model.reservoirs.get((axis, end), 0.0) * grid.cell_volume
             inflow[cells.take(-end, axis)] += held * both[end].take(-end, axis)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fddft_mpi.domain.box import along, lower, upper, with_ghosts
 from fddft_mpi.energy.model import Model
 
 
@@ -26,31 +27,10 @@ def bernoulli(d: np.ndarray) -> np.ndarray:
     return np.where(d == 0, 1.0, safe / np.expm1(np.minimum(safe, 600.0)))
 
 
-def along(axis: int, index: int | slice) -> tuple[int | slice, ...]:
-    return (*[slice(None)] * axis, index)
-
-
-def lower(values: np.ndarray, axis: int) -> np.ndarray:
-    """Of the faces, each cell's lower one; of the cells with their ghosts, the one below each face."""
-    return values[along(axis, slice(None, -1))]
-
-
-def upper(values: np.ndarray, axis: int) -> np.ndarray:
-    return values[along(axis, slice(1, None))]
-
-
-def with_ghosts(model: Model, values: np.ndarray, axis: int, beyond: tuple[float, float]) -> np.ndarray:
-    """One more cell at each end: a periodic image, or else the value `beyond` that end."""
-    first, last = values[along(axis, slice(1))], values[along(axis, slice(-1, None))]
-    if model.grid.periodic[axis]:
-        return np.concatenate([last, values, first], axis)
-    return np.concatenate([np.full_like(first, beyond[0]), values, np.full_like(last, beyond[1])], axis)
-
-
 def open_faces(model: Model, axis: int) -> np.ndarray:
     """False at walls and solids, and where a periodic axis of one cell leads back to that cell."""
     sides = ((axis, 0) in model.reservoirs, (axis, 1) in model.reservoirs)
-    fluid = with_ghosts(model, ~model.solid, axis, sides)
+    fluid = with_ghosts(model.grid, ~model.solid, axis, sides)
     leads_on = model.grid.shape[axis] > 1 or not model.grid.periodic[axis]
     return lower(fluid, axis) & upper(fluid, axis) & leads_on
 
@@ -83,7 +63,7 @@ def rises(
     model: Model, faces: Faces, potential: np.ndarray, axis: int, beyond: tuple[float, float]
 ) -> np.ndarray:
     """d at each face, where `potential` is φ."""
-    padded = with_ghosts(model, potential, axis, beyond)
+    padded = with_ghosts(model.grid, potential, axis, beyond)
     return (upper(padded, axis) - lower(padded, axis) - faces.push) / model.temperature
 
 
@@ -126,7 +106,7 @@ def faces_of(model: Model, potential: np.ndarray, fastest_exit: np.ndarray | flo
     leaving = exit_rates(external_rates(model, found, potential))
     slowing = np.minimum(1.0, fastest_exit / np.maximum(leaving, 1e-100))
     for axis, faces in enumerate(found):
-        padded = with_ghosts(model, slowing, axis, (1.0, 1.0))
+        padded = with_ghosts(model.grid, slowing, axis, (1.0, 1.0))
         faces.upward[...] *= lower(padded, axis)
         faces.downward[...] *= upper(padded, axis)
     return found

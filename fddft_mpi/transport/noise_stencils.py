@@ -1,13 +1,15 @@
 """The stencil of each noise, and for Milstein and rk2 the sources of noise that reach a face."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from fddft_mpi.domain.geometry import Batch
 from fddft_mpi.domain.layout import Layout
+from fddft_mpi.transport.higher_order import Sources
+from fddft_mpi.transport.noises import Noise
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ def mobility_tables(stencil: Stencil, layout: Layout) -> np.ndarray:
     tables[:] = np.reshape(stencil.mobility or np.zeros(taps), (-1, 1, 1))
     for axis in range(grid.axes if stencil.first_tap < 0 else 0):
         for end, (face, outer, inner) in enumerate([(0, 0, 1), (grid.shape[axis] - 2, 3, 2)]):
-            if not grid.periodic[axis] and (axis, end) not in layout.model.reservoirs:
+            if not grid.periodic[axis] and (axis, end) not in layout.box.reservoirs:
                 slots = layout.index.take(layout.ghosts + face, axis)
                 tables[inner, axis, slots] += tables[outer, axis, slots]
                 tables[outer, axis, slots] = 0.0
@@ -68,8 +70,10 @@ def _effects(stencil: Stencil, axis: int, axes: int) -> Iterator[tuple[Place, in
                         )
 
 
-def describe_sources(batch: Batch, stencil: Stencil, layout: Layout) -> None:
-    grid = layout.grid
+def build_sources(noise: Noise, stencil: Stencil, layout: Layout, levy_terms: int) -> Sources:
+    grid, kept = layout.grid, sum(1 / r**2 for r in range(1, levy_terms + 1))
+    s = Sources(grid=layout.geometry, noise=noise, levy_terms=levy_terms, amplitudes=layout.face_field())
+    s.levy_remainder = math.sqrt(1 / 12 - kept / (2 * math.pi**2))
 
     def canonical(place: Place) -> Place:
         """On a short periodic axis, two offsets can name one source."""
@@ -93,6 +97,7 @@ def describe_sources(batch: Batch, stencil: Stencil, layout: Layout) -> None:
             terms += its_terms
             term_starts.append(len(terms))
         source_starts.append(len(sources))
-    batch.source_starts, batch.term_starts = source_starts, term_starts
-    batch.source_offsets, batch.source_weights = zip(*sources, strict=True)
-    batch.term_taps, batch.term_faces, batch.term_factors = zip(*terms, strict=True)
+    s.source_starts, s.term_starts = source_starts, term_starts
+    s.source_offsets, s.source_weights = zip(*sources, strict=True)
+    s.term_taps, s.term_faces, s.term_factors = zip(*terms, strict=True)
+    return s

@@ -4,8 +4,8 @@ import contextlib
 import math
 from pathlib import Path
 
+from fddft_mpi.case.case import grid_of
 from fddft_mpi.case.schema import Settings
-from fddft_mpi.domain.grid import Grid
 from fddft_mpi.errors import InputError
 from fddft_mpi.planning.engine import grid_bytes
 
@@ -39,4 +39,4 @@ def require_memory(needed: float, what_to_lower: str) -> None:
 
 def require_grid_fits(settings: Settings) -> None:
     """Before anything of the grid's size is made."""
-    require_memory(grid_bytes(settings, Grid.of(settings)), USUAL_REMEDY)
+    require_memory(grid_bytes(settings, grid_of(settings)), USUAL_REMEDY)

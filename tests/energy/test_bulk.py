@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate
 
 import fddft_mpi as fd
-from fddft_mpi.energy.fluids import FLUIDS
+from fddft_mpi.planning.models import build_model
 from tests.support import exact
 from tests.support.cases import make_case, plan_of
 
@@ -25,7 +25,7 @@ def model_of(**keys):
 )
 def test_coexistence_does_not_depend_on_the_grid(temperature, phases, mu, spinodals, grid):
     bulk = model_of(temperature=temperature, **grid).bulk
-    assert bulk.kernel_total == pytest.approx(-32 * np.pi / 9, rel=1e-10)
+    assert bulk.terms[-1].kernel.total == pytest.approx(-32 * np.pi / 9, rel=1e-10)
     assert bulk.coexistence == pytest.approx(phases, abs=1e-8)
     assert bulk.spinodals == pytest.approx(spinodals, abs=1e-8)
     assert bulk.chemical_potential(bulk.coexistence[1]) == pytest.approx(mu, abs=1e-8)
@@ -34,10 +34,13 @@ def test_coexistence_does_not_depend_on_the_grid(temperature, phases, mu, spinod
 @pytest.mark.parametrize("model", ["lennard-jones", "gaussian-core"])
 @pytest.mark.parametrize("r", [0.0, 0.4, 0.85, 1.3, 4.0])
 def test_kernels_are_integrated_over_the_directions_left_out(model, r):
-    section = make_case(model=model, sigma=0.9, epsilon=1.5).fluid
+    cases = [
+        make_case(cells=[2] * axes, model=model, sigma=0.9, epsilon=1.5, density=0.1) for axes in (1, 2, 3)
+    ]
+    kernels = [build_model(case.settings).pairs.radial for case in cases]
 
     def kernel(axes, distance):
-        return FLUIDS[model](section, axes).kernel(np.array([distance]))[0]
+        return kernels[axes - 1](np.array([distance]))[0]
 
     def pair(distance):
         s = 0.9 / max(distance, 1e-9)
@@ -74,7 +77,7 @@ def test_a_kernel_much_narrower_than_a_cell_keeps_its_total():
 
 def test_point_sampling_is_the_papers_sum():
     total = sum(2 * exact.lennard_jones_slab(2.0 * m) for m in range(-5000, 5001))
-    assert model_of(length=16.0, kernel_sampling="point").bulk.kernel_total == pytest.approx(total, rel=1e-10)
+    assert model_of(length=16.0, kernel_sampling="point").kernel.total == pytest.approx(total, rel=1e-10)
 
 
 def test_reservoirs_by_supersaturation_and_by_chemical_potential():

@@ -7,11 +7,11 @@ import pytest
 from scipy import linalg, special
 
 import fddft_mpi as fd
-from fddft_mpi.energy import energy_setup
+from fddft_mpi.energy import convolution
 from tests.support import exact
 from tests.support.cases import make_case, mean_field, plan_of
 from tests.support.checks import assert_estimate, assert_within_errors
-from tests.support.stepper import Stepper
+from tests.support.energies import Energies
 
 FLUIDS = {
     "lennard-jones": {"model": "lennard-jones", "sigma": 0.9, "epsilon": 1.2},
@@ -23,28 +23,6 @@ FLUIDS = {
         "g": "tanh(s) + s^3",
     },
 }
-GRIDS = {
-    "periodic": {"cells": 9},
-    "mixed": {"cells": 9, "x_low": "no-flux", "x_high": {"density": 0.3}},
-    "2d": {"cells": [4, 5], "length": [4.8, 4.0], "y": {"density": 0.2}},
-    "3d": {"cells": [3, 2, 3], "x": "no-flux", "z_low": {"density": 0.2}, "z_high": {"density": 0.4}},
-}
-
-
-@pytest.mark.parametrize("fluid", FLUIDS)
-@pytest.mark.parametrize("grid", GRIDS)
-def test_mu_is_the_gradient_of_the_discrete_energy(fluid, grid):
-    stepper = Stepper(
-        make_case(density=0.3, temperature=1.3, potential="sin(x)", **FLUIDS[fluid], **GRIDS[grid])
-    )
-    rho = np.random.default_rng(0).uniform(0.1, 0.6, stepper.grid.shape)
-    nudges = 1e-5 * np.eye(rho.size).reshape(-1, *rho.shape)
-    slopes = [
-        (stepper.free_energy(rho + nudge) - stepper.free_energy(rho - nudge)) / 2e-5 for nudge in nudges
-    ]
-    mu = 1.3 * np.log(rho) + stepper.excess_potential(rho)
-    np.testing.assert_allclose(mu.ravel() * stepper.grid.cell_volume, slopes, rtol=1e-7, atol=1e-7)
-    assert stepper.free_energy(rho) == pytest.approx(stepper.plan.model.free_energy(rho, 0), rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -56,8 +34,8 @@ def test_mu_is_the_gradient_of_the_discrete_energy(fluid, grid):
 )
 @pytest.mark.parametrize("side", ["periodic", "no-flux", {"density": 0.7}])
 def test_every_convolution_equals_a_direct_sum(monkeypatch, method, cells, side):
-    monkeypatch.setattr(energy_setup, "convolution_method", lambda _: method)
-    stepper = Stepper(make_case(cells=cells, density=1.0, model="gaussian-core", sigma=1.1, x=side))
+    monkeypatch.setattr(convolution, "convolution_method", lambda _: method)
+    energies = Energies(make_case(cells=cells, density=1.0, model="gaussian-core", sigma=1.1, x=side))
     expected = rho = np.random.default_rng(1).uniform(0, 1, cells)
     weights = np.diff(special.erf(np.arange(-9.5, 10) / 1.1)) * 1.1 * np.pi**0.5 / 2
     for axis in range(len(cells)):
@@ -68,7 +46,7 @@ def test_every_convolution_equals_a_direct_sum(monkeypatch, method, cells, side)
             lambda line, how=how: np.convolve(np.pad(line, 9, **how), weights, "valid"), axis, expected
         )
     expected = expected * (1.1 * np.pi**0.5) ** (3 - len(cells))
-    np.testing.assert_allclose(stepper.excess_potential(rho), expected, rtol=1e-8)
+    np.testing.assert_allclose(energies.excess_potential(rho), expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize("fluid", FLUIDS)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fddft_mpi.engines.fields.solver import Solver
+from fddft_mpi.engines.fields.assembly import assemble
 from fddft_mpi.random import counts
 from fddft_mpi.random.streams import place_of, uniform_pair
 from fddft_mpi.simd.compiling import kernel
@@ -20,16 +20,16 @@ MEANS = [0.01, 1.0, 39.9, 40.0, 1e3, 1e12]
 
 
 @kernel
-def fill(batch, out, trials, p):
+def fill(stream, out, trials, p):
     """Poisson draws of mean `trials` if `p` is negative."""
     chance, log_of_rest = counts.chance_of(splat(p), splat(1 - p))
     for i in range(0, len(out), WIDTH):
-        place = place_of(batch, i)
-        (u, _), n = uniform_pair(batch, place, 0, 0), load(pointer(trials), i)
+        place = place_of(stream, i)
+        (u, _), n = uniform_pair(stream, place, 0, 0), load(pointer(trials), i)
         if p < 0:
-            store(pointer(out), i, counts.poisson(batch, place, 0, 0, u, n))
+            store(pointer(out), i, counts.poisson(stream, place, 0, 0, u, n))
         else:
-            store(pointer(out), i, counts.binomial(batch, place, 0, 0, u, n, chance, log_of_rest))
+            store(pointer(out), i, counts.binomial(stream, place, 0, 0, u, n, chance, log_of_rest))
 
 
 @kernel
@@ -48,12 +48,12 @@ def hat_and_target(n, p, u, out):
 
 @pytest.fixture(scope="module")
 def draw():
-    batch = Solver(plan_of(make_case(noise="hopping"))).single
+    stream = assemble(plan_of(make_case(noise="hopping")), 1, []).batch.stream
 
     def drawn(trials, p):
         trials = np.full(DRAWS, float(trials)) if np.isscalar(trials) else trials
         out = np.empty(len(trials))
-        fill(batch, out, trials, p)
+        fill(stream, out, trials, p)
         return out
 
     return drawn

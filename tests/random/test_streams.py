@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fddft_mpi.engines.fields.solver import Solver
+from fddft_mpi.engines.fields.stepper import Stepper
 from fddft_mpi.random import streams
 from fddft_mpi.simd.memory import pointer
 from fddft_mpi.simd.vectors import cast, lane, splat
@@ -25,7 +25,7 @@ def fill(batch, out, step, axis, purpose, node):
 
 
 def normals(count=2**18, *, seed=0, trajectory=0, step=0, axis=0, purpose=0, node=1):
-    batch = Solver(plan_of(make_case(seed=seed))).single
+    batch = Stepper(make_case(seed=seed, positivity="bridge")).stream
     batch.trajectories[:] = trajectory
     out = np.empty(count, np.float32)
     fill(batch, out, step, axis, purpose, node)
@@ -65,7 +65,7 @@ def test_draws_are_box_muller_of_their_address():
 
 
 def test_sixteen_lanes_draw_what_one_lane_draws():
-    batch = Solver(plan_of(make_case())).batch
+    batch = plan_of(make_case()).propagator().batch.stream
     batch.trajectories[:] = 100 + np.arange(16)
     out = np.empty(64 * 16, np.float32)
     fill(batch, out, 3, 0, 0, 1)
@@ -136,11 +136,11 @@ def split(batch, node):
 
 
 def test_bridged_increments_have_the_right_law_and_sum():
-    batch = Solver(plan_of(make_case(cells=2**17))).single
-    cells = batch.cell_slots
-    whole = batch.draws[cells] = normals(2**17)
+    batch = Stepper(make_case(cells=2**17, positivity="bridge")).gaussian
+    cells = batch.grid.cell_slots
+    whole = batch.stream.draws[cells] = normals(2**17)
     split(batch, 1)
-    early, late = batch.draws[cells].astype(float), batch.later_halves[cells].astype(float)
+    early, late = batch.stream.draws[cells].astype(float), batch.later_halves[cells].astype(float)
     # The draws have unit variance, so an increment over h/2 is √(h/2) times one.
     np.testing.assert_allclose((early + late) / np.sqrt(2), whole, atol=2e-6)
     assert_independent(early, late)

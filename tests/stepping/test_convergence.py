@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 import pytest
 
+from fddft_mpi.engines.fields.general import noise_scale
+from fddft_mpi.engines.fields.stepper import Stepper
 from fddft_mpi.paper.geometric_motion import strong_errors, weak_errors
 from tests.support.cases import make_case
 from tests.support.checks import order_of
-from tests.support.stepper import Stepper
 
 
 def copies(count, cells, **keys):
@@ -16,7 +17,7 @@ def copies(count, cells, **keys):
     stepper = Stepper(
         make_case(cells=[cells, count], length=[cells, count * 1e9], cross_section=1e-9, **keys)
     )
-    stepper.batch.noise_scale[1] = 0
+    stepper.set_noise(noise_scale(stepper.plan.model) * (1, 0))
     return stepper
 
 
@@ -60,7 +61,8 @@ def test_milstein_has_strong_order_one_where_the_noise_does_not_commute():
 
     def solve(count, terms, with_areas):
         stepper, rho = copies(paths, 3, levy_terms=terms, **keys), np.full((3, paths), 12.0)
-        stepper.batch.inverse_square[0] = 0  # without drift, whose first-order error would hide the areas
+        # Without drift, whose first-order error would hide the areas.
+        stepper.layout.geometry.inverse_square[0] = 0
         for part in increments.reshape(count, -1, 3, paths) * np.sqrt(count / fine):
             draws = levy_draws(part, terms) if with_areas else part.sum(axis=0)[None]
             rho = stepper.step(rho, stepper.pad_draws(np.stack([draws, draws], axis=1)), end / count)
@@ -210,7 +212,7 @@ def test_local_steps_equal_the_dense_formulas(integrator, noise, cells, sides, r
     stepper = Stepper(make_case(potential=random.normal(size=cells), **scheme, **grid, **boundaries))
     dense, rho = Dense(stepper, noise, sides), random.uniform(20, 40, cells)
     draws = (
-        random.normal(size=(1 + stepper.batch.auxiliary_draws, len(dense.sources)))
+        random.normal(size=(1 + stepper.stream.auxiliary_draws, len(dense.sources)))
         .astype(np.float32)
         .astype(float)
     )

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fddft_mpi as fd
-from fddft_mpi.engines.fields import scheme_setup, solver
+from fddft_mpi.engines.fields import solver, steps
 from tests.support import exact
 from tests.support.cases import OLD_SCHEME, make_case, plan_of
 from tests.support.checks import assert_estimate
@@ -98,7 +98,7 @@ def test_signed_keeps_the_variance_at_one_particle_a_cell_and_the_bridge_does_no
 
 def final_densities(case):
     plan = plan_of(case)
-    stepper = solver.Solver(plan)
+    stepper = plan.propagator()
     densities = stepper.start(range(3))
     stepper.advance(5, densities, np.full(3, np.nan), 0, plan.schedule.steps)
     return densities
@@ -188,7 +188,7 @@ STOP_AT_FOUR = {"observable": "max_density", "threshold": 4.0, "stop": True}
 def test_one_lane_and_sixteen_give_the_same_bits(monkeypatch, keys):
     def outcome():
         plan, arrivals = plan_of(make_case(**{"density": 20.0, "step": 0.02} | keys)), np.full(37, np.nan)
-        engine = solver.Solver(plan)
+        engine = plan.propagator()
         samples, health = engine.advance(5, engine.start(range(37)), arrivals, 0, plan.schedule.steps)
         return samples.density, arrivals, health.halvings, health.fallbacks, health.minimum_density
 
@@ -212,11 +212,11 @@ def test_one_lane_and_sixteen_give_the_same_bits(monkeypatch, keys):
     ],
 )
 def test_the_sweep_and_the_fused_step_equal_the_general_one(monkeypatch, integrator, keys):
-    case = make_case(density=40.0, step=0.02, end=0.2, integrator=integrator, **keys)
+    case = make_case(density=40.0, step=0.02, end=0.2, integrator=integrator, positivity="bridge", **keys)
     swept = final_densities(case)
-    monkeypatch.setattr(scheme_setup, "SWEEP_SLOTS", np.inf)
+    monkeypatch.setattr(steps, "SWEEP_SLOTS", np.inf)
     fused = final_densities(case)
-    monkeypatch.setattr(scheme_setup, "FUSED", {})
+    monkeypatch.setattr(steps, "allows_whole_particles", lambda _: False)
     # They round the noise differently, in single precision.
     np.testing.assert_allclose(fused, final_densities(case), atol=1e-5)
     np.testing.assert_allclose(swept, fused, atol=1e-5)

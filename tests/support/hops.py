@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 from scipy import linalg, special
 
-from fddft_mpi.engines.fields.solver import Solver
 from tests.support.cases import plan_of
 from tests.support.exact import generator
 
@@ -89,7 +88,7 @@ def double_well(t, refinement):
 def final_counts(case):
     """[trajectory][cell], which must be whole."""
     plan, trajectories = plan_of(case), case.ensemble.trajectories
-    solver, volume = Solver(plan), plan.model.grid.cell_volume
+    solver, volume = plan.propagator(), plan.model.grid.cell_volume
     densities = solver.start(range(trajectories))
     solver.advance(0, densities, np.full(trajectories, np.nan), 0, plan.schedule.steps)
     counts = np.round(densities * volume)

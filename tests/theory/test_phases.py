@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 import fddft_mpi as fd
-from fddft_mpi.energy.model import build_model
+from fddft_mpi.planning.models import build_model
 from fddft_mpi.theory.grand_potential import GrandPotential
 from fddft_mpi.theory.landscapes import landscapes, two_density_surface
 from fddft_mpi.theory.nucleus import NoNucleus, critical_nucleus

@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 import fddft_mpi as fd
-from fddft_mpi.engines.fields.solver import Solver
 from fddft_mpi.workflows.rare.estimate import estimate
 from fddft_mpi.workflows.rare.job import make_job
 from fddft_mpi.workflows.rare.record import WALKING
@@ -37,7 +36,7 @@ def test_a_barrier_of_23_T_takes_the_exact_time(tmp_path):
 
 def _estimate(case):
     job = make_job(case, REPEATS, 128)
-    solver = Solver(job.stopping_plan)
+    solver = job.stopping_plan.propagator()
     repeats = [Repeat(job, solver, index) for index in range(REPEATS)]
     for repeat in repeats:
         while repeat.record.stage == WALKING:

@@ -59,5 +59,6 @@ class Fields(Engine):
 
     def propagator(self, plan: Plan) -> Propagator:
         from fddft_mpi.engines.fields.solver import Solver
+        from fddft_mpi.engines.fields.steps import add_step
 
-        return Solver(plan)
+        return Solver(plan, add_step)

@@ -103,11 +103,11 @@ def distant_reservoirs(plan: Plan) -> str | None:
 def rough_hops(plan: Plan) -> str | None:
     """The energy of a hop is of second order in what one particle adds to K∗ρ."""
     model = plan.model
-    if not (plan.has_thin_cells and model.kernel and model.fluid.coupling):
+    if not (plan.has_thin_cells and model.pairs and model.pairs.g):
         return None
-    added = float(np.abs(model.kernel.weights).max()) / model.grid.cell_volume
-    felt = model.kernel.total * np.array([model.initial.mean(), model.densest_start])
-    neglected = added**2 * float(np.abs(model.bulk.coupling(2, felt)).max()) / model.temperature
+    added = float(np.abs(model.pairs.kernel.weights).max()) / model.grid.cell_volume
+    felt = model.pairs.kernel.total * np.array([model.initial.mean(), model.densest_start])
+    neglected = added**2 * float(np.abs(model.pairs.coupling(2, felt)).max()) / model.temperature
     if not neglected > _ROUGH_ENERGY or plan.outlook.fewest_particles > THICK_FROM:
         return None
     return (

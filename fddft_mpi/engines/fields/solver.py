@@ -1,26 +1,26 @@
 """Advances trajectories. A trajectory depends on the case, the seed and its index alone."""
 
-import functools
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fddft_mpi.case.schema import Settings
-from fddft_mpi.domain.geometry import Batch, Count
-from fddft_mpi.energy.energy_setup import MATRIX_CELLS
+from fddft_mpi.energy.convolution import MATRIX_CELLS
 from fddft_mpi.energy.model import Model
-from fddft_mpi.engines.fields.scheme_setup import build_batch
+from fddft_mpi.engines.fields.assembly import Assembly, assemble
 from fddft_mpi.engines.health import Health
-from fddft_mpi.engines.hopping.hopping_setup import Uncountable
 from fddft_mpi.errors import BlowUp
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.rounding import is_thin, whole_and_fractions
 from fddft_mpi.random.placement import round_at_random
 from fddft_mpi.simd.vectors import WIDTH
-from fddft_mpi.stepping import lanes, loop
+from fddft_mpi.stepping import loop
 from fddft_mpi.stepping.clock import Clock
+from fddft_mpi.stepping.lanes import Count
+from fddft_mpi.stepping.observables import build_totals, measure
 
 _STEPS_BETWEEN_REGROUPING = 256
 
@@ -63,22 +63,26 @@ def round_thin_cells(random: "np.random.Generator", expected: np.ndarray) -> np.
 
 
 class Solver:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(
+        self, plan: Plan, add_step: Callable[[Assembly], None], failure: type[BlowUp] = BlowUp
+    ) -> None:
+        """An engine on the grid may bring its own step, and its own error for one that fails."""
+        self._add_step, self._failure = add_step, failure
         model, settings, schedule = plan.model, plan.settings, plan.schedule
         self._model, self._settings, self._schedule = model, settings, schedule
         self._faults: list[BaseException] = []
-        self._build = lambda count: build_batch(plan, count, self._faults)
-        self.lanes = lane_count(model, settings)
-        self.batch = self._build(self.lanes)
-        self._repairer = self.batch if self.batch.lanes_are_free else self.single
+        self._plan, self.lanes = plan, lane_count(model, settings)
+        parts = self._build(self.lanes)
+        self.batch, self._totals = parts.batch, build_totals(parts.layout, parts.energy)
+        self._repairer = self.batch if self.batch.lanes.are_free or self.lanes == 1 else self._build(1).batch
         self._rounds, self._hops = plan.rounds_start, plan.engine.all_thin
         self._all_alike = settings.scheme.noise == settings.initial.sample == "none"
         self._clock = Clock(schedule.step, schedule.regular_steps, schedule.last_step)
 
-    @functools.cached_property
-    def single(self) -> Batch:
-        """A batch of one lane."""
-        return self.batch if self.lanes == 1 else self._build(1)
+    def _build(self, lanes: int) -> Assembly:
+        parts = assemble(self._plan, lanes, self._faults)
+        self._add_step(parts)
+        return parts
 
     def warm_up(self) -> None:
         """Compile, or load from the cache, the loop over steps. The passes are ready already."""
@@ -106,12 +110,12 @@ class Solver:
     def start_state(self, trajectories: range) -> dict[str, np.ndarray]:
         density = self.start(trajectories)
         return {"density": density} | (
-            {"thin": self.no_flags(density)} if self.batch.keeps_thin_flags else {}
+            {"thin": self.no_flags(density)} if self.batch.thin.keeps_flags else {}
         )
 
     def no_flags(self, densities: np.ndarray) -> np.ndarray:
         """The flags of trajectories with no past. The first step marks the cells that are thin."""
-        return np.zeros((len(densities), densities.shape[1] * self.batch.keeps_thin_flags), np.uint8)
+        return np.zeros((len(densities), densities.shape[1] * self.batch.thin.keeps_flags), np.uint8)
 
     def advance_state(
         self, first: int, state: dict[str, np.ndarray], start: int, stop: int
@@ -133,40 +137,15 @@ class Solver:
         wanted = self._schedule.samples_between(start, stop)
         steps, count = self._schedule.sample_steps[wanted.start : wanted.stop], len(densities)
         samples = Samples(np.empty((count, len(steps), densities.shape[1])), np.empty((count, len(steps), 2)))
-        thin, taken = self.no_flags(densities) if thin is None else thin, 0
-        tallies = [batch.counts for batch in {self.batch, self._repairer}]
+        span = loop.Span(first_trajectory=first, start=start, densities=densities, arrivals=arrivals)
+        span.samples, span.samples_each, span.sample_steps = samples.density, len(steps), steps
+        span.thin = self.no_flags(densities) if thin is None else thin
+        tallies = [batch.lanes.counts for batch in {self.batch, self._repairer}]
         for tally in tallies:
             tally[:] = 0
-        lowest = float(densities.min()) if start == 0 and count else math.inf
-        chosen, began = np.arange(count), time.perf_counter()
-        regroups = self.batch.stop_at_passage and not self.batch.lanes_are_free
-        while start < stop or taken < len(steps):
-            until = stop
-            if regroups:
-                # Those still running share vectors, and those that have stopped cost no steps.
-                stopped = ~np.isnan(arrivals)
-                chosen = np.argsort(stopped, kind="stable")
-                until = stop if stopped.all() else min(stop, start + _STEPS_BETWEEN_REGROUPING)
-            due = int(np.searchsorted(steps, until, "right"))
-            if due == taken and regroups:
-                chosen = chosen[: count - stopped.sum()]
-            reached, row, t = loop.advance(
-                *(self.batch, self._repairer, self._clock, first, chosen, densities, thin, arrivals),
-                *(start, until, steps[:due], taken, samples.density),
-            )
-            if self._faults:
-                raise self._faults[0]
-            if row >= 0:
-                raise (Uncountable if self._hops and not self._model.interacts else BlowUp)(first + row, t)
-            start, taken, lowest = until, due, min(lowest, reached)
-        lanes.measure(
-            self.batch, samples.density, self._schedule.times[wanted.start : wanted.stop], samples.totals
-        )
-        if self._faults:
-            raise self._faults[0]
-        if not (bounded := np.abs(samples.totals) < 1e75).all():
-            row, sample, _ = np.argwhere(~bounded)[0]
-            raise BlowUp(first + row, self._schedule.times[wanted[sample]])
+        lowest, began = float(densities.min()) if start == 0 and count else math.inf, time.perf_counter()
+        lowest = min(lowest, self._run(span, stop))
+        self._measure(first, samples, self._schedule.times[wanted.start : wanted.stop])
         counts = np.sum(tallies, axis=0)
         return samples, Health(
             halvings=int(counts[Count.HALVINGS]),
@@ -175,6 +154,37 @@ class Solver:
             densest=self._densest(samples.density),
             solver_seconds=time.perf_counter() - began,
         )
+
+    def _run(self, span: loop.Span, stop: int) -> float:
+        """Gives the lowest density met."""
+        chosen, lowest = np.arange(len(span.densities)), math.inf
+        regroups = self.batch.passage.stops and not self.batch.lanes.are_free
+        while span.start < stop or span.first_sample < span.samples_each:
+            span.stop = stop
+            if regroups:
+                # Those still running share vectors, and those that have stopped cost no steps.
+                stopped = ~np.isnan(span.arrivals)
+                chosen = np.argsort(stopped, kind="stable")
+                span.stop = stop if stopped.all() else min(stop, span.start + _STEPS_BETWEEN_REGROUPING)
+            span.sample_stop = int(np.searchsorted(span.sample_steps, span.stop, "right"))
+            if regroups and span.sample_stop == span.first_sample:
+                chosen = chosen[: len(chosen) - stopped.sum()]
+            span.chosen, span.count = chosen, len(chosen)
+            reached, row, t = loop.advance(self.batch, self._repairer, self._clock, span)
+            if self._faults:
+                raise self._faults[0]
+            if row >= 0:
+                raise self._failure(span.first_trajectory + row, t)
+            span.start, span.first_sample, lowest = span.stop, span.sample_stop, min(lowest, reached)
+        return lowest
+
+    def _measure(self, first: int, samples: Samples, times: np.ndarray) -> None:
+        measure(self._totals, samples.density, times, samples.totals)
+        if self._faults:
+            raise self._faults[0]
+        if not (bounded := np.abs(samples.totals) < 1e75).all():
+            row, sample, _ = np.argwhere(~bounded)[0]
+            raise BlowUp(first + row, times[sample])
 
     def _advance_one_for_all(
         self, first: int, densities: np.ndarray, arrivals: np.ndarray, start: int, stop: int

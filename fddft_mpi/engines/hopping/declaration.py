@@ -5,6 +5,7 @@ from fddft_mpi.energy.model import Model
 from fddft_mpi.engines.fields import guards
 from fddft_mpi.engines.fields.declaration import Fields
 from fddft_mpi.engines.hopping import step_length
+from fddft_mpi.engines.propagator import Propagator
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.step_choice import StepChoice
 
@@ -40,3 +41,9 @@ class IdealHopping(_Hopping):
 
     def default_step(self, settings: Settings, model: Model, choice: StepChoice) -> float:
         return choice.shortened(step_length.default_step(model, settings, choice.stiffness))
+
+    def propagator(self, plan: Plan) -> Propagator:
+        from fddft_mpi.engines.fields.solver import Solver
+        from fddft_mpi.engines.hopping.hopping_setup import Uncountable, add_rounds
+
+        return Solver(plan, add_rounds, Uncountable)

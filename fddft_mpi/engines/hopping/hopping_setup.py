@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fddft_mpi.domain.geometry import Batch
-from fddft_mpi.domain.layout import Layout
+from fddft_mpi.engines.fields.assembly import Assembly
 from fddft_mpi.engines.hopping import hop_rates, rounds
-from fddft_mpi.engines.hopping.hop_rates import ROUNDS, Face, Known
+from fddft_mpi.engines.hopping.hop_rates import ROUNDS, Face, Known, Rounds
 from fddft_mpi.errors import BlowUp
 from fddft_mpi.simd.memory import aligned_zeros
+from fddft_mpi.simd.structs import BoundPass
 from fddft_mpi.simd.vectors import WIDTH
 
 
@@ -19,22 +19,22 @@ class Uncountable(BlowUp):
         )
 
 
-def describe_hopping(batch: Batch, layout: Layout) -> None:
-    model, grid = layout.model, layout.grid
+def add_rounds(parts: Assembly) -> None:
+    batch, layout, model, grid = parts.batch, parts.layout, parts.plan.model, parts.layout.grid
     sides = [(axis, end) for axis in range(grid.axes) for end in (0, 1)]
-    batch.hop_pitch = pitch = layout.slots + WIDTH
-    faces = np.zeros((len(sides), pitch), np.uint8)
-    for table, (axis, end) in zip(faces, sides, strict=True):
+    s = Rounds(grid=batch.grid, stream=batch.stream, faces=parts.faces, pitch=layout.slots + WIDTH)
+    s.kinds = np.zeros((len(sides), s.pitch), np.uint8)
+    for table, (axis, end) in zip(s.kinds, sides, strict=True):
         table[layout.cell_slots] = Face.OPEN
         if not grid.periodic[axis]:
             edge = layout.index[layout.interior].take(-end, axis)
             table[edge] = Face.RESERVOIR if (axis, end) in model.reservoirs else Face.CLOSED
-    batch.hop_faces = faces
-    batch.hop_reservoirs = [model.reservoirs.get(side, 0.0) * grid.cell_volume for side in sides]
-    batch.hop_chances, batch.hop_inflow = aligned_zeros(2 * faces.size), aligned_zeros(pitch)
-    batch.hop_turns, batch.hop_numbers = aligned_zeros(3 * ROUNDS), np.full(len(Known), np.nan)
+    s.reservoirs = [model.reservoirs.get(side, 0.0) * grid.cell_volume for side in sides]
+    s.chances, s.inflow = aligned_zeros(2 * s.kinds.size), aligned_zeros(s.pitch)
+    s.turns, s.numbers = aligned_zeros(3 * ROUNDS), np.full(len(Known), np.nan)
+    s.waiting, s.moved, s.reached = layout.field(), layout.field(), batch.lanes.reached
+    s.set_rates = BoundPass(hop_rates.set_rates, s)
     batch.thin.flags[:] = 1
-    batch.hop_rates = hop_rates.set_rates
-    batch.sweep, batch.sweep_planes, batch.repair = rounds.step, grid.shape[0], rounds.give_up
+    batch.step, batch.repair = BoundPass(rounds.step, s), BoundPass(rounds.give_up, s)
     if not model.potential.moves:  # if this fails, the rate of turns stays NaN and so fails the first step
-        batch.call(hop_rates.set_rates, batch.density, batch.next_density, 0.0, 0.0)
+        s.set_rates(batch.density, batch.next_density)

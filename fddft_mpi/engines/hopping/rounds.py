@@ -10,13 +10,15 @@ import math
 
 import numpy as np
 
-from fddft_mpi.domain.geometry import Batch, cell_range, is_inside, per_cell
-from fddft_mpi.domain.ghosts import fill_ghosts, set_slots, verdict
-from fddft_mpi.engines.hopping.hop_rates import MOST_MEAN_TURNS, ROUNDS, Known, set_turns
+from fddft_mpi.domain.ghosts import fill_ghosts, gather_ghosts
+from fddft_mpi.domain.moves import verdict
+from fddft_mpi.domain.stencils import cell_range, is_inside, per_cell
+from fddft_mpi.engines.hopping.hop_rates import MOST_MEAN_TURNS, ROUNDS, Known, Rounds, set_turns
 from fddft_mpi.random.counts import ATTEMPTS, binomial, nearest_whole, poisson
 from fddft_mpi.random.streams import Purpose, place_of, uniform_pair
 from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.memory import Pointer, load, store
+from fddft_mpi.simd.struct_types import run
 from fddft_mpi.simd.vectors import Vector, bit_set, minimum, splat, view, where
 
 MOST_PIECES = 2**32 // (ROUNDS * ATTEMPTS)  # so that a node fits its word of the key
@@ -31,23 +33,24 @@ def _add(field: Pointer, i: int, counts: Vector) -> None:
 
 
 @inline
-def _take_turn(b: Batch, i: int, left: Vector, done: Pointer, moved: Pointer, r: int, node: int) -> None:
+def _take_turn(s: Rounds, i: int, left: Vector, done: Pointer, moved: Pointer, r: int, node: int) -> None:
+    grid, stream = s.grid, s.stream
     pair, first, second = -1, splat(0.0), splat(0.0)
-    chance, log_of_rest = splat(b.hop_turns[ROUNDS + r]), splat(b.hop_turns[2 * ROUNDS + r])
-    for draw in range(2 * b.axes + 1):
+    chance, log_of_rest = splat(s.turns[ROUNDS + r]), splat(s.turns[2 * ROUNDS + r])
+    for draw in range(2 * grid.axes + 1):
         direction = draw - 1
         if draw:
-            place = 2 * direction * b.hop_pitch * b.lanes + i
-            chance = per_cell(b, b.hop_chances, place)
-            log_of_rest = per_cell(b, b.hop_chances, place + b.hop_pitch * b.lanes)
+            place = 2 * direction * s.pitch * grid.lanes + i
+            chance = per_cell(grid, s.chances, place)
+            log_of_rest = per_cell(grid, s.chances, place + s.pitch * grid.lanes)
         if pair != draw >> 1 and bit_set(left * chance != 0.0):
             pair = draw >> 1
-            first, second = uniform_pair(b, place_of(b, i), 4 * Purpose.HOP.value + pair, node)
+            first, second = uniform_pair(stream, place_of(stream, i), 4 * Purpose.HOP.value + pair, node)
         drawn = binomial(
-            b, place_of(b, i), draw, node, second if draw & 1 else first, left, chance, log_of_rest
+            stream, place_of(stream, i), draw, node, second if draw & 1 else first, left, chance, log_of_rest
         )
         if draw:
-            _add(moved, i + (2 * (direction & 1) - 1) * b.stride[direction >> 1], drawn)
+            _add(moved, i + (2 * (direction & 1) - 1) * grid.stride[direction >> 1], drawn)
             left -= drawn
         else:
             _add(done, i, left - drawn)
@@ -58,81 +61,69 @@ def _take_turn(b: Batch, i: int, left: Vector, done: Pointer, moved: Pointer, r:
 
 
 @inline
-def _admit(b: Batch, moved: Pointer, share: float, node: int) -> None:
+def _admit(s: Rounds, moved: Pointer, share: float, node: int) -> None:
     """A reservoir's particles take turns like the others, and `share` of them are still doing so."""
-    for i in cell_range(b):
-        mean = per_cell(b, b.hop_inflow, i) * share
+    stream = s.stream
+    for i in cell_range(s.grid):
+        mean = per_cell(s.grid, s.inflow, i) * share
         if bit_set(mean > 0.0):
-            _, u = uniform_pair(b, place_of(b, i), 4 * Purpose.HOP.value + (_INFLOW_DRAW >> 1), node)
-            _add(moved, i, poisson(b, place_of(b, i), _INFLOW_DRAW, node, u, mean))
-
-
-@inline
-def _empty_ghosts(b: Batch, counts: Pointer) -> None:
-    """Particles beyond a periodic end come in at the other, and those in a reservoir are gone."""
-    k = 0
-    while b.ghost_links[k] >= 0:
-        ghost, cell, k = b.ghost_links[k], b.ghost_links[k + 1], k + 2
-        if b.lanes == 1:
-            counts[cell] += counts[ghost]
-            counts[ghost] = 0.0
-        else:
-            _add(counts, cell, load(counts, ghost))
-            store(counts, ghost, splat(0.0))
-    set_slots(b, counts, b.held_slots, counts, 0.0)
+            _, u = uniform_pair(
+                stream, place_of(stream, i), 4 * Purpose.HOP.value + (_INFLOW_DRAW >> 1), node
+            )
+            _add(moved, i, poisson(stream, place_of(stream, i), _INFLOW_DRAW, node, u, mean))
 
 
 @routine
-def _hop(b: Batch, counts: Pointer, piece: int) -> None:
+def _hop(s: Rounds, counts: Pointer, piece: int) -> None:
     """One piece of a step, in place. Both fields of work space are empty before and after."""
-    waiting, moved = b.stage, b.chemical_potential
-    for i in cell_range(b):
+    grid = s.grid
+    waiting, moved = s.waiting, s.moved
+    for i in cell_range(grid):
         store(waiting, i, load(counts, i))
         store(counts, i, splat(0.0))
     for r in range(ROUNDS):
         node, busy = (piece * ROUNDS + r) * ATTEMPTS, False
-        for i in cell_range(b):
+        for i in cell_range(grid):
             here = load(waiting, i)
             if bit_set(here > 0.0):
                 store(waiting, i, splat(0.0))
-                _take_turn(b, i, here, counts, moved, r, node)
+                _take_turn(s, i, here, counts, moved, r, node)
                 busy = True
-        share = b.hop_turns[r]
-        if share * b.hop_numbers[Known.MOST_INFLOW.value] > _UNSEEN:
-            _admit(b, moved, share, node)
+        share = s.turns[r]
+        if share * s.numbers[Known.MOST_INFLOW.value] > _UNSEEN:
+            _admit(s, moved, share, node)
         elif not busy or share == 0.0:
             return
-        _empty_ghosts(b, moved)
+        gather_ghosts(grid, moved)
         waiting, moved = moved, waiting
 
 
-def step(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
-    """A `sweep`. A moving potential is held at the middle of the step."""
-    store(b.measured, 0, splat(np.nan))
-    if b.has_moving_potential and b.hop_rates(b, density, out, h, t + h / 2):
+def step(s: Rounds, density: Pointer, out: Pointer, h: float, t: float) -> int:
+    """A moving potential is held at the middle of the step."""
+    grid = s.grid
+    store(s.reached, 0, splat(np.nan))
+    if s.faces.move_potential and run(s.set_rates, density, out, h, t + h / 2):
         return 0
-    turns = b.hop_numbers[Known.TURN_RATE.value] * h
-    if not (
-        turns <= MOST_PIECES * MOST_MEAN_TURNS and b.hop_numbers[Known.MOST_INFLOW.value] < MOST_PARTICLES
-    ):
+    turns = s.numbers[Known.TURN_RATE.value] * h
+    if not (turns <= MOST_PIECES * MOST_MEAN_TURNS and s.numbers[Known.MOST_INFLOW.value] < MOST_PARTICLES):
         return 0
     pieces = max(1, math.ceil(turns / MOST_MEAN_TURNS))
-    set_turns(b, turns / pieces)
-    for i in cell_range(b):
-        store(out, i, where(is_inside(b, i), nearest_whole(load(density, i) * b.cell_volume), 0.0))
+    set_turns(s, turns / pieces)
+    for i in cell_range(grid):
+        store(out, i, where(is_inside(grid, i), nearest_whole(load(density, i) * grid.cell_volume), 0.0))
     for piece in range(pieces):
-        _hop(b, out, piece)
+        _hop(s, out, piece)
     lowest, worst = splat(np.inf), splat(0.0)
-    for i in cell_range(b):
+    for i in cell_range(grid):
         counts = load(out, i)
-        store(out, i, counts / b.cell_volume)
-        lowest = where(is_inside(b, i), minimum(lowest, load(out, i)), lowest)
+        store(out, i, counts / grid.cell_volume)
+        lowest = where(is_inside(grid, i), minimum(lowest, load(out, i)), lowest)
         worst = where(counts < MOST_PARTICLES, worst, np.nan)
-    fill_ghosts(b, out, b.held_density)
-    store(b.measured, 0, verdict(b, lowest, view(worst, np.int64)))
+    fill_ghosts(grid, out, grid.held_density)
+    store(s.reached, 0, verdict(grid, lowest, view(worst, np.int64)))
     return 0
 
 
-def give_up(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
-    """The `repair`. A step fails only on rates or counts beyond all bounds, which halving does not cure."""
+def give_up(s: Rounds, density: Pointer, out: Pointer, h: float, t: float) -> int:
+    """The repair. A step fails only on rates or counts beyond all bounds, which halving does not cure."""
     return 1

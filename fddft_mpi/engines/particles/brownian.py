@@ -13,6 +13,7 @@ from fddft_mpi.random.streams import DRAWS_AT_ONCE, Purpose, box_muller, threefr
 from fddft_mpi.simd.compiling import inline, kernel, routine
 from fddft_mpi.simd.maths import exp
 from fddft_mpi.simd.memory import Pointer, load, pointer, shifted, store
+from fddft_mpi.simd.struct_types import run
 from fddft_mpi.simd.vectors import (
     WIDTH,
     Vector,
@@ -115,11 +116,11 @@ def _cost(s: Swarm, x: Pointer, i: int, h: float, strongest: float) -> Vector:
 def _move(s: Swarm, x: Pointer, out: Pointer, h: float, t: float, is_final: bool) -> None:
     strongest = s.longest_drift * math.sqrt(2 * s.temperature / h)
     _propose(s, x, h, strongest)
-    if s.has_potential:
-        s.evaluate(s, s.trial, s.there, h, t)
-    coldness = 1 / s.temperature
+    if s.evaluate:
+        run(s.evaluate, s.trial, s.there, h, t)
+    beta = 1 / s.temperature
     for i in range(0, filled(s), WIDTH):
-        cost = _cost(s, x, i, h, strongest) * coldness
+        cost = _cost(s, x, i, h, strongest) * beta
         chance = fma(cast(view(load(s.chances, i), np.int32), np.float64), 2.0**-32, 0.5 + 2.0**-33)
         accepted = chance < 1.0 - cost
         if bit_set(accepted) != (1 << WIDTH) - 1:  # seldom, so the exponential costs little
@@ -135,8 +136,8 @@ def _move(s: Swarm, x: Pointer, out: Pointer, h: float, t: float, is_final: bool
 @routine
 def _step(s: Swarm, x: Pointer, trajectory: int, step: int, whole: float, start: float) -> None:
     longest = s.longest_substep
-    if s.has_pairs:
-        s.pair_forces(s, x, s.push, whole, start)
+    if s.pair_forces:
+        run(s.pair_forces, x, s.push, whole, start)
         longest = min(longest, s.pair_substep / max(1.0, s.crowding[0] / s.usual_crowding))
     substeps = max(1, math.ceil(whole / longest * (1 - 1e-9)))
     h = whole / substeps
@@ -144,15 +145,15 @@ def _step(s: Swarm, x: Pointer, trajectory: int, step: int, whole: float, start:
         t, address = start + (substep + 0.5) * h, (trajectory, step, substep)
         _draw_normals(s, address)
         _draw_bits(s, s.chances, filled(s), address, Purpose.PARTICLE_TEST.value)
-        if s.has_moving_table:
-            s.move_table(s, s.table, s.table, h, t)
+        if s.move_table:
+            run(s.move_table, s.table, s.table, h, t)
         if s.has_moving_potential:
-            s.evaluate(s, x, s.here, h, t)
-        if s.has_pairs:
+            run(s.evaluate, x, s.here, h, t)
+        if s.pair_forces:
             if substep:
-                s.pair_forces(s, x, s.push, h, t)
+                run(s.pair_forces, x, s.push, h, t)
             _move(s, x, s.predicted, h, t, np.bool_(False))
-            s.pair_forces(s, s.predicted, s.later_push, h, t)
+            run(s.pair_forces, s.predicted, s.later_push, h, t)
             for i in range(0, s.axes * s.capacity, WIDTH):
                 store(s.push, i, 0.5 * (load(s.push, i) + load(s.later_push, i)))
         _move(s, x, x, h, t, np.bool_(True))
@@ -168,9 +169,9 @@ def _bin(s: Swarm, x: Pointer, density: Pointer, cells: int) -> None:
             along = s.shape[axis]
             scaled = fma(load(x, axis * s.capacity + i), along / s.length[axis], -0.5)
             index = fma(index, along, minimum(maximum((scaled + _ROUNDER) - _ROUNDER, 0.0), along - 1))
-        store(s.box_of, i, view(index + _ROUNDER, np.int64) & 0xFFFFFFFF)
+        store(s.cell_of, i, view(index + _ROUNDER, np.int64) & 0xFFFFFFFF)
     for i in range(s.count[0]):
-        density[s.box_of[i]] += 1.0
+        density[s.cell_of[i]] += 1.0
     for cell in range(cells):
         density[cell] /= s.cell_volume
 
@@ -197,8 +198,8 @@ def advance(
             start,
         )
         s.count[0] = int(counts[row])
-        if s.has_potential and not s.has_moving_potential:
-            s.evaluate(s, x, s.here, 0.0, 0.0)
+        if s.evaluate and not s.has_moving_potential:
+            run(s.evaluate, x, s.here, 0.0, 0.0)
         for sample in range(len(sample_steps) + 1):
             until = sample_steps[sample] if sample < len(sample_steps) else stop
             while step < until:

@@ -7,11 +7,34 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from fddft_mpi.engines.particles.swarm import Swarm
 from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.maths import lane_sum
 from fddft_mpi.simd.memory import Pointer, load, store
+from fddft_mpi.simd.structs import Doubles, Integers, Singles, Struct
 from fddft_mpi.simd.vectors import WIDTH, VectorType, cast, fma, lane_numbers, minimum, splat, sqrt, where
+
+
+class CellLists(Struct):
+    axes: int  # these are the swarm's
+    capacity: int
+    count: Integers
+    length: Doubles
+    periodic: Integers
+    force: Doubles
+    crowding: Doubles
+    table: Singles  # −u′(r)/r at even steps of r, ending in two zeros
+    intervals: int
+    range: float
+    boxes: Integers  # [3]
+    box_volume: float
+    neighbours: Integers  # count, then offsets of three numbers: one of each opposite pair, zero first
+    box_of: Integers
+    box_starts: Integers
+    order: Integers
+    sorted_positions: Doubles  # three rows, however many axes
+    sorted_forces: Singles  # likewise
+    runs: Integers  # (start, stop) pairs in the sorted order
+    run_shifts: Doubles  # three for each run: to its periodic image
 
 
 @intrinsic
@@ -39,7 +62,7 @@ def _look_up(_typing: Any, table: Any, place: Any) -> Any:
 
 
 @routine
-def _sort(s: Swarm, x: Pointer) -> None:
+def _sort(s: CellLists, x: Pointer) -> None:
     count, boxes, starts = s.count[0], s.boxes[0] * s.boxes[1] * s.boxes[2], s.box_starts
     for box in range(boxes + 2):
         starts[box] = 0
@@ -64,7 +87,7 @@ def _sort(s: Swarm, x: Pointer) -> None:
 
 
 @routine
-def _list_runs(s: Swarm, box: int) -> int:
+def _list_runs(s: CellLists, box: int) -> int:
     """The stretches of the sorted particles that a box must meet, its own first. Gives their number."""
     home = (box // (s.boxes[1] * s.boxes[2]), box // s.boxes[2] % s.boxes[1], box % s.boxes[2])
     runs = 0
@@ -89,7 +112,7 @@ def _list_runs(s: Swarm, box: int) -> int:
 
 
 @inline
-def _meet(s: Swarm, i: int, runs: int) -> None:
+def _meet(s: CellLists, i: int, runs: int) -> None:
     """Add the forces between particle i and its partners to both."""
     row, positions, forces = s.capacity + WIDTH, s.sorted_positions, s.sorted_forces
     zero, lanes = splat(np.float32(0.0)), cast(lane_numbers(), np.int32)
@@ -102,8 +125,8 @@ def _meet(s: Swarm, i: int, runs: int) -> None:
             dy = cast(y - load(positions, row + j), np.float32) if s.axes > 1 else zero
             dz = cast(z - load(positions, 2 * row + j), np.float32) if s.axes > 2 else zero
             r = sqrt(fma(dx, dx, fma(dy, dy, dz * dz))) if s.axes > 1 else abs(dx)
-            place = minimum(r * (s.pair_intervals / s.pair_range), s.pair_intervals)
-            below, above, share = _look_up(s.pair_table, place)
+            place = minimum(r * (s.intervals / s.range), s.intervals)
+            below, above, share = _look_up(s.table, place)
             strength = where(lanes < min(stop - j, WIDTH), fma(above - below, share, below), zero)
             sum_x = fma(strength, dx, sum_x)
             store(forces, j, fma(-strength, dx, load(forces, j)))
@@ -120,7 +143,7 @@ def _meet(s: Swarm, i: int, runs: int) -> None:
         forces[2 * row + i] += lane_sum(sum_z)
 
 
-def pair_forces(s: Swarm, x: Pointer, out: Pointer, h: float, t: float) -> int:
+def pair_forces(s: CellLists, x: Pointer, out: Pointer, h: float, t: float) -> int:
     row = s.capacity + WIDTH
     _sort(s, x)
     for i in range(s.axes * row):

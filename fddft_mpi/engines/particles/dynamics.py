@@ -35,11 +35,8 @@ class Dynamics:
 
 def _require_supported(plan: Plan) -> None:
     model, fluid = plan.model, plan.settings.fluid
-    hard = 'fluid.model = "lennard-jones" has a hard core, which Brownian steps cannot resolve'
     reasons = {
-        hard: fluid.model == "lennard-jones",
-        "fluid.excess is a free energy of the density, and gives no force between particles": model.fluid.excess,
-        'fluid.g other than "s" is no sum over pairs': model.fluid.coupling,
+        **{term.why_no_particles: term.why_no_particles for term in model.terms},
         "fluid.ideal = false leaves out the entropy that Brownian particles always have": not fluid.ideal,
         "grid.solid, or inf in fluid.potential, makes cells solid": model.solid.any(),
         "boundary has a reservoir, and particles run only in periodic or no-flux boxes": model.reservoirs,

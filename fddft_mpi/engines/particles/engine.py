@@ -66,7 +66,7 @@ class ParticleEngine:
         moments = times if model.potential.moves else times[:1]
         each += np.reshape([model.potential.at(t) for t in moments], (-1, grid.cells))
         for place in np.ndindex(densities.shape[:2]) if model.kernel else ():
-            each[place] += 0.5 * model.pair_potential(densities[place].reshape(grid.shape)).ravel()
+            each[place] += 0.5 * model.nonlocal_potential(densities[place].reshape(grid.shape)).ravel()
         each *= densities
         return each.sum(axis=2) * grid.cell_volume
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fddft_mpi.case.fields import parse_potential
-from fddft_mpi.case.schema import AXES
 from fddft_mpi.errors import InputError
 from fddft_mpi.expressions.parsing import Expression
+from fddft_mpi.keys import AXES
 from fddft_mpi.planning.plan import Plan
 
 _NUDGE = 1e-6  # of a cell, for slopes

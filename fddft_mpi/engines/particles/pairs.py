@@ -21,8 +21,8 @@ class Pairs:
 
     def __init__(self, plan: Plan, particles: float) -> None:
         model, grid = plan.model, plan.model.grid
-        assert model.fluid.kernel
-        self._kernel, self._cutoff = model.fluid.kernel, plan.settings.fluid.cutoff or math.inf
+        assert model.pairs
+        self._kernel, self._cutoff = model.pairs.radial, plan.settings.fluid.cutoff or math.inf
         self._section, self._axes = plan.settings.grid.cross_section, grid.axes
         length = np.multiply(grid.shape, grid.spacing)
         self.range = self._find_range(float(np.hypot.reduce(length)), any(grid.periodic))

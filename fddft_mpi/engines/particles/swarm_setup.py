@@ -5,21 +5,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fddft_mpi.case.schema import AXES
-from fddft_mpi.energy.energy_setup import python_pass
+from fddft_mpi.domain.formulas import HEADER, formula_of, load_pass
 from fddft_mpi.engines.particles import cell_lists
 from fddft_mpi.engines.particles.dynamics import dynamics_of
 from fddft_mpi.engines.particles.landscape import Landscape
 from fddft_mpi.engines.particles.pairs import INTERVALS, Pairs
 from fddft_mpi.engines.particles.substeps import LONGEST_DRIFT
-from fddft_mpi.engines.particles.swarm import Swarm
+from fddft_mpi.engines.particles.swarm import Swarm, Terrain, interpolate
 from fddft_mpi.expressions.derivatives import derivative
-from fddft_mpi.expressions.generated import HEADER, formula_of, load_pass
 from fddft_mpi.expressions.parsing import Expression
+from fddft_mpi.keys import AXES
 from fddft_mpi.planning.plan import Plan
-from fddft_mpi.random import placement
 from fddft_mpi.random.streams import DRAWS_AT_ONCE
 from fddft_mpi.simd.memory import aligned_zeros
+from fddft_mpi.simd.structs import BoundPass, python_pass
 from fddft_mpi.simd.vectors import WIDTH
 
 _REMEMBERED_TABLE_BYTES = 16 * 2**20
@@ -33,7 +32,7 @@ def _expression_pass(energy: Expression, axes: int) -> Callable[..., int]:
     for node in dict.fromkeys(node for output in (energy, *slopes) for node in output.nodes()):
         if node.operation in AXES:
             axis = AXES.index(node.operation)
-            formula = f"load(source, {axis} * b.capacity + i) + b.origin[{axis}]"
+            formula = f"load(source, {axis} * s.capacity + i) + s.origin[{axis}]"
         elif (
             node.operation == "/" and 1e-300 < abs(node.operands[1].value) < 1e300
         ):  # only numbers have a value
@@ -44,17 +43,23 @@ def _expression_pass(energy: Expression, axes: int) -> Callable[..., int]:
         lines.append(f"{names[node]} = {formula}")
     lines.append(f"store(out, i, {names[energy]})")
     for row, slope in enumerate(map(names.get, slopes), 1):
-        lines.append(f"store(out, {row} * b.capacity + i, where(abs({slope}) < inf, -{slope}, 0.0))")
+        lines.append(f"store(out, {row} * s.capacity + i, where(abs({slope}) < inf, -{slope}, 0.0))")
     body = "".join(f"        {line}\n" for line in lines)
-    return load_pass(f"{HEADER}    for i in range(0, b.count[0], WIDTH):\n{body}    return 0\n")
+    return load_pass(f"{HEADER}    for i in range(0, s.count[0], WIDTH):\n{body}    return 0\n")
 
 
 def _describe_potential(swarm: Swarm, landscape: Landscape, faults: list[BaseException]) -> None:
-    swarm.has_potential, swarm.has_moving_potential = True, landscape.moves
+    terrain = Terrain(axes=swarm.axes, capacity=swarm.capacity, count=swarm.count, shape=swarm.shape)
+    terrain.origin, terrain.length, swarm.has_moving_potential = (
+        landscape.origin,
+        landscape.length,
+        landscape.moves,
+    )
     if landscape.expression:
-        swarm.evaluate = _expression_pass(landscape.expression, swarm.axes)
+        swarm.evaluate = BoundPass(_expression_pass(landscape.expression, swarm.axes), terrain)
         return
-    swarm.evaluate, swarm.table = placement.interpolate, landscape.table(0.0)
+    swarm.table = terrain.table = np.ascontiguousarray(landscape.table(0.0))
+    swarm.evaluate = BoundPass(interpolate, terrain)
     if landscape.moves:
         # One trajectory after another asks for the same moments.
         table_at = functools.lru_cache(_REMEMBERED_TABLE_BYTES // (swarm.table.nbytes + 256))(landscape.table)
@@ -63,21 +68,26 @@ def _describe_potential(swarm: Swarm, landscape: Landscape, faults: list[BaseExc
             if not faults:
                 table[:] = table_at(t).ravel()
 
-        swarm.move_table, swarm.has_moving_table = python_pass(move, swarm.table.size, faults), True
+        swarm.move_table = python_pass(move, swarm.table.size, faults)
 
 
 def _describe_pairs(swarm: Swarm, pairs: Pairs) -> None:
-    missing, runs = (0, 3 - swarm.axes), len(pairs.neighbours) + 1
-    swarm.pair_forces, swarm.has_pairs = cell_lists.pair_forces, True
-    swarm.pair_table, swarm.pair_intervals, swarm.pair_range = pairs.table, INTERVALS, pairs.range
-    swarm.boxes, swarm.box_volume = np.pad(pairs.boxes, missing, constant_values=1), pairs.box_volume
-    swarm.neighbours = np.r_[len(pairs.neighbours), np.pad(pairs.neighbours, [(0, 0), missing]).ravel()]
     swarm.crowding, swarm.pair_substep, swarm.usual_crowding = [0.0], pairs.substep, pairs.usual_crowding
     swarm.later_push, swarm.predicted = (aligned_zeros(swarm.axes * swarm.capacity) for _ in range(2))
-    swarm.box_starts, swarm.order = np.zeros(pairs.boxes.prod() + 2, int), np.zeros(swarm.capacity, int)
-    swarm.sorted_positions = aligned_zeros(3 * (swarm.capacity + WIDTH))
-    swarm.sorted_forces = aligned_zeros(3 * (swarm.capacity + WIDTH), np.float32)
-    swarm.runs, swarm.run_shifts = np.zeros(2 * runs, int), np.zeros(3 * runs)
+    shared = ("axes", "capacity", "count", "length", "periodic", "force", "crowding")
+    s = cell_lists.CellLists(**{name: getattr(swarm, name) for name in shared})
+    missing, runs = (0, 3 - swarm.axes), len(pairs.neighbours) + 1
+    s.table, s.intervals, s.range = pairs.table, INTERVALS, pairs.range
+    s.boxes, s.box_volume = np.pad(pairs.boxes, missing, constant_values=1), pairs.box_volume
+    s.neighbours = np.r_[len(pairs.neighbours), np.pad(pairs.neighbours, [(0, 0), missing]).ravel()]
+    s.box_starts, (s.box_of, s.order) = (
+        np.zeros(pairs.boxes.prod() + 2, int),
+        np.zeros((2, swarm.capacity), int),
+    )
+    s.sorted_positions = aligned_zeros(3 * (swarm.capacity + WIDTH))
+    s.sorted_forces = aligned_zeros(3 * (swarm.capacity + WIDTH), np.float32)
+    s.runs, s.run_shifts = np.zeros(2 * runs, int), np.zeros(3 * runs)
+    swarm.pair_forces = BoundPass(cell_lists.pair_forces, s)
 
 
 def build_swarm(plan: Plan, faults: list[BaseException]) -> Swarm:
@@ -86,12 +96,12 @@ def build_swarm(plan: Plan, faults: list[BaseException]) -> Swarm:
     grid, landscape, size = model.grid, dynamics.landscape, model.grid.axes * dynamics.capacity
     swarm.axes, swarm.capacity, swarm.count = grid.axes, dynamics.capacity, [0]
     swarm.shape, swarm.periodic, swarm.cell_volume = grid.shape, grid.periodic, grid.cell_volume
-    swarm.origin, swarm.length = landscape.origin, landscape.length
+    swarm.length = landscape.length
     swarm.temperature, swarm.force, swarm.seed = model.temperature, model.force, plan.settings.ensemble.seed
     swarm.is_free, swarm.leaps = dynamics.is_free, dynamics.leaps
     swarm.longest_substep, swarm.longest_drift = dynamics.longest_substep, LONGEST_DRIFT
     swarm.normals = aligned_zeros(size + DRAWS_AT_ONCE, np.float32)
-    swarm.box_of = aligned_zeros(dynamics.capacity, np.int64)
+    swarm.cell_of = aligned_zeros(dynamics.capacity, np.int64)
     if dynamics.is_free:
         return swarm
     swarm.chances = aligned_zeros(dynamics.capacity + DRAWS_AT_ONCE, np.float32)

@@ -24,13 +24,12 @@ def runs(quick: bool) -> dict[str, Run]:
 
 def _seconds_a_step(scheme: dict[str, Any], cells: int, cell_steps: float) -> float:
     """For one trajectory, with enough particles that no step fails. The least processor time of three tries."""
-    from fddft_mpi.engines.fields.solver import Solver
 
     trajectories = 16 if cells < 1000 else 1
     steps = max(4, round(cell_steps / (cells * trajectories)))
     times = {"step": 0.1, "end": 0.1 * steps, "sample_every": 0.1 * steps}
     case = load_case({"grid": {"cells": cells, "length": cells}, "initial": {"density": 1e3}, "time": times})
-    solver, tries = Solver(make_plan(case.replace(scheme).settings)), []
+    solver, tries = make_plan(case.replace(scheme).settings).propagator(), []
     for _ in range(3):
         state, began = solver.start(range(trajectories)), time.process_time()
         solver.advance(0, state, np.full(trajectories, np.nan), 0, steps)

@@ -7,10 +7,10 @@ import numpy as np
 
 from fddft_mpi.case.case import Case
 from fddft_mpi.case.loading import load_case
-from fddft_mpi.energy.model import build_model
 from fddft_mpi.engines.registry import PARTICLES
 from fddft_mpi.paper.drawing import PARTICLE_LOOK, look, points, relative_distance, spread_of
 from fddft_mpi.paper.evidence import PAPER_SCHEME, Evidence, Run, Verdict, within_errors
+from fddft_mpi.planning.models import build_model
 from fddft_mpi.plots.style import THEORY, panels
 from fddft_mpi.storage.results import Results
 from fddft_mpi.theory.variances import propagator

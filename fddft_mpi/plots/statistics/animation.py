@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from fddft_mpi.case.schema import AXES
+from fddft_mpi.keys import AXES
 from fddft_mpi.plots.folder import SIGNATURE
 from fddft_mpi.plots.lines import Drawing
 from fddft_mpi.plots.run import Run, spread

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fddft_mpi.case.schema import AXES
+from fddft_mpi.keys import AXES
 from fddft_mpi.plots.lines import BANDS, SETTLED, Drawing, draw, finish, look, overlay, tint
 from fddft_mpi.plots.run import MOST_POINTS, Run
 from fddft_mpi.plots.style import COLOURS, MARKERS, panels

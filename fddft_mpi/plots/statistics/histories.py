@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fddft_mpi.case.schema import AXES, Reservoir
+from fddft_mpi.case.schema import Reservoir
+from fddft_mpi.keys import AXES
 from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish, look, overlay, tint
 from fddft_mpi.plots.run import MOST_POINTS, Run, spread
 from fddft_mpi.plots.style import panels

@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from fddft_mpi.case.schema import AXES
+from fddft_mpi.keys import AXES
 from fddft_mpi.plots.lines import Drawing
 from fddft_mpi.plots.run import Run, spread, thinned
 from fddft_mpi.plots.style import panels

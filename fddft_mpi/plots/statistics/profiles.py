@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fddft_mpi.case.schema import AXES
+from fddft_mpi.keys import AXES
 from fddft_mpi.plots.lines import BANDS, SETTLED, Drawing, draw, finish, look, look_at, overlay, tint
 from fddft_mpi.plots.run import Run, samples_to_compare
 from fddft_mpi.plots.style import panels

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LogNorm
 
-from fddft_mpi.case.schema import AXES
 from fddft_mpi.domain.shells import Shells
+from fddft_mpi.keys import AXES
 from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish, logarithmic, look, look_at, overlay, tint
 from fddft_mpi.plots.run import MOST_POINTS, Run, samples_to_compare
 from fddft_mpi.plots.statistics.maps import finite_range, paint

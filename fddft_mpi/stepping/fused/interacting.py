@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from fddft_mpi.domain.geometry import Batch, step_lengths
-from fddft_mpi.domain.ghosts import close_faces, move
+from fddft_mpi.domain.ghosts import close_faces
+from fddft_mpi.domain.moves import move
 from fddft_mpi.simd.compiling import inline
 from fddft_mpi.simd.memory import Pointer, load, shifted, store
+from fddft_mpi.simd.struct_types import run
 from fddft_mpi.simd.vectors import WIDTH, Vector, cast, fma
+from fddft_mpi.stepping.fused.parts import Fused, step_lengths
 from fddft_mpi.transport.face_rates import rates_at
 from fddft_mpi.transport.noises import quick_root
 
@@ -14,61 +16,63 @@ CHUNK = 64 * WIDTH  # faces whose rates stay in the first-level cache
 
 
 @inline
-def fill_rates(b: Batch, axis: int, start: int, stop: int) -> None:
+def fill_rates(s: Fused, axis: int, start: int, stop: int) -> None:
     """B(d) and B(−d), a chunk apart."""
-    rates = shifted(b.rates, -start)
+    rates = shifted(s.faces.rates, -start)
     for i in range(start, stop, WIDTH):
-        forward, backward = rates_at(b, axis, i)
+        forward, backward = rates_at(s.faces, axis, i)
         store(rates, i, forward)
         store(rates, CHUNK + i, backward)
 
 
 @inline
-def _hops(b: Batch, density: Pointer, up: int, start: int, i: int) -> tuple[Vector, Vector]:
-    return load(b.rates, i - start) * load(density, i), load(b.rates, CHUNK + i - start) * load(
+def _hops(s: Fused, density: Pointer, up: int, start: int, i: int) -> tuple[Vector, Vector]:
+    return load(s.faces.rates, i - start) * load(density, i), load(s.faces.rates, CHUNK + i - start) * load(
         density, i + up
     )
 
 
-def euler(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
+def euler(s: Fused, density: Pointer, out: Pointer, h: float, t: float) -> int:
     """For Heun, also leaves the kicks and half the drift in `kicks`."""
-    b.update_potential(b, density, b.potential, h, t)
-    lengths, roots = step_lengths(b, h)
-    for axis in range(b.axes):
-        up, faces, half_volume = b.stride[axis], axis * b.size, 0.5 * b.cell_volume
+    grid = s.grid
+    run(s.faces.update_potential, density, s.faces.potential, h, t)
+    lengths, roots = step_lengths(s.lanes, h)
+    for axis in range(grid.axes):
+        up, faces, half_volume = grid.stride[axis], axis * grid.size, 0.5 * grid.cell_volume
         drift_scale, kick_scale = (
-            lengths * (b.temperature * b.inverse_square[axis]),
-            roots * b.noise_scale[axis],
+            lengths * (s.faces.temperature * grid.inverse_square[axis]),
+            roots * s.noise_scale[axis],
         )
-        for start in range(b.first_face[axis], b.stop, CHUNK):
-            stop, particles = min(start + CHUNK, b.stop), shifted(b.roots, -start)
-            fill_rates(b, axis, start, stop)
+        for start in range(grid.first_face[axis], grid.stop, CHUNK):
+            stop, particles = min(start + CHUNK, grid.stop), shifted(s.singles, -start)
+            fill_rates(s, axis, start, stop)
             for i in range(start, stop, WIDTH):
-                rising, falling = _hops(b, density, up, start, i)
+                rising, falling = _hops(s, density, up, start, i)
                 store(particles, i, cast((rising + falling) * half_volume, np.float32))
                 store(out, faces + i, (rising - falling) * drift_scale)
             for i in range(start, stop, WIDTH):
-                kick, drift = quick_root(load(particles, i)) * load(b.draws, faces + i), load(out, faces + i)
+                kick, drift = quick_root(load(particles, i)) * load(s.draws, faces + i), load(out, faces + i)
                 whole = fma(cast(kick, np.float64), kick_scale, drift)
                 store(out, faces + i, whole)
-                if b.is_heun:
-                    store(b.kicks, faces + i, fma(drift, -0.5, whole))
-    close_faces(b, out)
+                if s.is_heun:
+                    store(s.kicks, faces + i, fma(drift, -0.5, whole))
+    close_faces(grid, out)
     return 0
 
 
-def heun(b: Batch, density: Pointer, out: Pointer, h: float, t: float) -> int:
-    b.predict(b, density, out, h, t)
-    move(b, density, out, b.stage)
-    b.update_potential(b, b.stage, b.potential, h, t + h)
-    for axis in range(b.axes):
-        up, faces = b.stride[axis], axis * b.size
-        scale = step_lengths(b, h)[0] * (0.5 * b.temperature * b.inverse_square[axis])
-        for start in range(b.first_face[axis], b.stop, CHUNK):
-            stop = min(start + CHUNK, b.stop)
-            fill_rates(b, axis, start, stop)
+def heun(s: Fused, density: Pointer, out: Pointer, h: float, t: float) -> int:
+    grid = s.grid
+    run(s.predict, density, out, h, t)
+    move(grid, density, out, s.stage)
+    run(s.faces.update_potential, s.stage, s.faces.potential, h, t + h)
+    for axis in range(grid.axes):
+        up, faces = grid.stride[axis], axis * grid.size
+        scale = step_lengths(s.lanes, h)[0] * (0.5 * s.faces.temperature * grid.inverse_square[axis])
+        for start in range(grid.first_face[axis], grid.stop, CHUNK):
+            stop = min(start + CHUNK, grid.stop)
+            fill_rates(s, axis, start, stop)
             for i in range(start, stop, WIDTH):
-                rising, falling = _hops(b, b.stage, up, start, i)
-                store(out, faces + i, fma(rising - falling, scale, load(b.kicks, faces + i)))
-    close_faces(b, out)
+                rising, falling = _hops(s, s.stage, up, start, i)
+                store(out, faces + i, fma(rising - falling, scale, load(s.kicks, faces + i)))
+    close_faces(grid, out)
     return 0

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fddft_mpi.case.schema import AXES, Settings
+from fddft_mpi.case.case import grid_of
+from fddft_mpi.case.schema import Settings
 from fddft_mpi.case.validation import per_axis, show
-from fddft_mpi.domain.grid import Grid
 from fddft_mpi.errors import InputError
+from fddft_mpi.keys import AXES
 from fddft_mpi.readers.dump_frames import COORDINATE_STYLES, TYPE_COLUMNS, Box, Frame
 from fddft_mpi.readers.dump_lines import Lines
 
@@ -25,7 +26,7 @@ class Binner:
     """The low corner of the box goes to `grid.origin`. No `types` means every atom."""
 
     def __init__(self, settings: Settings, types: Sequence[str]) -> None:
-        self.grid, self.types = Grid.of(settings), sorted(set(types))
+        self.grid, self.types = grid_of(settings), sorted(set(types))
         self._section, axes = settings.grid, self.grid.axes
         self._lengths, self._origin = (
             per_axis(settings.grid.length, axes),

@@ -61,7 +61,7 @@ class DumpScheduler(Scheduler):
             raise InputError(f"No sample has an atom of type {', '.join(types)}. Check --type.")
 
     def _warnings(self) -> list[str]:
-        densest, ceiling = self._ledger.health.densest, self._job.plan.model.fluid.ceiling
+        densest, ceiling = self._ledger.health.densest, self._job.plan.model.bulk.ceiling
         if densest < ceiling:
             return self._job.warnings
         return [

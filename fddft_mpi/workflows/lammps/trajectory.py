@@ -21,7 +21,7 @@ from fddft_mpi.workflows.lammps.timing import spacing_remedy
 
 def _free_energy(model: Model, density: np.ndarray, t: float) -> float:
     """Atoms can crowd a small cell beyond close packing, where the functional means nothing."""
-    if density.max() >= model.fluid.ceiling:
+    if density.max() >= model.bulk.ceiling:
         return math.nan
     return model.free_energy(density.reshape(model.grid.shape), t)
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from fddft_mpi.case.case import Case, differences
-from fddft_mpi.case.schema import AXES
-from fddft_mpi.energy.model import Model, build_model
+from fddft_mpi.energy.model import Model
 from fddft_mpi.errors import InputError, RunError
+from fddft_mpi.keys import AXES
+from fddft_mpi.planning.models import build_model
 from fddft_mpi.storage import destination
 from fddft_mpi.storage.results import Results
 from fddft_mpi.storage.variables import COORDINATES, Variable
@@ -90,7 +91,7 @@ def _work_out(case: Case, model: Model) -> tuple[dict[str, Any], dict[str, Any],
             "nucleus_particles": nucleus.excess_particles,
             "nucleus_curvature": nucleus.curvatures,
         }
-    return values, attributes | {"kernel_total": model.bulk.kernel_total}, warnings
+    return values, attributes | {"kernel_total": model.kernel.total if model.kernel else 0.0}, warnings
 
 
 def _holds(results: Results | None, case: Case) -> bool:

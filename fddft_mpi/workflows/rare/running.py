@@ -79,7 +79,7 @@ class _Rare(Workflow[Job]):
         from fddft_mpi.engines.fields.solver import Solver
 
         def make() -> Solver:
-            solver = Solver(job.stopping_plan)
+            solver = job.stopping_plan.propagator()
             solver.warm_up()
             return solver
 

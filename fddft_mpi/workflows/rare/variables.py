@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fddft_mpi.case.schema import AXES
+from fddft_mpi.keys import AXES
 from fddft_mpi.storage import variables
 from fddft_mpi.storage.variables import Variable
 from fddft_mpi.workflows.phases import file

@@ -38,7 +38,7 @@ class Worker:
     def __init__(self, recorder: Recorder, budget: Budget, observables: Observables) -> None:
         self._recorder, self._budget, self._observables = recorder, budget, observables
         self.plan = recorder.plan
-        self.engine: Propagator = self.plan.engine.propagator(self.plan)
+        self.engine: Propagator = self.plan.propagator()
         self.wave, self.positions, self.step = Wave(range(0), 0, 0, 0), range(0), 0
         self.state: Arrays = {}
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import fddft_mpi as fd
-from fddft_mpi.engines.fields.solver import Solver
 from fddft_mpi.workflows.rare import coordinate
 from fddft_mpi.workflows.rare.job import Job, make_job
 from fddft_mpi.workflows.rare.record import WALKING
@@ -20,7 +19,7 @@ def _job() -> Job:
 
 def _walk(job: Job) -> dict[str, bytes]:
     """The walkers, their lines of descent and the levels, just before the end."""
-    repeat = Repeat(job, Solver(job.stopping_plan), 0)
+    repeat = Repeat(job, job.stopping_plan.propagator(), 0)
     for _ in job.plan.schedule.times[2:]:
         repeat.advance()
     assert repeat.record.stage == WALKING

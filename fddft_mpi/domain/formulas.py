@@ -13,18 +13,24 @@ import sys
 import tempfile
 from collections.abc import Callable
 
-from fddft_mpi.case.schema import AXES
+import numpy as np
+
+from fddft_mpi.domain.geometry import Geometry
+from fddft_mpi.domain.layout import Layout
 from fddft_mpi.expressions.parsing import Expression
+from fddft_mpi.keys import AXES
 from fddft_mpi.simd.compiling import cache_folder
+from fddft_mpi.simd.structs import BoundPass, Doubles, Struct
+from fddft_mpi.simd.vectors import WIDTH
 
 HEADER = """from math import inf, nan
-from fddft_mpi.domain.geometry import cell_range
+from fddft_mpi.domain.stencils import cell_range
 from fddft_mpi.simd.maths import exp, log
 from fddft_mpi.simd.memory import load, store
 from fddft_mpi.simd.vectors import WIDTH, libm, maximum, minimum, splat, sqrt, where
 
 
-def NAME(b, source, out, h, t):
+def NAME(s, source, out, h, t):
 """
 _TEMPLATES = {
     **{sign: f"{{0}} {sign} {{1}}" for sign in "+-*/"},
@@ -38,11 +44,17 @@ _TEMPLATES = {
     "max": "maximum({0}, {1})",
     "where": "where({0} != 0.0, {1}, {2})",
     "^": "where({1} == 0.0, 1.0, exp({1} * log({0})))",
-    "rho": "maximum(splat(b.floor), load(source, i))",
+    "rho": "maximum(splat(s.floor), load(source, i))",
     "s": "load(source, i)",
     "t": "splat(t)",
-    **{name: f"load(b.coordinates, {axis} * slots + i)" for axis, name in enumerate(AXES)},
+    **{name: f"load(s.coordinates, {axis} * slots + i)" for axis, name in enumerate(AXES)},
 }
+
+
+class Formula(Struct):
+    grid: Geometry
+    floor: float  # the least `rho`
+    coordinates: Doubles  # tables: x, y, z
 
 
 def formula_of(node: Expression, operands: list[str]) -> str:
@@ -61,7 +73,7 @@ def formula_of(node: Expression, operands: list[str]) -> str:
 
 def _source(expression: Expression, loop: str) -> str:
     names: dict[Expression, str] = {}
-    lines = ["slots = b.size // b.lanes", f"for i in {loop}:"]
+    lines = ["slots = s.grid.size // s.grid.lanes", f"for i in {loop}:"]
     for node in expression.nodes():
         names[node] = f"v{len(names)}"
         lines.append(f"    {names[node]} = {formula_of(node, [names[operand] for operand in node.operands])}")
@@ -87,11 +99,17 @@ def load_pass(source: str) -> Callable[..., int]:
     return getattr(module, name)
 
 
-def field_pass(expression: Expression) -> Callable[..., int]:
+def field_pass(expression: Expression, layout: Layout) -> BoundPass:
     """A pass that applies an expression of `rho` or `s` to a field."""
-    return load_pass(_source(expression, "cell_range(b)"))
+    formula = Formula(grid=layout.geometry, floor=layout.box.floor)
+    return BoundPass(load_pass(_source(expression, "cell_range(s.grid)")), formula)
 
 
-def table_pass(expression: Expression) -> Callable[..., int]:
+def table_pass(expression: Expression, layout: Layout) -> BoundPass:
     """A pass that fills a table with an expression of `x`, `y`, `z` and `t`."""
-    return load_pass(_source(expression, "range(b.first // b.lanes, b.stop // b.lanes, WIDTH)"))
+    mesh = np.meshgrid(*layout.grid.centres, indexing="ij")
+    formula = Formula(
+        grid=layout.geometry, coordinates=np.concatenate([*map(layout.table, mesh), np.zeros(WIDTH)])
+    )
+    loop = "range(s.grid.first // s.grid.lanes, s.grid.stop // s.grid.lanes, WIDTH)"
+    return BoundPass(load_pass(_source(expression, loop)), formula)

@@ -1,0 +1,39 @@
+"""The grid with what lies in it and around it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddft_mpi.domain.grid import Grid
+
+Side = tuple[int, int]  # axis, and 0 for its low end or 1 for its high end
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    grid: Grid
+    solid: np.ndarray
+    reservoirs: dict[Side, float]  # their densities
+    floor: float  # stands in for smaller densities under a logarithm
+    ceiling: float  # the density of close packing
+
+
+def along(axis: int, index: int | slice) -> tuple[int | slice, ...]:
+    return (*[slice(None)] * axis, index)
+
+
+def lower(values: np.ndarray, axis: int) -> np.ndarray:
+    """Of the faces, each cell's lower one; of the cells with their ghosts, the one below each face."""
+    return values[along(axis, slice(None, -1))]
+
+
+def upper(values: np.ndarray, axis: int) -> np.ndarray:
+    return values[along(axis, slice(1, None))]
+
+
+def with_ghosts(grid: Grid, values: np.ndarray, axis: int, beyond: tuple[float, float]) -> np.ndarray:
+    """One more cell at each end: a periodic image, or else the value `beyond` that end."""
+    first, last = values[along(axis, slice(1))], values[along(axis, slice(-1, None))]
+    if grid.periodic[axis]:
+        return np.concatenate([last, values, first], axis)
+    return np.concatenate([np.full_like(first, beyond[0]), values, np.full_like(last, beyond[1])], axis)

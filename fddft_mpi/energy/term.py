@@ -1,0 +1,153 @@
+"""What a term of the free energy provides. `energy.terms` lists them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from fddft_mpi.domain import fields
+from fddft_mpi.domain.box import Box
+from fddft_mpi.domain.grid import Grid, Waves
+from fddft_mpi.expressions.derivatives import derivative
+from fddft_mpi.expressions.parsing import Expression
+from fddft_mpi.keys import Section
+from fddft_mpi.simd.structs import BoundPass
+
+if TYPE_CHECKING:
+    from fddft_mpi.domain.layout import Layout
+
+Derivatives = tuple[Expression, Expression, Expression]  # a function and its first two
+
+
+class TermPasses(NamedTuple):
+    """Each takes a density."""
+
+    potential: BoundPass  # writes δE/δρ
+    energy: BoundPass  # writes E for each volume, or for each particle
+    hop: BoundPass | None  # adds to the fields of `free_energy.hop_energies`
+    is_per_particle: bool = False
+
+
+@dataclass(frozen=True)
+class Workshop:
+    """What a term makes its passes with."""
+
+    layout: "Layout"
+    potential: (
+        np.ndarray
+    )  # the field that its pass for δE/δρ is given to write, just before its pass for hops runs
+    with_hops: bool
+    faults: list[BaseException]  # for `python_pass`
+
+
+class Term(ABC):
+    """`fluid` is the section [fluid], which has the `Keys` of every term."""
+
+    Keys: ClassVar[type[Section]]
+    models: ClassVar[tuple[str, ...]] = ()  # the values of fluid.model that it answers to
+    # The keys that have no effect in some fluids, with what gives each one.
+    owners: ClassVar[Mapping[str, str]] = {}
+    examples: ClassVar[tuple[Mapping[str, Any], ...]]  # keys of [fluid], on which the tests of every term run
+    is_local: ClassVar[bool] = False
+
+    @classmethod
+    @abstractmethod
+    def keys_in_use(cls, fluid: Any) -> set[str]: ...
+
+    @classmethod
+    @abstractmethod
+    def of(cls, fluid: Any, grid: Grid, is_walled: bool) -> Self | None:
+        """None if this fluid has no such term. Raises `InputError` for keys that make no sense."""
+
+    def at_temperature(self, fluid: Any, grid: Grid, is_walled: bool) -> Self | None:
+        """The same term in a fluid that differs only in its temperature."""
+        return self.of(fluid, grid, is_walled)
+
+    @property
+    def ceiling(self) -> float:
+        """The density of close packing."""
+        return math.inf
+
+    @property
+    @abstractmethod
+    def why_no_particles(self) -> str | None:
+        """Why Brownian particles with pair forces cannot stand for it."""
+
+    def require_finite(self, density: np.ndarray, box: Box) -> None:  # noqa: B027
+        """Refuse a start at which it has no value."""
+
+    @abstractmethod
+    def energy(self, density: np.ndarray, box: Box) -> np.ndarray:
+        """For each volume, in each cell."""
+
+    @abstractmethod
+    def potential(self, density: np.ndarray, box: Box) -> np.ndarray:
+        """The gradient of the sum of `energy`."""
+
+    @abstractmethod
+    def bulk_energy(self, rho: Any) -> Any: ...
+
+    @abstractmethod
+    def bulk_potential(self, rho: Any) -> Any: ...
+
+    @abstractmethod
+    def response(self, rho: Any, waves: Waves | None) -> Any:
+        """∂μ/∂ρ of the uniform fluid for these waves, or for the longest."""
+
+    @abstractmethod
+    def passes(self, workshop: Workshop) -> TermPasses: ...
+
+
+def with_derivatives(expression: Expression, variable: str) -> Derivatives:
+    first = derivative(expression, variable)
+    return expression, first, derivative(first, variable)
+
+
+class LocalTerm(Term):
+    """A function of each cell's own density. All follows from its formula in `rho`, its kernel too."""
+
+    is_local = True
+    key: ClassVar[str]  # for messages
+
+    def __init__(self, formula: Expression) -> None:
+        self.formulas = with_derivatives(formula, "rho")
+
+    @property
+    def why_no_particles(self) -> str | None:
+        return f"{self.key} is a free energy of the density, and gives no force between particles"
+
+    def require_finite(self, density: np.ndarray, box: Box) -> None:
+        for formula in self.formulas:
+            fields.require_finite_energy(formula(rho=density), box.grid.centres, self.key)
+
+    def energy(self, density: np.ndarray, box: Box) -> np.ndarray:
+        return self.formulas[0](rho=density.clip(box.floor))
+
+    def potential(self, density: np.ndarray, box: Box) -> np.ndarray:
+        return self.formulas[1](rho=density.clip(box.floor))
+
+    def bulk_energy(self, rho: Any) -> Any:
+        return self.formulas[0](rho=rho)
+
+    def bulk_potential(self, rho: Any) -> Any:
+        return self.formulas[1](rho=rho)
+
+    def response(self, rho: Any, waves: Waves | None) -> Any:
+        return self.formulas[2](rho=rho)
+
+    def cell_passes(self, layout: "Layout") -> tuple[BoundPass, BoundPass]:
+        """For the energy and the potential."""
+        from fddft_mpi.domain.formulas import field_pass
+
+        return field_pass(self.formulas[0], layout), field_pass(self.formulas[1], layout)
+
+    def passes(self, workshop: Workshop) -> TermPasses:
+        from fddft_mpi.energy.local_hops import local_hop_pass
+
+        energy, potential = self.cell_passes(workshop.layout)
+        return TermPasses(
+            potential, energy, local_hop_pass(energy, workshop.layout) if workshop.with_hops else None
+        )

@@ -1,0 +1,114 @@
+"""What every batch has, whatever its step: a layout, the free energy, face rates, lanes and the test for a passage."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddft_mpi.case.schema import FirstPassage, SchemeSection
+from fddft_mpi.domain.layout import Layout
+from fddft_mpi.energy.free_energy import Energy, build_energy, free_energy
+from fddft_mpi.planning.plan import Plan
+from fddft_mpi.planning.rounding import THICK_FROM, THIN_BELOW
+from fddft_mpi.random.streams import build_stream
+from fddft_mpi.simd.memory import aligned_zeros
+from fddft_mpi.simd.structs import BoundPass
+from fddft_mpi.simd.vectors import WIDTH
+from fddft_mpi.stepping import crossings, observables
+from fddft_mpi.stepping.lanes import build_lanes
+from fddft_mpi.stepping.loop import Batch
+from fddft_mpi.stepping.passage import Passage
+from fddft_mpi.transport.face_tables import build_face_rates, moving_tables_pass
+from fddft_mpi.transport.faces import bare_faces, exit_rates, external_rates, faces_of
+from fddft_mpi.transport.flux import FaceRates
+from fddft_mpi.transport.fluxes import FLUXES
+from fddft_mpi.transport.noise_stencils import NOISES
+from fddft_mpi.transport.thin import build_thin_cells
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """An engine completes it with `batch.step` and `batch.repair`."""
+
+    plan: Plan
+    layout: Layout
+    energy: Energy
+    faces: FaceRates
+    batch: Batch
+
+
+def has_sources(scheme: SchemeSection) -> bool:
+    return scheme.noise in NOISES and scheme.integrator in ("milstein", "rk2")
+
+
+def _layout(plan: Plan, lanes: int) -> Layout:
+    """With as many ghosts as the widest stencil needs."""
+    scheme = plan.settings.scheme
+    width, deep = FLUXES[scheme.flux or ""](scheme).ghosts, False
+    if stencil := NOISES.get(scheme.noise):
+        reach = max(1 - stencil.first_tap, len(stencil.draws) + stencil.first_tap - 1)
+        width = max(width, reach + (1 - stencil.first_tap if has_sources(scheme) else 0))
+        deep = has_sources(scheme) or stencil.mixes_draws
+    return Layout(plan.model.box, width, lanes, deep)
+
+
+def _face_rates(plan: Plan, layout: Layout, energy: Energy) -> FaceRates:
+    model, scheme, fastest_exit = plan.model, plan.settings.scheme, plan.fastest_exit
+    is_exponential, moves = scheme.flux == "exponential", model.potential.moves
+    if is_exponential:
+        start = faces_of(model, model.potential.at(0.0), fastest_exit)
+    else:
+        start = [bare_faces(model, axis) for axis in range(model.grid.axes)]
+    faces = build_face_rates(model, layout, energy, start, moves and bool(np.isfinite(fastest_exit).any()))
+    reads_tables = plan.has_thin_cells or scheme.integrator == "split-heun" or plan.tests_between_steps
+    if moves and (faces.is_weighted or reads_tables):
+        along = moving_tables_pass(model, layout, faces, fastest_exit, weighs_sides=is_exponential)
+        faces.move_potential = energy.move_potential = along
+    return faces
+
+
+def _crossing_pass(parts: Assembly, watched: FirstPassage) -> BoundPass:
+    model, batch, passage = parts.plan.model, parts.batch, parts.batch.passage
+    s = crossings.Crossings(
+        grid=batch.grid, stream=batch.stream, faces=parts.faces, thin_flags=batch.thin.flags
+    )
+    s.threshold, s.sign, s.before, s.after = passage.threshold, passage.sign, passage.before, passage.after
+    s.ideal_weight, s.chemical_potential = model.bulk.ideal_weight, parts.layout.field()
+    potential = model.potential.at(0.0)
+    rates = external_rates(model, faces_of(model, potential, parts.plan.fastest_exit), potential)
+    s.fastest_exit = exit_rates(rates).max()
+    s.inflow = model.grid.cell_volume * sum(
+        density * rates[axis][end].take(-end, axis).sum() for (axis, end), density in model.reservoirs.items()
+    )
+    of_maximum = crossings.any_cell if watched.direction == "above" else crossings.highest_cell
+    passes = {"max_density": of_maximum, "mean_density": crossings.particle_number}
+    return BoundPass(passes.get(watched.observable, crossings.free_energy), s)
+
+
+def _watch(parts: Assembly, watched: FirstPassage) -> None:
+    s = parts.batch.passage
+    s.threshold, s.sign, s.stops = watched.threshold, 1 if watched.direction == "above" else -1, watched.stop
+    s.before, s.after = aligned_zeros(WIDTH), aligned_zeros(WIDTH)
+    if watched.observable == "free_energy":
+        s.observable = BoundPass(free_energy, parts.energy)
+    else:
+        s.observable = BoundPass(getattr(observables, watched.observable), parts.batch.grid)
+    if parts.plan.tests_between_steps:
+        s.crossed = _crossing_pass(parts, watched)
+
+
+def assemble(plan: Plan, lanes: int, faults: list[BaseException]) -> Assembly:
+    """What a function of the user's raises goes to `faults`."""
+    layout = _layout(plan, lanes)
+    energy = build_energy(plan.model, layout, plan.has_thin_cells, faults)
+    stream = build_stream(layout, plan.settings.ensemble.seed)
+    batch = Batch(grid=layout.geometry, stream=stream, lanes=build_lanes(stream), passage=Passage())
+    batch.density, batch.next_density, batch.unchanged, batch.row = (layout.field() for _ in range(4))
+    if plan.engine.all_thin:
+        batch.thin = build_thin_cells(layout, math.inf, math.inf)
+    else:
+        batch.thin = build_thin_cells(layout, *((THIN_BELOW, THICK_FROM) if plan.has_thin_cells else (0, 0)))
+    parts = Assembly(plan, layout, energy, _face_rates(plan, layout, energy), batch)
+    if watched := plan.settings.statistics.first_passage:
+        _watch(parts, watched)
+    return parts

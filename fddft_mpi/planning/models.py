@@ -1,0 +1,134 @@
+"""From the keys of a case to its model."""
+
+import numpy as np
+
+from fddft_mpi.case.case import grid_of
+from fddft_mpi.case.fields import evaluate, parse_potential, values_of
+from fddft_mpi.case.schema import FieldData, Reservoir, Settings
+from fddft_mpi.case.validation import per_axis
+from fddft_mpi.domain import fields
+from fddft_mpi.domain.box import Side
+from fddft_mpi.domain.grid import Grid
+from fddft_mpi.energy.bulk import Bulk
+from fddft_mpi.energy.model import Model, Potential, finite_potential
+from fddft_mpi.energy.terms import TERMS
+from fddft_mpi.errors import InputError
+from fddft_mpi.keys import AXES
+
+
+def _reservoir_density(reservoir: Reservoir, bulk: Bulk, key: str) -> float:
+    if reservoir.density is not None:
+        if reservoir.density >= bulk.ceiling:
+            raise InputError(f"{key}: the density must be below close packing, {bulk.ceiling:.4g}.")
+        return reservoir.density
+    mu = reservoir.chemical_potential
+    if reservoir.supersaturation is not None:
+        if bulk.coexistence is None or bulk.spinodals is None:
+            raise InputError(
+                f"{key}: supersaturation needs a vapour and a liquid that coexist, and this fluid has none at "
+                "this temperature. Lower fluid.temperature, or give a density."
+            )
+        vapour, most = (
+            reservoir.supersaturation * bulk.coexistence[0],
+            bulk.spinodals[0] / bulk.coexistence[0],
+        )
+        if reservoir.supersaturation >= most:
+            raise InputError(
+                f"{key}: the vapour is unstable at a supersaturation of {most:.4g} or more. Lower it."
+            )
+        if reservoir.phase == "dilute":
+            return vapour
+        mu = bulk.chemical_potential(vapour)
+    assert mu is not None
+    density = bulk.density_at(mu, reservoir.phase == "dense")
+    if density is None:
+        raise InputError(
+            f"{key}: no {reservoir.phase} fluid has the chemical potential {mu:g}. Change it, or the phase "
+            '("dilute" or "dense").'
+        )
+    return density
+
+
+def _initial_density(
+    settings: Settings, grid: Grid, ceiling: float, reservoirs: dict[Side, float], solid: np.ndarray
+) -> np.ndarray:
+    key, given = "initial.density", settings.initial.density
+    if given == "reservoir":
+        if len(set(reservoirs.values())) != 1:
+            raise InputError(
+                f'{key} = "reservoir" needs reservoirs, all alike. Give a number or an expression.'
+            )
+        given = next(iter(reservoirs.values()))
+    density = np.where(solid, 0.0, values_of(given, grid.centres, key))
+    fields.require_finite(density, grid.centres, key)
+    fields.refuse_cells(density < 0, density, grid.centres, key, ". It cannot be negative.")
+    packed = f". It must be below close packing, {ceiling:.4g}."
+    fields.refuse_cells(density >= ceiling, density, grid.centres, key, packed)
+    if not density.max() * grid.cell_volume < 1e18:
+        raise InputError(
+            f"{key} puts over 1e18 particles in a cell. Check the units, or lower grid.cross_section."
+        )
+    return density + 0.0  # no negative zeros
+
+
+def _external_potential(settings: Settings, grid: Grid, function: fields.FieldFunction | None) -> Potential:
+    given = settings.fluid.potential
+    potential = Potential(grid, evaluate(settings.grid.solid, grid.centres, "grid.solid") != 0)
+    if not isinstance(given, FieldData):
+        potential.expression = parse_potential(given, grid.axes)
+    elif given.function:
+        potential.function = function
+    if potential.function or (potential.expression and potential.expression.uses("t")):
+        potential.solid = potential.solid | potential.walls
+    elif isinstance(given, FieldData) and given.function:
+        pass  # a stored case, whose function is gone
+    else:
+        values = (
+            potential.as_given(0.0)
+            if potential.expression
+            else values_of(given, grid.centres, "fluid.potential")
+        )
+        solid = potential.solid | (values == np.inf)
+        potential = Potential(grid, solid, fixed=finite_potential(values, solid, grid))
+    if potential.solid.all():
+        raise InputError(
+            "Every cell is solid. grid.solid must be 0, and fluid.potential finite, in the fluid."
+        )
+    if potential.solid.any() and settings.scheme.noise == "parabolic":
+        raise InputError(
+            'scheme.noise = "parabolic" reaches into solid cells. Use "face", or remove the solid.'
+        )
+    return potential
+
+
+def build_model(settings: Settings, potential_function: fields.FieldFunction | None = None) -> Model:
+    grid, section = grid_of(settings), settings.fluid
+    if not all(1e-100 < size < 1e100 for size in (*grid.spacing, grid.cell_volume)):
+        raise InputError(
+            "grid.length and grid.cross_section give cells too small or too large. Rescale the units."
+        )
+    sides = {
+        (axis, end): settings.boundary.sides(AXES[axis])[end] for axis in range(grid.axes) for end in (0, 1)
+    }
+    walled = all(side == "no-flux" for side in sides.values())
+    terms = [term.of(section, grid, walled) for term in TERMS]
+    bulk = Bulk(tuple(term for term in terms if term), section.temperature * section.ideal)
+    reservoirs = {
+        (axis, end): _reservoir_density(side, bulk, f"boundary.{AXES[axis]}_{('low', 'high')[end]}")
+        for (axis, end), side in sides.items()
+        if isinstance(side, Reservoir)
+    }
+    potential = _external_potential(settings, grid, potential_function)
+    model = Model(
+        grid=grid,
+        bulk=bulk,
+        temperature=section.temperature,
+        force=per_axis(section.force, grid.axes),
+        potential=potential,
+        reservoirs=reservoirs,
+        initial=_initial_density(settings, grid, bulk.ceiling, reservoirs, potential.solid),
+        reservoirs_at_sides=settings.scheme.reservoir_at == "side",
+    )
+    for term in model.terms:
+        term.require_finite(model.initial.clip(model.floor), model.box)
+    return model
