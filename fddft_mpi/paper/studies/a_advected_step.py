@@ -12,6 +12,7 @@ from fddft_mpi.paper.drawing import PARTICLE_LOOK, look, points, relative_distan
 from fddft_mpi.paper.evidence import PAPER_SCHEME, Evidence, Run, Verdict, within_errors
 from fddft_mpi.paper.uniform_gas import CELLS, DENSITY, PHASES, deviation, gas, run_name
 from fddft_mpi.plots.style import THEORY, panels
+from fddft_mpi.storage.results import Results
 from fddft_mpi.theory.predictions import predictions
 
 TITLE = "The advected step and the hybrid threshold"
@@ -50,12 +51,11 @@ def runs(quick: bool) -> dict[str, Run]:
     return wanted
 
 
-def examine(evidence: Evidence) -> Iterator[Verdict]:
-    steps = {label: evidence.results[f"step-{_THRESHOLDS.get(label, 'default')}"] for label in _SCHEMES}
+def _draw(
+    evidence: Evidence, steps: dict[str, Results], white: dict[str, Results], particles: Results
+) -> None:
     coloured = {label: evidence.results[run_name(scheme, "threshold")] for label, scheme in _SCHEMES.items()}
-    white = {label: evidence.results[run_name(_white(label), "threshold")] for label in _THRESHOLDS}
-    particles, x = evidence.results["step-particles"], steps[_OURS]["x"]
-
+    x = particles["x"]
     figure, (mean, spread, *structures) = panels(2, 2)
     mean.plot(
         x, particles["density_mean"][0], drawstyle="steps-mid", color="0.7", linewidth=0.8, label="start"
@@ -79,6 +79,13 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
     figure.legend(*mean.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     caption = "A step that a force has carried six cells to the left, at a cell Péclet number of 5; and S(k)."
     evidence.save(figure, "advected-step", caption)
+
+
+def examine(evidence: Evidence) -> Iterator[Verdict]:
+    steps = {label: evidence.results[f"step-{_THRESHOLDS.get(label, 'default')}"] for label in _SCHEMES}
+    white = {label: evidence.results[run_name(_white(label), "threshold")] for label in _THRESHOLDS}
+    particles = evidence.results["step-particles"]
+    _draw(evidence, steps, white, particles)
 
     def overshoot(label: str) -> float:
         profile, error = steps[label]["density_mean"][-1], steps[label]["density_mean_error"][-1]

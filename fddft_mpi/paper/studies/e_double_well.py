@@ -87,6 +87,20 @@ def _draw(
     evidence.save(figure, "double-well", caption)
 
 
+def _rises_of_energy(evidence: Evidence, mean_field: Results) -> Verdict:
+    histories = {_PAPERS: evidence.results[_EVERY_STEP], _MEAN_FIELD: mean_field}
+    rises = {
+        label: (np.diff(results["free_energy_of_mean"]) > 0).mean() for label, results in histories.items()
+    }
+    return Verdict(
+        f"How often the free energy of the mean of {histories[_PAPERS].attrs['trajectories']:,} trajectories rises",
+        "; ".join(f"{label} {share:.0%}" for label, share in rises.items()),
+        rises[_MEAN_FIELD] == 0,
+        "never in the mean field, and briefly with noise",
+        rises[_MEAN_FIELD] == 0 < rises[_PAPERS],
+    )
+
+
 def examine(evidence: Evidence) -> Iterator[Verdict]:
     files = {label: evidence.results[name] for label, name in _NAMES.items()}
     exact = {sample: _exact(files[_OURS].case, files[_OURS]["time"][sample]) for sample in (15, -1)}
@@ -131,14 +145,4 @@ def examine(evidence: Evidence) -> Iterator[Verdict]:
         claim="its scheme has that of particles",
         paper=abs(found[_PAPERS] - beside(covariance)) < _ADEQUATE,
     )
-    histories = {_PAPERS: evidence.results[_EVERY_STEP], _MEAN_FIELD: files[_MEAN_FIELD]}
-    rises = {
-        label: (np.diff(results["free_energy_of_mean"]) > 0).mean() for label, results in histories.items()
-    }
-    yield Verdict(
-        f"How often the free energy of the mean of {histories[_PAPERS].attrs['trajectories']:,} trajectories rises",
-        "; ".join(f"{label} {share:.0%}" for label, share in rises.items()),
-        rises[_MEAN_FIELD] == 0,
-        "never in the mean field, and briefly with noise",
-        rises[_MEAN_FIELD] == 0 < rises[_PAPERS],
-    )
+    yield _rises_of_energy(evidence, files[_MEAN_FIELD])
