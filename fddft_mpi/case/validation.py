@@ -39,7 +39,10 @@ def _fields(kind: inspect.Type) -> dict[str, inspect.Field]:
 
 def _describe(kind: inspect.Type) -> str:
     if isinstance(kind, inspect.UnionType):
-        return ", or ".join(_describe(one) for one in kind.types if not isinstance(one, inspect.NoneType))
+        options = [one for one in kind.types if not isinstance(one, inspect.NoneType)]
+        if len(options) == 1 and isinstance(options[0], inspect.VarTupleType):
+            return f"a list in brackets, each entry {_describe(options[0].item_type)}"
+        return ", or ".join(map(_describe, options))
     if isinstance(kind, inspect.LiteralType):
         return "one of " + ", ".join(show(value) for value in kind.values)
     if isinstance(kind, inspect.IntType | inspect.FloatType):
