@@ -1,54 +1,61 @@
+"""Prints the tables of docs/performance.md as Markdown. All else goes to the standard error."""
+
 import argparse
 import os
+import pkgutil
+import platform
+import re
+import sys
 import time
+from importlib import metadata
+from pathlib import Path
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
-from benchmarks import accuracy, costs, hopping, machine_code, memory, one_core, races, ranks, startup, timing  # noqa: E402
+from benchmarks import markdown, versions  # noqa: E402
+from benchmarks.tables import MAIN, TABLES  # noqa: E402
+from benchmarks.timing import Options  # noqa: E402
 
-SPEED = {
-    "baselines": races.ideal_gas,
-    "grids": races.large_grids,
-    "lennard-jones": races.lennard_jones,
-    "bridge": costs.bridge,
-    "sampling": costs.sampling,
-    "linearity": costs.linearity,
-    "startup": startup.command_to_file,
-    "avx2": machine_code.without_avx512,
-    "vectors": machine_code.vector_instructions,
-    "accuracy": accuracy.time_to_one_percent,
-}
-BENCHMARKS = SPEED | {
-    "integrators": one_core.integrators,
-    "hopping": hopping.beside_the_default,
-    "dimensions": one_core.dimensions,
-    "memory": memory.with_trajectories,
-    "memory-3d": memory.in_three_dimensions,
-    "ranks": ranks.against_independent_processes,
-    "checkpoints": ranks.checkpoints,
-    "projection": ranks.projection,
-}
 
-parser = argparse.ArgumentParser(prog="python -m benchmarks")
-parser.add_argument(
-    "names",
-    nargs="*",
-    metavar="NAME",
-    help=f"any of {', '.join(BENCHMARKS)}; or speed, for those up to accuracy; by default all",
-)
-parser.add_argument(
-    "--quick", action="store_true", help="shrink the speed benchmarks, only to see that they work"
-)
-options = parser.parse_args()
-names = [name for given in options.names or BENCHMARKS for name in (SPEED if given == "speed" else [given])]
-if unknown := set(names) - set(BENCHMARKS):
-    parser.error(f"no benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
-if options.quick:
-    os.environ[timing.QUICK] = "1"
-    print("These sizes are too small for the figures to mean anything.")
-for name in names:
-    print(f"\n{name}: {BENCHMARKS[name].__doc__}", flush=True)
-    began = time.perf_counter()
-    BENCHMARKS[name]()
-    print(f"  ({time.perf_counter() - began:.0f} s)", flush=True)
+def _machine() -> str:
+    cpu = Path("/proc/cpuinfo").read_text()
+    model = re.search(r"model name\s*: (.*)", cpu)
+    vectors = "AVX-512" if " avx512f" in cpu else "AVX2" if " avx2" in cpu else "no AVX2"
+    libraries = ", ".join(f"{name} {metadata.version(name)}" for name in ("numba", "NumPy", "h5py"))
+    return (
+        f"Measured at {versions.describe_today()} on {os.cpu_count()} cores of {model[1] if model else 'a CPU'} "
+        f"({vectors}), with Python {platform.python_version()}, {libraries}."
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    more = ", ".join(name for name in TABLES if name not in MAIN)
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"by default {', '.join(MAIN)}; also {more}; or all"
+    )
+    parser.add_argument(
+        "--baseline",
+        default=versions.RELEASE,
+        metavar="COMMIT",
+        help="to compare with (default: %(default)s)",
+    )
+    parser.add_argument("--rounds", type=int, metavar="N", help="in place of each table's own number")
+    parser.add_argument("--quick", action="store_true", help="shrink the cases, only to see that they run")
+    given = parser.parse_intermixed_args()
+    names = TABLES if given.names == ["all"] else given.names or MAIN
+    if unknown := [name for name in names if name not in TABLES]:
+        parser.error(f"no table {', '.join(unknown)}; choose from {', '.join(TABLES)}")
+    if given.rounds is not None and given.rounds < 1:
+        parser.error("--rounds must be at least 1")
+    options = Options(given.baseline, given.rounds, given.quick)
+    print("These sizes are too small for the figures to mean anything." if given.quick else _machine())
+    for name in names:
+        began, (heading, function) = time.perf_counter(), TABLES[name]
+        table = pkgutil.resolve_name(f"benchmarks.tables.{function}")(options)
+        print(f"\n## {heading}\n\n{markdown.render(table)}", flush=True)
+        print(f"({name} took {time.perf_counter() - began:.0f} s)", file=sys.stderr)
+
+
+main()

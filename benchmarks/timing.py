@@ -1,52 +1,60 @@
 """Measures contenders in turn, round after round, so that a noisy machine touches them all alike."""
 
 import contextlib
-import io
+import functools
+import json
 import os
+import subprocess
+import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
-import h5py
 import numpy as np
 
 import fddft_mpi as fd
+from benchmarks import versions
+from benchmarks.cases import Job
+from benchmarks.versions import TODAY, Version
 
 Key = TypeVar("Key")
-QUICK = "FDDFT_BENCH_QUICK"  # in the environment, so that other processes see it
+# What benchmarks/runner.py measures, by name: seconds from call to file, stepping, step, peak memory.
+Figures = dict[str, Any]
 
 
-def sized(full: int, quick: int) -> int:
-    return quick if os.environ.get(QUICK) else full
+@dataclass(frozen=True)
+class Options:
+    commit: str = versions.RELEASE
+    count: int | None = None  # of rounds, in place of each table's own
+    quick: bool = False
+
+    @functools.cached_property
+    def baseline(self) -> Version:
+        return versions.install(self.commit)
+
+    def sized(self, full: int, quick: int) -> int:
+        return quick if self.quick else full
+
+    def rounds(self, usual: int) -> int:
+        return self.count or self.sized(usual, 1)
 
 
-def rounds(
-    contenders: Mapping[Key, Callable[[], Any]], count: int, warm: bool = True
-) -> dict[Key, np.ndarray]:
-    """Each contender gives its own measurement. A first round, for compiling, is thrown away."""
-    table = [[measure() for measure in contenders.values()] for _ in range(count + warm)][warm:]
-    return {key: np.array([row[column] for row in table]) for column, key in enumerate(contenders)}
-
-
-def spread(values: np.ndarray) -> str:
-    """The median, and the range over the rounds."""
-    return f"{np.median(values):.3g} ({values.min():.3g} to {values.max():.3g})"
-
-
-def judge(label: str, values: np.ndarray, least: float = -np.inf, most: float = np.inf) -> None:
-    """Prints whether the median meets its target."""
-    bounds = [f"at least {least:g}"] * (least > -np.inf) + [f"at most {most:g}"] * (most < np.inf)
-    verdict = "met" if least <= np.median(values) <= most else "MISSED"
-    print(f"  {label}: {spread(values)}; target {' and '.join(bounds)}: {verdict}", flush=True)
+def in_turn(contenders: Mapping[Key, Callable[[], Figures]], count: int) -> dict[Key, dict[str, np.ndarray]]:
+    """Each contender's figures, along the rounds. Every other round goes backwards, so that a drift cancels."""
+    taken: dict[Key, list[Figures]] = {key: [] for key in contenders}
+    for turn in range(count):
+        for key in list(contenders)[:: -1 if turn % 2 else 1]:
+            taken[key].append(contenders[key]())
+    return {
+        key: {name: np.array([row[name] for row in rows]) for name in rows[0]} for key, rows in taken.items()
+    }
 
 
 @contextlib.contextmanager
 def one_core() -> Iterator[None]:
-    if not hasattr(os, "sched_setaffinity"):
-        yield
-        return
+    """Pins this process, and those that it starts."""
     allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {max(allowed)})
     try:
@@ -55,40 +63,55 @@ def one_core() -> Iterator[None]:
         os.sched_setaffinity(0, allowed)
 
 
-class Run(NamedTuple):
-    seconds: float  # from call to file
-    stepping: float
-    mean: np.ndarray  # of the density, at one sample
-    mean_error: np.ndarray
-    variance: np.ndarray
-    variance_error: np.ndarray
-    halvings: int
+class Runner(contextlib.ExitStack):
+    """A process that runs jobs with one version of the package."""
+
+    def __init__(self, version: Version = TODAY) -> None:
+        super().__init__()
+        self._version, self._folder = version, Path(self.enter_context(tempfile.TemporaryDirectory()))
+        # -P keeps this folder's modules off the path.
+        command = [sys.executable, "-P", str(Path(__file__).with_name("runner.py")), str(version.folder)]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        errors = self.enter_context((self._folder / "errors").open("w"))
+        self._process = self.enter_context(
+            subprocess.Popen(command, env=version.environment(), stderr=errors, text=True, **pipes)
+        )
+
+    def run(self, job: Job, read: Callable[[fd.Results], Figures] | None = None) -> Figures:
+        """`read` takes more figures from the file, before that is deleted."""
+        path = self._folder / "out.h5"
+        print(json.dumps(asdict(job) | {"path": str(path)}), file=self._process.stdin, flush=True)
+        if not (answer := self._process.stdout.readline()):
+            raise SystemExit(
+                f"{self._version.name} failed on {job}:\n{(self._folder / 'errors').read_text()}"
+            )
+        figures = json.loads(answer)
+        if read:
+            with fd.open_results(path) as results:
+                figures |= read(results)
+        path.unlink()
+        return figures
+
+    def ready(self, job: Job, read: Callable[[fd.Results], Figures] | None = None) -> Callable[[], Figures]:
+        """Compiles or loads what the job needs, and gives a contender."""
+        self.run(job.for_a_moment())
+        return functools.partial(self.run, job, read)
 
 
-def timed_run(case: fd.Case, sample: int = -1, **options: Any) -> Run:
-    names = ("density_mean", "density_mean_error", "density_variance", "density_variance_error")
-    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):  # its warnings
-        path, began = Path(folder, "out.h5"), time.perf_counter()
-        fd.run(case, path, quiet=True, **options).close()
-        seconds = time.perf_counter() - began
-        with h5py.File(path) as file:  # which reads one sample alone
-            stepping, halvings = (file.attrs[name].item() for name in ("solver_seconds", "halvings"))
-            return Run(seconds, stepping, *(file[name][sample] for name in names), halvings)
+def race(
+    jobs: Mapping[Key, Job], sides: Sequence[Version], count: int
+) -> dict[Key, list[dict[str, np.ndarray]]]:
+    """For each job, the figures of each side. A side runs all the jobs in one process."""
+    with contextlib.ExitStack() as stack:
+        runners = [stack.enter_context(Runner(side)) for side in sides]
+        contenders = {(key, runner): runner.ready(job) for key, job in jobs.items() for runner in runners}
+        table = in_turn(contenders, count) if count else {}
+    return {key: [table[key, runner] for runner in runners] for key in jobs if count}
 
 
-def warm_up(case: fd.Case, **options: Any) -> None:
-    """Compiles or loads what the case needs."""
-    brief = {"time.end": case.time.step, "time.sample_every": case.time.step, "ensemble.trajectories": 4}
-    timed_run(case.replace(brief), **options)
-
-
-def run_in_turn(cases: Mapping[Key, fd.Case], count: int) -> dict[Key, Run]:
-    """Each field of a `Run` gains a first axis, along the rounds."""
-    for case in cases.values():
-        warm_up(case)
-    table = [[timed_run(case) for case in cases.values()] for _ in range(count)]
-    return {key: stacked(runs) for key, runs in zip(cases, zip(*table, strict=True), strict=True)}
-
-
-def stacked(runs: Sequence[Run]) -> Run:
-    return Run(*map(np.array, zip(*runs, strict=True)))
+def race_apart(
+    jobs: Mapping[Key, Job], sides: Sequence[Version], count: int
+) -> dict[Key, list[dict[str, np.ndarray]]]:
+    """The same with new processes for each job, whose peak memory is then that job's, and not the compiler's."""
+    race(jobs, sides, 0)
+    return {key: race({key: job}, sides, count)[key] for key, job in jobs.items()}

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import accuracy, cases
+from benchmarks import cases
 from benchmarks.baselines import Equation, Unavailable
-from benchmarks.contest import Disagreement, block_variances, compare_variance, prepare
+from benchmarks.tables.contest import Disagreement, block_variances, compare_variance, prepare
 
 STEPS = 100
 FFT = "NumPy with SciPy's FFT"
@@ -16,15 +16,15 @@ FFT = "NumPy with SciPy's FFT"
 @pytest.mark.parametrize(
     ("make", "cells", "trajectories", "names"),
     [
-        (cases.ideal_gas, [40], 512, ["numba loop", "NumPy", "C"]),
-        (cases.ideal_gas, [32, 12], 48, ["numba loop"]),
-        (cases.ideal_gas, [32, 4, 5], 32, ["numba loop"]),
-        (cases.lennard_jones, [24], 1024, ["numba loop"]),
-        (cases.lennard_jones, [64, 48], 8, [FFT]),
+        (cases.euler_gas, [40], 512, ["numba loop", "NumPy", "C"]),
+        (cases.euler_gas, [32, 12], 48, ["numba loop"]),
+        (cases.euler_gas, [32, 4, 5], 32, ["numba loop"]),
+        (cases.euler_fluid, [24], 1024, ["numba loop"]),
+        (cases.euler_fluid, [64, 48], 8, [FFT]),
     ],
 )
 def test_baselines_solve_our_equation(run, make, cells, trajectories, names):
-    case = make(cells, STEPS, trajectories)
+    case = make(cells, STEPS, trajectories).load()
     case = case.replace({"time.sample_every": case.time.end})
     density = case.initial.density
     rough = density * np.random.default_rng(0).uniform(0.5, 1.5, cells)
@@ -47,13 +47,3 @@ def test_baselines_solve_our_equation(run, make, cells, trajectories, names):
         for strength in (0.9, 1.1):
             with pytest.raises(Disagreement, match="another equation"):
                 check_variance(name, strength)
-
-
-def test_the_trajectories_needed_give_the_error_asked_for():
-    random = np.random.default_rng(0)
-    bias, scatter = random.normal(0, 0.01, 40), random.uniform(0.2, 0.6, 40)
-    allowed = 1.5 * np.abs(bias).sum()
-    count = accuracy.trajectories_needed(bias, scatter, allowed)
-    errors = np.abs(bias + scatter * random.standard_normal((4000, 40)) / np.sqrt(count)).sum(axis=1)
-    assert errors.mean() == pytest.approx(allowed, abs=4 * errors.std() / np.sqrt(4000))
-    assert accuracy.trajectories_needed(bias, scatter, 0.99 * np.abs(bias).sum()) == np.inf

@@ -1,0 +1,22 @@
+"""Every table by its name: its heading in docs/performance.md, and the function that measures it."""
+
+# Those that take minutes together, and run when none is named.
+MAIN = {
+    "answer": ("Time to the same answer", "against_baseline:same_answer"),
+    "bias": ("Bias", "bias:bias"),
+    "euler": ("Step for step", "against_baseline:euler"),
+    "grids": ("Large grids", "against_baseline:large_grids"),
+    "loops": ("Against plain loops", "contest:plain_loops"),
+    "walls": ("Walls", "costs:walls"),
+    "checkpoints": ("Checkpoints", "costs:checkpoints"),
+    "startup": ("Starting", "startup:startup"),
+    "linearity": ("Linearity", "costs:linearity"),
+    "memory": ("Memory", "costs:memory"),
+}
+TABLES = MAIN | {
+    "presets": ("Other presets", "against_baseline:other_cases"),
+    "schemes": ("Schemes", "against_baseline:schemes"),
+    "codes": ("Against other codes", "contest:other_codes"),
+    "ranks": ("Two ranks", "ranks:two_ranks"),
+    "projection": ("Many ranks", "projection:projection"),
+}
