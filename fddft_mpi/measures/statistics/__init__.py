@@ -10,6 +10,7 @@ _REGISTRY = (
     "energy_of_mean:EnergyOfMean",
     "structure_factor:StructureFactor",
     "covariance:Covariance",
+    "distribution:Distribution",
     "stationary:Stationary",
 )
 STATISTICS: list[type[Statistic]] = [pkgutil.resolve_name(f"{__name__}.{entry}") for entry in _REGISTRY]

@@ -1,0 +1,81 @@
+"""The distribution of the density over the cells. It has two peaks where phases coexist."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import numpy as np
+from msgspec import Meta
+
+from fddft_mpi.keys import Section
+from fddft_mpi.measures.estimators import mean_error
+from fddft_mpi.measures.statistic import Memory, SampledStatistic, Variable
+from fddft_mpi.reduction.tree import Arrays, Node
+
+
+class Bins(Section, frozen=True, kw_only=True):
+    low: float = 0.0
+    high: float
+    bins: Annotated[int, Meta(ge=1, le=10_000)] = 40
+
+    @property
+    def edges(self) -> np.ndarray:
+        return np.linspace(self.low, self.high, self.bins + 1)
+
+
+class Distribution(SampledStatistic):
+    class Keys(Section, frozen=True, kw_only=True):
+        distribution: Bins | None = None
+
+    example = {"distribution": {"low": 4.0, "high": 24.0, "bins": 10}}
+    variables = {
+        "density_distribution": Variable(
+            "time rho",
+            "share of the cells whose density lies in the bin",
+            "of the cells that are not solid; a bin holds its lower edge, and not its upper one",
+        )
+    }
+    axes = {"rho": "density at the centre of the bin"}
+
+    @classmethod
+    def faults(cls, settings: Any) -> Iterator[str]:
+        given = settings.statistics.distribution
+        if given and given.high <= given.low:
+            yield f"statistics.distribution.high ({given.high:g}) must be above its low ({given.low:g}). Raise it."
+
+    def lacks(self, variable: str) -> str | None:
+        return None if self.keys.distribution else "statistics.distribution"
+
+    def coordinates(self) -> Arrays:
+        edges = self.keys.distribution.edges
+        return {"rho": (edges[1:] + edges[:-1]) / 2}
+
+    def memory(self) -> Memory:
+        bins = self.keys.distribution.bins
+        return Memory(accumulators=2 * bins, estimates=2 * bins, per_trajectory=2 * (bins + self.grid.cells))
+
+    def summarise(self, records: Arrays) -> Arrays:
+        from fddft_mpi.reduction.moments import SPREAD, accumulate
+
+        density = records["density"][..., ~self.plan.model.solid.ravel()]
+        trajectories, samples, cells = density.shape
+        slots = self.keys.distribution.bins + 2  # with those below and above the range
+        places = np.searchsorted(self.keys.distribution.edges, density, "right")
+        places += slots * np.arange(trajectories * samples).reshape(trajectories, samples, 1)
+        counts = np.bincount(places.ravel(), minlength=trajectories * samples * slots)
+        shares = counts.reshape(trajectories, samples, slots)[..., 1:-1] / cells
+        return {"distribution": accumulate(shares, SPREAD)}
+
+    def estimates(self, total: Node, times: np.ndarray) -> Arrays:
+        shares = total.arrays["distribution"]
+        return {
+            "density_distribution": shares[0],
+            "density_distribution_error": mean_error(shares, total.count),
+        }
+
+    def reference(self, densities: np.ndarray) -> Arrays:
+        edges, fluid = self.keys.distribution.edges, densities[:, :, ~self.plan.model.solid, None]
+        shares = ((edges[:-1] <= fluid) & (fluid < edges[1:])).mean(axis=2)
+        return {
+            "density_distribution": shares.mean(axis=0),
+            "density_distribution_error": shares.std(axis=0, ddof=1) / np.sqrt(len(shares)),
+        }
