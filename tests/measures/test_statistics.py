@@ -9,13 +9,14 @@ import h5py
 import msgspec
 import numpy as np
 import pytest
+from scipy import stats
 
 import fddft_mpi as fd
 from fddft_mpi.case.schema import StatisticsSection
 from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.measures.statistics import STATISTICS
 from tests.support.cases import ALL_STATISTICS, make_case, plan_of
-from tests.support.checks import assert_agree, assert_same_bits
+from tests.support.checks import assert_agree, assert_estimate, assert_same_bits
 from tests.support.interrupts import run_and_stop, small_pieces
 
 ROOT = Path(__file__).parents[2]
@@ -60,6 +61,13 @@ def test_each_agrees_with_plain_numpy_on_the_kept_trajectories(run, keys, tolera
             np.testing.assert_allclose(
                 results[name], values, rtol=0, atol=tolerance * np.abs(values).max(), err_msg=name
             )
+
+
+def test_the_distribution_of_an_ideal_gas_is_poissons_and_leaves_out_solids(run):
+    keys = {"cells": 12, "density": 2.0, "sample": "poisson", "solid": "3 < x < 7", "trajectories": 4000}
+    results = run(make_case(**keys, distribution={"low": -0.5, "high": 5.5, "bins": 6}))
+    np.testing.assert_allclose(results["rho"], np.arange(6), atol=1e-15)
+    assert_estimate(results, "density_distribution", stats.poisson.pmf(np.arange(6), 2.0), -1)
 
 
 def test_all_resume_to_the_same_bits_and_merge(run, tmp_path):
