@@ -8,8 +8,10 @@ import pytest
 import fddft_mpi as fd
 from fddft_mpi.engines.registry import LAMMPS, make_plan
 from fddft_mpi.measures.equilibration import TOPIC, equilibration_warnings
+from fddft_mpi.measures.equilibration.forecast import make_forecast
+from fddft_mpi.measures.equilibration.window import LongModes
 from tests.support.cases import make_case, plan_of
-from tests.support.checks import assert_estimate
+from tests.support.checks import assert_estimate, assert_within_errors
 from tests.support.interrupts import run_and_stop, small_pieces
 
 SCHEME = {"integrator": "heun", "noise": "face", "step": 0.02}
@@ -174,6 +176,27 @@ def test_a_merge_of_imports_warns_once(fddft, tmp_path):
         options = ["--case", "case.toml", "-o", f"{first}.h5", f"--set=ensemble.first={first}"]
         assert TOPIC in fddft("import-lammps", *options, *dumps)[2]
     assert len(alarms(fd.merge(["0.h5", "4.h5"], "merged.h5"))) == 1
+
+
+def test_thin_cells_that_agree_by_chance_raise_no_alarm(run):
+    """Two trajectories with a fifth of a particle each are often both empty, and then have S(k) = 0."""
+    keys = {"cells": 4, "density": 0.05, "all": {"density": 0.05}, "sample": "poisson", "trajectories": 2}
+    runs = [run(make_case(**keys, sample_every=0.1, equilibrate=0.0, seed=seed)) for seed in range(20)]
+    assert any(
+        not results["structure_factor"][0].any() and results["structure_factor"].any() for results in runs
+    )
+    assert not any(map(alarms, runs))
+
+
+@pytest.mark.parametrize("keys", [{}, {"all": "no-flux"}, {"all": {"density": 0.3}, "noise": "hopping"}])
+def test_the_forecast_knows_the_variance_of_a_rounded_start(run, keys):
+    times = {"end": 0.5, "step": 0.01, "sample_every": 0.25, "equilibrate": 0.0}
+    case = make_case(cells=12, density=0.3, trajectories=8000, **times, **keys)
+    results, plan = run(case), plan_of(case)
+    modes = LongModes(plan.model.grid)
+    measured, errors = (modes.pick(results[name]) for name in ("structure_factor", "structure_factor_error"))
+    forecast = make_forecast(plan, modes, results["time"]).structure[:-1]
+    assert_within_errors(measured[:, 1:], errors[:, 1:], forecast[:, 1:])
 
 
 def gaussian_estimates(random, trajectories, samples, memory, settled=True, cells=8):

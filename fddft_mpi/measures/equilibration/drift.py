@@ -39,7 +39,9 @@ class Comparisons:
         self._stretches = [self._half >> halvings for halvings in range(self._half.bit_length())]
         self._level = FALSE_ALARM / (len(self._stretches) * (3 * window.mean.shape[1] + 1))
         # Trajectories can agree exactly by a conservation law, or by chance where particles are whole.
-        floor = volume * (ROUNDING * window.density) ** 2 + plan.engine.whole_counts / (volume * self._count)
+        floor = volume * (ROUNDING * window.density) ** 2
+        if plan.engine.whole_counts or plan.has_thin_cells:
+            floor += 1 / (volume * self._count)
         self._structure = np.nan_to_num(window.structure) + floor
 
     def _means_differ(self, change: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddft_mpi.energy.model import Model
 from fddft_mpi.measures.equilibration.relaxation import diffusion_time, slowest_time
 from fddft_mpi.measures.equilibration.window import (
     TOLERATED_BIAS,
@@ -15,6 +14,7 @@ from fddft_mpi.measures.equilibration.window import (
     profile_change,
 )
 from fddft_mpi.planning.plan import Plan
+from fddft_mpi.planning.rounding import start_variance
 from fddft_mpi.theory.variances import PROPAGATOR_CELLS, hopping_rates, uniform_structure_factor
 
 _GLARING_BIAS = 0.1
@@ -30,11 +30,28 @@ class Forecast:
     exact: bool = True
 
 
+def _rounding_variance(plan: Plan, weights: np.ndarray) -> np.ndarray:
+    """Of the complex sum `weights` @ counts, in a start that is not sampled."""
+    if not plan.rounds_start:
+        return np.zeros(weights.shape[:-1])
+    expected = plan.model.initial.ravel() * plan.model.grid.cell_volume
+    rounded = plan.engine.rounded_cells(plan.settings.scheme, expected)
+    return start_variance(expected, rounded, np.stack([weights.real, weights.imag])).sum(axis=0)
+
+
+def _start_structure(plan: Plan, modes: LongModes) -> np.ndarray:
+    """S(k) at t = 0. Rounding keeps running sums, so on a large grid it leaves the slowest waves almost still."""
+    model, count = plan.model, len(modes.indices[0])
+    if plan.settings.initial.sample != "none":
+        return np.full(count, model.initial.mean())
+    if model.grid.cells > PROPAGATOR_CELLS or not plan.rounds_start:
+        return np.zeros(count)
+    return _rounding_variance(plan, modes.waves()) / modes.volume
+
+
 def _uniform_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Forecast | None:
     model, density = plan.model, float(plan.model.initial.mean())
-    start = density * (plan.settings.initial.sample != "none")
-    if plan.engine.whole_counts and not start:
-        start = float(_rounding_variance(model).mean()) / model.grid.cell_volume
+    start = _start_structure(plan, modes)
     later = np.append(times, np.inf)[:, None]
     if (structure := uniform_structure_factor(model)) is not None and model.grid.cells > 1:
         settled = modes.pick(structure)[1:]
@@ -42,7 +59,7 @@ def _uniform_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Foreca
         decay = np.exp(-rates * later)
         mean = modes.amplitudes(model.initial[None]) * np.insert(decay, 0, 1, axis=1)
         return Forecast(
-            1 / rates.min(), mean, np.insert(settled + (start - settled) * decay**2, 0, 0, axis=1)
+            1 / rates.min(), mean, np.insert(settled + (start[1:] - settled) * decay**2, 0, 0, axis=1)
         )
     flat = not (np.ptp(model.potential.at(0)) or any(model.force) or np.ptp(model.initial))
     balanced = all(math.isclose(rho, density) for rho in model.reservoirs.values())
@@ -55,13 +72,8 @@ def _uniform_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Foreca
         model.temperature * density / model.bulk.diffusivity(density),
     )
     # The slowest standing wave makes up at least a third of some Fourier mode.
-    structure = settled + (start - settled) * np.exp(-2 * later / time) / 3
+    structure = settled + (start[:2][-1] - settled) * np.exp(-2 * later / time) / 3
     return Forecast(time, np.full(later.shape, density), structure, exact=not model.interacts)
-
-
-def _rounding_variance(model: Model) -> np.ndarray:
-    fraction = model.initial.ravel() * model.grid.cell_volume % 1
-    return fraction * (1 - fraction)
 
 
 def _independent_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Forecast | None:
@@ -75,31 +87,30 @@ def _independent_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Fo
     # The inflow is one more cell, which never empties.
     generator = np.block([[rates, inflow[:, None]], [np.zeros((1, grid.cells + 1))]])
     particles = model.initial.ravel() * grid.cell_volume
-    known = particles - plan.engine.whole_counts * _rounding_variance(model)
-    waves = modes.amplitudes(np.eye(grid.cells).reshape(-1, *grid.shape)).T * grid.cells
     propagator = functools.cache(lambda interval: expm(generator * interval))
-    carried, means, variances = np.pad(waves, ((0, 0), (0, 1))), [], []
+    carried = [np.pad(modes.waves(), ((0, 0), (0, 1)))]
     for interval in [*np.diff(times, prepend=0.0), 20 * slowest]:
-        carried = carried @ propagator(float(f"{interval:.8g}"))
-        own = carried[:, :-1] @ particles
-        means.append(own + carried[:, -1])
-        # What is known of the start lowers the variance from Poisson's.
-        if sample == "none":
-            variances.append(means[-1][0].real - np.abs(carried[:, :-1]) ** 2 @ known)
-        else:
-            variances.append(
-                means[-1][0].real - (sample == "multinomial") * np.abs(own) ** 2 / (particles.sum() or 1)
-            )
-    structure = np.array(variances) / modes.volume
-    structure[:, 0] *= bool(model.reservoirs)
-    return Forecast(slowest, np.array(means) / modes.volume, structure)
+        carried.append(carried[-1] @ propagator(float(f"{interval:.8g}")))
+    # What a particle that starts in each cell adds to each mode, as [sample][mode][cell]; and the inflow's part.
+    weights, entered = np.array(carried)[1:, :, :-1], np.array(carried)[1:, :, -1]
+    own = weights @ particles
+    means = own + entered
+    # What is known of the start lowers the variance from Poisson's.
+    variances = np.broadcast_to(means[:, :1].real, means.shape)
+    if sample == "none":
+        variances = variances - np.abs(weights) ** 2 @ particles + _rounding_variance(plan, weights)
+    elif sample == "multinomial":
+        variances = variances - np.abs(own) ** 2 / (particles.sum() or 1)
+    structure = variances / modes.volume
+    if not model.reservoirs:
+        structure[:, 0] = 0.0
+    return Forecast(slowest, means / modes.volume, structure)
 
 
 def make_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Forecast | None:
     model = plan.model
-    if (
-        not plan.engine.simulates or model.potential.moves
-    ):  # a case does not say how its dumps started or moved
+    # A case does not say how its dumps started or moved.
+    if not plan.engine.simulates or model.potential.moves:
         return None
     uniform = _uniform_forecast(plan, modes, times)
     small_gas = model.bulk.ideal_weight and not model.interacts and model.grid.cells <= PROPAGATOR_CELLS

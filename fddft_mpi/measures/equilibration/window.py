@@ -42,6 +42,11 @@ class LongModes:
     def pick(self, spectra: np.ndarray) -> np.ndarray:
         return spectra[(..., *self.indices)]
 
+    def waves(self) -> np.ndarray:
+        """exp(−ik·x) as [mode][cell], for a small grid."""
+        grid = self._grid
+        return self.amplitudes(np.eye(grid.cells).reshape(-1, *grid.shape)).T * grid.cells
+
     def amplitudes(self, fields: np.ndarray) -> np.ndarray:
         """Of `fields` [row][space]. Each axis is pruned before the next is transformed."""
         places: list[Any] = []
