@@ -15,12 +15,14 @@ from tests.support.rare import THRESHOLDS, assert_same_time, exact_time, mean_ti
 SEEDS, REPEATS = 80, 12
 
 
-@pytest.mark.parametrize(("cross_section", "passages", "detects"), [(20, 512, 0.3), (28, 256, 0.35)])
-def test_nucleation_takes_as_long_as_in_plain_runs(tmp_path, run, cross_section, passages, detects):
+@pytest.mark.parametrize(("cross_section", "detects"), [(20, 0.3), (28, 0.35)])
+def test_nucleation_takes_as_long_as_in_plain_runs(tmp_path, run, cross_section, detects):
     """Barriers of 5 and 7 T, on cells twice as wide as the preset's. A smaller box needs a far shorter step."""
     changes = {"grid.cells": 16, "time.step": None, "grid.cross_section": cross_section}
     case = fd.load_case("rare-nucleation").replace(changes)
-    rare = split(case, tmp_path / "rare.h5", 16, 64)
+    # The difference gets an error of 4.6%. With `detects` under 6.6 errors, chance alone would often fail the test.
+    repeats, passages = 32, 1024
+    rare = split(case, tmp_path / "rare.h5", repeats, 64)
     waiting = {"time.end": 4e6, "time.sample_every": 4e4, "statistics.first_passage.stop": True}
     plain = run(case.replace(waiting | {"ensemble.trajectories": passages, "ensemble.seed": 1}))
     print(f"{rare['nucleation_barrier'] / 0.8:.2f} T: rare {mean_time(rare)}, plain {mean_time(plain)}")
