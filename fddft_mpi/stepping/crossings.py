@@ -15,7 +15,7 @@ from fddft_mpi.domain.sums import grid_maximum, grid_product, grid_sum
 from fddft_mpi.random.counts import nearest_whole
 from fddft_mpi.random.streams import ROOT_NODE, Purpose, Stream, place_of, uniform_pair
 from fddft_mpi.simd.compiling import inline, routine
-from fddft_mpi.simd.maths import exp, positive_log
+from fddft_mpi.simd.maths import exp, polynomial, positive_log
 from fddft_mpi.simd.memory import Pointer, load, store
 from fddft_mpi.simd.struct_types import run
 from fddft_mpi.simd.structs import Bytes, Doubles, Struct
@@ -25,6 +25,7 @@ from fddft_mpi.transport.flux import FaceRates
 
 # In a step: the particles that enter, those that leave, and the chance of each to leave.
 Exchange = tuple[Vector, Vector, Vector]
+_BESSEL_SERIES = tuple(1 / math.factorial(k) ** 2 for k in range(6, -1, -1))
 _FAR = 14.0  # the product of the distances over the variance, beyond which the chance is below 1e-12
 
 
@@ -47,7 +48,10 @@ class Crossings(Struct):
 def _log_bessel(order: Vector, x: Vector) -> Vector:
     """ln I, but for a constant: Debye's form, with the term that keeps it right as both go to zero."""
     root = sqrt(fma(order, order, x * x))
-    return root - order * positive_log((order + root) / x) - 0.5 * positive_log(root + 0.5 / math.pi)
+    debye = root - order * positive_log((order + root) / x) - 0.5 * positive_log(root + 0.5 / math.pi)
+    # That is a quarter too low for I₀ near x = ½, which is the usual case: the count has not changed.
+    series = positive_log(math.sqrt(2 * math.pi) * polynomial(0.25 * x * x, _BESSEL_SERIES))
+    return where((order < 0.5) & (x < 4.0), series, debye)
 
 
 @inline
