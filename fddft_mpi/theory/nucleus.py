@@ -55,6 +55,8 @@ def _phases(model: Model) -> tuple[float, float, float]:
         raise NoNucleus("no two phases coexist at fluid.temperature.")
     if model.kernel is None:
         raise NoNucleus("without fluid.kernel an interface costs nothing, and each cell changes phase alone.")
+    if any(not term.is_local and term is not model.pairs for term in model.terms):
+        raise NoNucleus("it is sought in fluids of local terms and pairs only.")
     if model.grid.cells > MOST_CELLS:
         raise NoNucleus(f"it is sought on up to {MOST_CELLS:,} cells. Give a smaller box around it.")
     (vapour, liquid), (low, high), own = bulk.common_tangent, bulk.spinodals, densities[0]
