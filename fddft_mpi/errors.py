@@ -27,8 +27,7 @@ class BlowUp(RunError):
     def __str__(self) -> str:
         return (
             f"Trajectory {self.args[0]} blew up at t = {self.args[1]:g}: even after halving the step, its density "
-            "was not finite or passed close packing, or Newton's method did not converge. Shorten time.step, "
-            "or raise scheme.bridge_depth."
+            "was not finite or passed close packing, or Newton's method did not converge. Shorten time.step."
         )
 
 

@@ -2,8 +2,9 @@
 
 import contextlib
 import datetime
-import importlib.metadata
+import importlib
 import platform
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -136,8 +137,14 @@ class Writer:
             solver_seconds=health.solver_seconds,
             particles_per_cell=particles_per_cell,
             ranks=ranks,
-            numba_version=importlib.metadata.version("numba"),
+            numba_version=_numba_version(),
         )
+
+
+def _numba_version() -> str:
+    """Asking the installation is slow, but a merge need not load numba."""
+    numba = sys.modules.get("numba")
+    return str(numba.__version__) if numba else importlib.import_module("importlib.metadata").version("numba")
 
 
 @contextlib.contextmanager

@@ -86,7 +86,10 @@ CONDENSING = {
     ("keys", "phrase"),
     [
         ({"step": 0.6, "end": 30}, "beyond the stability limit of 0.5."),
-        ({**CONDENSING, "cross_section": 1e4, "step": 0.06, "end": 100}, "reached during the run"),
+        (
+            {**CONDENSING, **OLD_SCHEME, "cross_section": 1e4, "step": 0.06, "end": 100},
+            "reached during the run",
+        ),
         ({"density": 4.0, "positivity": "signed"}, "N_c = 4 "),
         ({"density": 5.0, "end": 20, "positivity": "bridge"}, "Frequent fallbacks"),
         ({"step": 0.49, "end": 5}, "Long step"),

@@ -31,7 +31,7 @@ def test_cell_lists_give_the_forces_of_all_pairs(keys):
     state = engine.start_state(range(1))
     swarm, positions, count = engine.swarm, state["positions"][0], int(state["count"][0])
     forces, swarm.count[0] = np.zeros_like(positions), count
-    swarm.call(swarm.pair_forces, positions, forces, 0.0, 0.0)
+    swarm.pair_forces(positions, forces)
 
     x, truth = positions[:, :count].T, np.zeros((count, grid.axes))
     for image in itertools.product(*(range(-2, 3) if wraps else [0] for wraps in grid.periodic)):
