@@ -19,7 +19,7 @@ export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 
 PY := $(VENV)/bin/python
 
-.PHONY: run test test-serial test-mpi test-launched test-openmpi test-slurm validate lint bench paper install clean
+.PHONY: run test test-serial test-mpi test-launched test-openmpi test-slurm validate fuzz lint bench paper install clean
 
 run: $(READY)
 	mpirun -n $(RANKS) $(PY) -m fddft_mpi $(CASE) $(ARGS)
@@ -53,6 +53,11 @@ test-slurm: $(READY)
 validate: $(READY)
 	$(PY) -m pip install --quiet 'lammps[mpi]'
 	$(PY) -m pytest -q -s tests/validation
+
+# Ten minutes for each parser. ARGS=-max_total_time=60 shortens that.
+fuzz: $(READY)
+	$(PY) -m pip install --quiet atheris
+	set -e; for name in $(basename $(notdir $(wildcard tests/fuzz/fuzz_*.py))); do $(PY) -m tests.fuzz.$$name $(ARGS); done
 
 lint: $(READY)
 	$(PY) -m ruff check .

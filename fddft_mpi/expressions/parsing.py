@@ -242,7 +242,7 @@ def parse(text: str | float, key: str, variables: Sequence[str], **constants: fl
             f"the expression is too long: the limit is {limits.MAX_EXPRESSION_LENGTH} characters. "
             "Give the values in a file."
         )
-    if re.search(r"\.(csv|tsv|txt|dat|npy|h5|hdf5)$", text, re.IGNORECASE):
+    if re.search(r"\.(csv|tsv|txt|dat|xvg|npy|nc|h5|hdf5)$", text, re.IGNORECASE):
         raise parser.refuse(f'a file name is not an expression. Write {{ file = "{text[:80]}" }}.')
     if "#" in text:
         raise parser.refuse("# is not allowed in an expression. Put the comment outside the quotes.")
