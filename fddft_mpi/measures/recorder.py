@@ -49,6 +49,16 @@ class _Group(Generic[Kind]):
 
 
 class SampledGroup(_Group[SampledStatistic]):
+    def estimated(self) -> list[str]:
+        """The names that `estimates` gives."""
+        return [
+            name + suffix
+            for one in self.members
+            for name in one.variables
+            if not one.lacks(name)
+            for suffix in (("",) if name in one.without_error else ("", "_error"))
+        ]
+
     @np.errstate(all="ignore")
     def estimates(self, total: Node, times: np.ndarray) -> Arrays:
         return _union(one.estimates(total, times) for one in self.members)

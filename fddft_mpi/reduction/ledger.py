@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,12 +22,18 @@ class Totals:
 
     It is a binary counter: level n holds a node where bit n of the sample's count is set. A head has
     the position −1, so with one the counts start there.
+
+    A sample that has *settled* is kept by someone else, with all its pairs `folded` into its base. If more
+    trajectories come after all, its nodes hold only the positions beyond those.
     """
+
+    read_settled: Callable[[int, range], Arrays]  # by level and samples
 
     def __init__(self, samples: int, reducer: Reducer, folder: Path, has_head: bool) -> None:
         self._reducer, self._folder, self.has_head = reducer, folder, has_head
         self.counts = np.full(samples, -int(has_head), np.int64)
-        self.base_count = self.base_pairs = 0
+        self.folded = np.zeros(samples, np.int64)
+        self.base_count = self.base_pairs = self.settled = self._settled_row_bytes = 0
         self._stores: dict[int, dict[str, RowStore]] = {}
 
     @property
@@ -48,41 +54,88 @@ class Totals:
                 stores[name] = RowStore(len(self.counts), rows.shape[1:], self._folder)
             stores[name].write(first_sample, rows)
 
-    def get(self, level: int, samples: range) -> Node:
-        arrays = {name: store.read(samples).swapaxes(0, 1) for name, store in self._stores[level].items()}
+    def _held(self, level: int, sample: int) -> int:
+        """How many trajectories the node at this level holds, if there is one."""
+        count, folded = int(self.counts[sample]), int(self.folded[sample])
+        if count < 0:
+            return 0
+        if level < 0:
+            return self.base_count + folded if level == BASE else int(self.has_head)
+        return max(0, min(count & 1 << level, (count >> level << level) - folded))
+
+    def get(self, level: int, samples: range, at_hand: dict[int, Node] | None = None) -> Node:
+        """One that is `at_hand` is taken from there."""
+        if at_hand and level in at_hand:
+            return at_hand.pop(level)
+        if samples.start < self.settled:
+            arrays = self.read_settled(level, samples)
+        else:
+            arrays = {name: store.read(samples).swapaxes(0, 1) for name, store in self._stores[level].items()}
+        count = self._held(level, samples.start)
         if level == BASE:
-            return Node(0, self.base_count, self.base_pairs, arrays)
-        count = 1 << max(level, 0)
+            return Node(0, count, self.base_pairs + (count - self.base_count) // 2, arrays)
         return Node(0, count, count // 2, arrays, is_leaf=count == 1)
 
-    def add(self, node: Node, samples: range) -> None:
-        """The node that comes next for these samples."""
-        held, level = node.first, node.count.bit_length() - 1
-        assert (self.counts[samples.start : samples.stop] == held).all()
-        self.counts[samples.start : samples.stop] += node.count
-        if held < 0:
-            level = HEAD
-        while held > 0 and held >> level & 1:
-            node, level = join(self.get(level, samples), node, self._reducer), level + 1
-        self.put(level, samples.start, node.arrays)
+    def _grow(self, samples: range, nodes: list[Node]) -> Iterator[tuple[range, dict[int, Node]]]:
+        """Counts in the nodes that come next. Yields the new nodes by level, for each run of like samples."""
+        for stretch in list(self._alike(samples)):
+            grown: dict[int, Node] = {}
+            rows = slice(stretch.start - samples.start, stretch.stop - samples.start)
+            for whole in nodes:
+                node, held, level = whole.at(rows), whole.first, whole.count.bit_length() - 1
+                if stretch.stop == samples.stop:
+                    whole.arrays = {}  # so that joining frees them
+                assert self.counts[stretch.start] == held
+                while held > 0 and held >> level & 1:
+                    if self._held(level, stretch.start):
+                        node = join(self.get(level, stretch, grown), node, self._reducer)
+                    level += 1
+                self.counts[stretch.start : stretch.stop] += whole.count
+                grown[HEAD if held < 0 else level] = node
+            yield stretch, grown
+
+    def add(self, samples: range, nodes: list[Node]) -> None:
+        """Uses up the nodes, which come next for these samples."""
+        for stretch, grown in self._grow(samples, nodes):
+            for level, node in grown.items():
+                self.put(level, stretch.start, node.arrays)
+
+    def compacted(self, samples: range, at_hand: dict[int, Node] | None = None) -> dict[int, Node]:
+        """The forest of like samples with all pairs folded into the base, which comes first."""
+        levels = self.levels(samples.start)
+        paired = [level for level in levels if level not in (HEAD, 0)]
+        forest = {BASE: self.fold(self.get(level, samples, at_hand) for level in paired)} if paired else {}
+        return forest | {level: self.get(level, samples, at_hand) for level in levels if level not in paired}
+
+    def settle(self, samples: range, nodes: list[Node]) -> Iterator[tuple[range, dict[int, Node]]]:
+        """Like `add` for the last nodes of the next samples, but hands over their compacted forests."""
+        assert samples.start == self.settled
+        for stretch, grown in self._grow(samples, nodes):
+            forest = self.compacted(stretch, grown)
+            self.folded[stretch.start : stretch.stop] = self.counts[stretch.start] // 2 * 2
+            self.settled = stretch.stop
+            self._settled_row_bytes = sum(node.nbytes for node in forest.values()) // len(stretch)
+            yield stretch, forest
 
     def levels(self, sample: int) -> list[int]:
         """Those that hold a node, from the earliest trajectories to the latest."""
-        count = int(self.counts[sample])
-        if count < 0:
-            return []
-        earlier = [level for level, held in ((HEAD, self.has_head), (BASE, self.base_count)) if held]
-        return earlier + [level for level in reversed(range(count.bit_length())) if count >> level & 1]
+        tree = reversed(range(int(self.counts[sample]).bit_length()))
+        return [level for level in (HEAD, BASE, *tree) if self._held(level, sample)]
 
-    def stretches(self) -> Iterator[range]:
+    def _alike(self, samples: range) -> Iterator[range]:
+        rows = slice(samples.start, samples.stop)
+        changes = np.flatnonzero(np.diff(self.counts[rows]) | np.diff(self.folded[rows])) + samples.start + 1
+        edges = {samples.start, samples.stop, *changes.tolist()}
+        edges |= {self.settled} if self.settled in samples else set()
+        return itertools.starmap(range, itertools.pairwise(sorted(edges)))
+
+    def stretches(self, first: int = 0) -> Iterator[range]:
         """Runs of samples with the same forest, short enough for memory. Samples with none are left out."""
-        row_bytes = max(
-            [sum(s.row_bytes for s in stores.values()) for stores in self._stores.values()] or [0]
-        )
-        edges = [0, *(np.flatnonzero(np.diff(self.counts)) + 1), len(self.counts)]
-        for start, stop in itertools.pairwise(edges):
-            if self.levels(start):
-                yield from blocks(range(start, stop), row_bytes)
+        stored = (sum(store.row_bytes for store in stores.values()) for stores in self._stores.values())
+        row_bytes = max([self._settled_row_bytes, *stored])
+        for samples in self._alike(range(first, len(self.counts))):
+            if self.levels(samples.start):
+                yield from blocks(samples, row_bytes)
 
     def fold(self, nodes: Iterable[Node]) -> Node:
         summarised = (node.summarised(self._reducer) for node in nodes)

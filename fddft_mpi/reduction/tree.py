@@ -4,7 +4,7 @@ A node covers 2ⁿ trajectories and starts at a multiple of 2ⁿ. A *forest* is 
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -32,6 +32,13 @@ class Node:
     pairs: int
     arrays: Arrays
     is_leaf: bool = False
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self.arrays.values())
+
+    def at(self, samples: slice) -> "Node":
+        return replace(self, arrays={name: array[:, samples] for name, array in self.arrays.items()})
 
     def summarised(self, reducer: Reducer) -> "Node":
         return Node(self.first, 1, 0, reducer.summarise(self.arrays)) if self.is_leaf else self

@@ -38,28 +38,39 @@ def draft_path(path: Path) -> Path:
 
 
 @contextlib.contextmanager
-def replacing(path: Path, confirm: Callable[[], None]) -> Iterator[h5py.File]:
+def drafting(draft: Path, is_new: bool) -> Iterator[h5py.File]:
+    """An HDF5 file that is synced at the end of the block. An empty file that is there counts as new."""
+    with _Draft(draft, "x+" if is_new else "r+") as raw:
+        try:
+            with h5py.File(raw, "r+" if os.fstat(raw.fileno()).st_size else "w") as file:
+                yield file
+        finally:
+            if raw.fault:
+                raise raw.fault
+        os.fsync(raw.fileno())
+
+
+def put_in_place(draft: Path, path: Path, confirm: Callable[[], None]) -> None:
     """`confirm` may raise at the last moment to keep the old file."""
-    draft = draft_path(path)
-    draft.unlink(missing_ok=True)
-    try:
-        with _Draft(draft, "x+") as raw:
-            try:
-                with h5py.File(raw, "w") as file:
-                    yield file
-            finally:
-                if raw.fault:
-                    raise raw.fault
-            os.fsync(raw.fileno())
-        with contextlib.suppress(OSError):
-            shutil.copymode(path, draft)
-        confirm()
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with contextlib.suppress(OSError):
+        shutil.copymode(path, draft)
+    confirm()
+    draft.replace(path)
     with contextlib.suppress(OSError):  # not every file system can sync a folder
         folder = os.open(path.parent, os.O_RDONLY)
         try:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+@contextlib.contextmanager
+def replacing(path: Path, confirm: Callable[[], None]) -> Iterator[h5py.File]:
+    draft = draft_path(path)
+    draft.unlink(missing_ok=True)
+    try:
+        with drafting(draft, is_new=True) as file:
+            yield file
+        put_in_place(draft, path, confirm)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,49 +1,73 @@
 """The group `restart`: a ledger as it is stored. docs/results.md describes the format."""
 
 import dataclasses
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from fddft_mpi.engines.health import Health
-from fddft_mpi.reduction.ledger import BASE, HEAD, Ledger, Suspended, Totals, joined
+from fddft_mpi.reduction.ledger import Ledger, Suspended, Totals, joined
 from fddft_mpi.reduction.row_store import RowStore, blocks
-from fddft_mpi.reduction.tree import Node
+from fddft_mpi.reduction.tree import Arrays, Node
+from fddft_mpi.storage.companion import Companion, JoinedFile
+from fddft_mpi.storage.writer import Writer
+
+_SETTLED_NODES = "restart/samples/0_"
+
+
+def node_name(first_sample: int, level: int) -> str:
+    return f"{first_sample}_{level}"
+
+
+def _node_group(group: h5py.Group, first_sample: int, level: int) -> h5py.Group:
+    stored = group.create_group(node_name(first_sample, level))
+    stored.attrs.update(first_sample=first_sample, level=level)
+    return stored
+
+
+def reserve_node(writer: Writer, level: int, node: Node, samples: int) -> None:
+    """Room for one like this at every sample."""
+    stored = _node_group(writer.file.require_group("restart/samples"), 0, level)
+    for name, array in node.arrays.items():
+        writer.reserve(f"{stored.name[1:]}/{name}", (len(array), samples, *array.shape[2:]), axis=1)
+
+
+def settled_node(companion: Companion, level: int, samples: range) -> Arrays:
+    group = f"{_SETTLED_NODES}{level}/"
+    names = [name for name in companion.places if name.startswith(group)]
+    return {name.removeprefix(group): companion.read(name, samples) for name in names}
 
 
 def _write_node(group: h5py.Group, samples: range, level: int, node: Node) -> Node:
-    stored = group.create_group(f"{samples.start}_{level}")
-    stored.attrs.update(first_sample=samples.start, level=level)
+    stored = _node_group(group, samples.start, level)
     for name, array in node.arrays.items():
         stored[name] = array
     return node
 
 
-def _write_forest(group: h5py.Group, totals: Totals, samples: range, compact: bool) -> Iterator[Node]:
-    levels = totals.levels(samples.start)
-    folded = [level for level in levels if compact and level not in (HEAD, 0)]
-    if folded:
-        base = totals.fold(totals.get(level, samples) for level in folded)
-        group.attrs.update(base_count=base.count, base_pairs=base.pairs)
-        yield _write_node(group, samples, BASE, base)
-    for level in levels:
-        if level not in folded:
-            yield _write_node(group, samples, level, totals.get(level, samples))
-
-
 def write_totals(
-    restart: h5py.Group, name: str, totals: Totals, compact: bool
+    restart: h5py.Group, name: str, totals: Totals, compact: bool, first: int = 0
 ) -> Iterator[tuple[range, Node]]:
-    """Yields the total of each stretch of samples on the way. With `compact`, pairs are folded into the base."""
-    group = restart.create_group(name)
+    """Yields the total of each stretch of samples from `first` on. With `compact`, pairs are folded into the base."""
+    group, pairs = restart.require_group(name), int(totals.counts[-1]) // 2 if compact else 0
     group["counts"] = totals.counts % 2 if compact else totals.counts
+    if totals.folded.any() and not compact:
+        group["folded"] = totals.folded
     group.attrs.update(
-        base_count=totals.base_count, base_pairs=totals.base_pairs, has_head=int(totals.has_head)
+        base_count=totals.base_count + 2 * pairs,
+        base_pairs=totals.base_pairs + pairs,
+        has_head=int(totals.has_head),
     )
-    for samples in totals.stretches():
-        yield samples, totals.fold(_write_forest(group, totals, samples, compact))
+    for samples in totals.stretches(first):
+        forest: Iterable[tuple[int, Node]]
+        if compact:
+            forest = totals.compacted(samples).items()
+        else:
+            forest = ((level, totals.get(level, samples)) for level in totals.levels(samples.start))
+        yield samples, totals.fold(_write_node(group, samples, level, node) for level, node in forest)
 
 
 def write_progress(restart: h5py.Group, ledger: Ledger, compact: bool) -> None:
@@ -68,10 +92,21 @@ def write_progress(restart: h5py.Group, ledger: Ledger, compact: bool) -> None:
 def _read_totals(group: h5py.Group, totals: Totals) -> None:
     totals.counts[:], totals.has_head = group["counts"][:], bool(group.attrs["has_head"])
     totals.base_count, totals.base_pairs = int(group.attrs["base_count"]), int(group.attrs["base_pairs"])
+    totals.folded[:] = group.get("folded", 0)
     for stored in group.values():
         if isinstance(stored, h5py.Group):
+            level, first = int(stored.attrs["level"]), int(stored.attrs["first_sample"])
             for name, dataset in stored.items():
-                totals.put(int(stored.attrs["level"]), int(stored.attrs["first_sample"]), {name: dataset[()]})
+                for rows in blocks(range(dataset.shape[1]), dataset.nbytes // dataset.shape[1]):
+                    totals.put(level, first + rows.start, {name: dataset[:, rows.start : rows.stop]})
+
+
+def _read_companion(companion: Companion, totals: Totals) -> None:
+    for path, place in companion.places.items():
+        if path.startswith(_SETTLED_NODES):
+            level, name = path.removeprefix(_SETTLED_NODES).split("/", 1)
+            for samples in blocks(range(companion.count), 8 * math.prod(place.shape) // place.shape[1]):
+                totals.put(int(level), samples.start, {name: companion.read(path, samples)})
 
 
 def _read_suspended(group: h5py.Group, folder: Path) -> Suspended:
@@ -106,10 +141,12 @@ def finished_indices(file: h5py.File) -> list[range]:
     return joined([*_earlier(file), range(origin, origin + int(file["restart/samples/counts"][-1]))])
 
 
-def read_ledger(file: h5py.File, ledger: Ledger, folder: Path) -> None:
+def read_ledger(file: JoinedFile, ledger: Ledger, folder: Path) -> None:
     """Fill a new ledger with all but what `copy_records` brings."""
     restart = file["restart"]
     _read_totals(restart["samples"], ledger.samples)
+    if file.companion:
+        _read_companion(file.companion, ledger.samples)
     if ledger.stationary:
         _read_totals(restart["stationary"], ledger.stationary)
     ledger.earlier, ledger.origin = _earlier(file), int(restart.attrs["origin"])

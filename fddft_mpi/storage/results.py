@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from fddft_mpi.errors import InputError, suggestion
+from fddft_mpi.storage.companion import Companion, JoinedFile
 from fddft_mpi.version import FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -37,8 +38,29 @@ class Results(Mapping[str, np.ndarray]):
     """
 
     def __init__(self, path: Path) -> None:
-        self.path, self._bytes = path, _open_bytes(path)
-        self.close = weakref.finalize(self, self._bytes.close)
+        self.path, self._opened = path, contextlib.ExitStack()
+        self.close = weakref.finalize(self, self._opened.close)
+        while not self._open():
+            self._opened.close()
+
+    def _open(self) -> bool:
+        """False if a run has replaced the file meanwhile, and taken its companion away."""
+        self._bytes = self._opened.enter_context(_open_bytes(self.path))
+        self._companion: Companion | None = None
+        self._read_header()
+        with self.intact() as file:
+            try:
+                self._companion = Companion.of(file, self.path)
+            except InputError:
+                if os.path.samestat(os.fstat(self._bytes.fileno()), self.path.stat()):
+                    raise
+                return False
+        if self._companion:
+            self._opened.callback(self._companion.close)
+        return True
+
+    def _read_header(self) -> None:
+        path = self.path
         if self._bytes.read(4) != b"\x89HDF":
             raise InputError(f"{path} is not a results file of fddft_mpi.")
         with self.intact() as file:
@@ -57,12 +79,14 @@ class Results(Mapping[str, np.ndarray]):
         if not plain.keys() >= _REQUIRED or not isinstance(version, int):
             raise InputError(f"{path} is not a results file of fddft_mpi.")
 
-    def hdf5(self) -> h5py.File:
+    def hdf5(self) -> JoinedFile:
         """The file itself, for a `with` block, to read a part of a large variable."""
-        return h5py.File(self._bytes, "r")
+        file = JoinedFile(self._bytes, "r")
+        file.companion = self._companion
+        return file
 
     @contextlib.contextmanager
-    def intact(self) -> Iterator[h5py.File]:
+    def intact(self) -> Iterator[JoinedFile]:
         """For the package's own reading: whatever is missing or unreadable is reported as damage."""
         try:
             with self.hdf5() as file:

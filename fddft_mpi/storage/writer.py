@@ -17,7 +17,8 @@ from fddft_mpi.case.case import to_toml
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.engines.health import Health
 from fddft_mpi.keys import AXES
-from fddft_mpi.storage.atomic import replacing
+from fddft_mpi.storage.atomic import draft_path, drafting, put_in_place, replacing
+from fddft_mpi.storage.companion import SETTLED, Companion, Place, remove_unneeded
 from fddft_mpi.storage.variables import Variable
 from fddft_mpi.version import FORMAT_VERSION, __version__
 
@@ -55,6 +56,7 @@ class Writer:
     def __init__(self, file: h5py.File, layout: Layout) -> None:
         self.file, self._layout = file, layout
         self.coordinates: dict[str, Any] = {}
+        self.places: dict[str, Place] = {}  # of what is reserved
 
     def _scale(self, axis: str) -> h5py.Dataset:
         if axis not in self.file:
@@ -63,10 +65,20 @@ class Writer:
             self.file[axis].attrs["long_name"] = self._layout.coordinates[axis]
         return self.file[axis]
 
-    def _create(self, name: str, dtype: type) -> h5py.Dataset:
+    def _axes_and_shape(self, name: str) -> tuple[list[str], tuple[int, ...]]:
+        axes = self._layout.expand(self._layout.describe(name).axes)
+        return axes, tuple(len(self.coordinates[axis]) for axis in axes)
+
+    def _label(self, dataset: h5py.Dataset, name: str, axes: list[str]) -> None:
         variable = self._layout.describe(name)
-        axes = self._layout.expand(variable.axes)
-        shape = tuple(len(self.coordinates[axis]) for axis in axes)
+        dataset.attrs["long_name"] = variable.long_name
+        if variable.definition:
+            dataset.attrs["definition"] = variable.definition
+        for dimension, axis in zip(dataset.dims, axes, strict=True):
+            dimension.attach_scale(self._scale(axis))
+
+    def create(self, name: str, dtype: type = float) -> h5py.Dataset:
+        axes, shape = self._axes_and_shape(name)
         # In chunks, the samples that a checkpoint has not reached take no room and no time.
         leading = axes.index("time") + 1 if "time" in axes else 0
         large = leading and _SMALLEST_CHUNK <= 8 * np.prod(shape[leading:]) < 2**31
@@ -74,19 +86,28 @@ class Writer:
         dataset = self.file.create_dataset(
             name, shape, dtype, chunks=chunks, fillvalue=np.nan if dtype is float else 0
         )
-        dataset.attrs["long_name"] = variable.long_name
-        if variable.definition:
-            dataset.attrs["definition"] = variable.definition
-        for dimension, axis in zip(dataset.dims, axes, strict=True):
-            dimension.attach_scale(self._scale(axis))
+        self._label(dataset, name, axes)
         return dataset
+
+    def reserve(self, name: str, shape: tuple[int, ...], axis: int = 0) -> h5py.Dataset:
+        """Gives an array of floats its place in the file, and writes nothing there. `axis` counts its samples."""
+        settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+        dataset = self.file.create_dataset(name, shape, float, dcpl=settings, fillvalue=np.nan)
+        self.places[name] = Place(dataset.id.get_offset() or 0, shape, axis)
+        return dataset
+
+    def reserve_variable(self, name: str) -> None:
+        axes, shape = self._axes_and_shape(name)
+        self._label(self.reserve(name, shape), name, axes)
 
     def write(self, name: str, values: Any, where: tuple[Any, ...] = ()) -> None:
         """`where` indexes the leading axes, with at most one slice. The other axes may come flattened."""
         if name in self.file:
             dataset = self.file[name]
         else:
-            dataset = self._create(name, float if np.asarray(values).dtype.kind == "f" else int)
+            dataset = self.create(name, float if np.asarray(values).dtype.kind == "f" else int)
         sliced = [-1 for index in where if isinstance(index, slice)]
         dataset[where] = np.reshape(values, [*sliced, *dataset.shape[len(where) :]])
 
@@ -148,7 +169,33 @@ def _numba_version() -> str:
 
 
 @contextlib.contextmanager
-def writing(path: Path, layout: Layout, confirm: Callable[[], None]) -> Iterator[Writer]:
+def writing(
+    path: Path, layout: Layout, confirm: Callable[[], None], in_use: Companion | None = None
+) -> Iterator[Writer]:
     """The file replaces `path` at the end of the block. `confirm` may raise then, to keep the old one."""
     with replacing(path, confirm) as file:
         yield Writer(file, layout)
+    remove_unneeded(path, in_use)
+
+
+@contextlib.contextmanager
+def reserving(companion: Companion, layout: Layout) -> Iterator[Writer]:
+    """Lays out a new companion."""
+    with drafting(companion.path, is_new=False) as file:
+        writer = Writer(file, layout)
+        writer.reserve(SETTLED, (1,))
+        yield writer
+    companion.places = writer.places
+
+
+@contextlib.contextmanager
+def completing(
+    path: Path, layout: Layout, confirm: Callable[[], None], companion: Companion
+) -> Iterator[Writer]:
+    """Like `writing`, but adds to a companion that holds every sample, and puts that in the file's place."""
+    companion.sync()  # a network file system may report only now that a write failed
+    with drafting(companion.path, is_new=False) as file:
+        yield Writer(file, layout)
+    draft_path(path).unlink(missing_ok=True)
+    put_in_place(companion.path, path, confirm)
+    remove_unneeded(path)

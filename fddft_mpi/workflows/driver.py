@@ -108,6 +108,17 @@ class Driver:
             self.team.everywhere(take_turn, is_my_turn)
         return made[0]
 
+    def at_exit(self, callback: Callable[[], None]) -> None:
+        """However the run ends, while the lock is still held."""
+        self._cleanup.callback(callback)
+
+    def _tidy(self) -> None:
+        from fddft_mpi.storage.companion import remove_unneeded
+
+        with contextlib.suppress(FddftError, OSError):  # another run may have taken the file over
+            self._lock.confirm()
+            remove_unneeded(self.path)
+
     def _prepare(self, workflow: Workflow[Job]) -> Job | None:
         """Everything that can refuse the request. None if the file holds it already."""
         from fddft_mpi.storage import destination
@@ -124,6 +135,8 @@ class Driver:
         if claimed is None:
             return None
         self._lock, self._earlier = claimed
+        self._tidy()  # what a kill has left must not count against the room on the disk
+        self.at_exit(self._tidy)
         workflow.admit(job)
         if request.walltime is None:
             self.deadline = time.monotonic() + slurm_seconds_left()

@@ -92,10 +92,10 @@ def enter(dump: Dump, binner: Binner, recorder: Recorder, ledger: Ledger, sample
         if row < plan.kept:
             ledger.kept.write(row * len(times) + first, density)
         records = {"density": density[None], "totals": np.array([totals])}
-        ledger.samples.add(node_of(position, records, recorder.sampled), range(first, count))
+        ledger.samples.add(range(first, count), [node_of(position, records, recorder.sampled)])
         ledger.health += Health(minimum_density=float(density.min()), densest=float(density.max()))
         waiting, first = [], count
     if stationary and ledger.stationary:
-        ledger.stationary.add(node_of(position, stationary.record(state), stationary), range(1))
+        ledger.stationary.add(range(1), [node_of(position, stationary.record(state), stationary)])
     if ledger.arrivals:
         ledger.arrivals.write(row, np.array([trajectory.arrival]))

@@ -13,8 +13,9 @@ from fddft_mpi.measures.target import ErrorCheck
 from fddft_mpi.reduction.ledger import Ledger
 from fddft_mpi.reduction.row_store import blocks
 from fddft_mpi.storage import restart
+from fddft_mpi.storage.companion import Companion, JoinedFile
 from fddft_mpi.storage.variables import COORDINATES, VARIABLES
-from fddft_mpi.storage.writer import Layout, Writer, writing
+from fddft_mpi.storage.writer import Layout, Writer, completing, writing
 from fddft_mpi.theory.variances import cell_variances
 from fddft_mpi.workflows.run.metadata import Metadata
 from fddft_mpi.workflows.run.target_error import metadata_of
@@ -24,7 +25,7 @@ def _indices(spans: list[range]) -> np.ndarray:
     return np.concatenate([np.arange(span.start, span.stop) for span in [range(0), *spans]])
 
 
-def _layout(recorder: Recorder) -> Layout:
+def layout_of(recorder: Recorder) -> Layout:
     variables, coordinates, grid = dict(VARIABLES), dict(COORDINATES), recorder.plan.model.grid
     for statistic in recorder.statistics:  # with the users' observables
         variables |= statistic.variables
@@ -32,7 +33,7 @@ def _layout(recorder: Recorder) -> Layout:
     return Layout(variables, coordinates, grid.axes)
 
 
-def _coordinates(recorder: Recorder, layout: Layout) -> dict[str, np.ndarray]:
+def coordinates_of(recorder: Recorder, layout: Layout) -> dict[str, np.ndarray]:
     """All but those that count trajectories."""
     plan, grid = recorder.plan, recorder.plan.model.grid
     separations = [dx * np.arange(cells) for dx, cells in zip(grid.spacing, grid.shape, strict=True)]
@@ -46,7 +47,7 @@ def _coordinates(recorder: Recorder, layout: Layout) -> dict[str, np.ndarray]:
 
 def _write_restart(writer: Writer, recorder: Recorder, ledger: Ledger, compact: bool) -> None:
     """All but the totals, which are written as the estimates are made."""
-    restart.write_progress(writer.file.create_group("restart"), ledger, compact)
+    restart.write_progress(writer.file.require_group("restart"), ledger, compact)
     for name, shape in recorder.observables.items():
         writer.file.require_group("restart/observables")[name] = np.array(shape, np.int64)
 
@@ -59,10 +60,24 @@ def _write_metadata(writer: Writer, additions: list[Metadata]) -> list[str]:
     return [warning for addition in additions for warning in addition.warnings]
 
 
-def _write_estimates(writer: Writer, recorder: Recorder, ledger: Ledger, compact: bool) -> None:
+def _refer_to(companion: Companion, writer: Writer, recorder: Recorder) -> JoinedFile:
+    """Only what has one number for each sample is copied."""
+    companion.index_in(writer.file)
+    for name in recorder.sampled.estimated():
+        if (dataset := writer.create(name)).ndim == 1:
+            dataset[: companion.count] = companion.read(name, range(companion.count))
+    joined = JoinedFile(writer.file.id)
+    joined.companion = companion
+    return joined
+
+
+def _write_estimates(writer: Writer, recorder: Recorder, ledger: Ledger, compact: bool, first: int) -> None:
+    """From the sample `first` on."""
     times = recorder.plan.schedule.times
     writer.write("sample_count", ledger.samples.reached)
-    for samples, total in restart.write_totals(writer.file["restart"], "samples", ledger.samples, compact):
+    for samples, total in restart.write_totals(
+        writer.file["restart"], "samples", ledger.samples, compact, first
+    ):
         estimates = recorder.sampled.estimates(total, times[samples.start : samples.stop])
         for name, values in estimates.items():
             writer.write(name, values, (slice(samples.start, samples.stop),))
@@ -118,24 +133,38 @@ def write_results(
     confirm: Callable[[], None],
     metadata: Metadata | None = None,
     check: ErrorCheck | None = None,
+    companion: Companion | None = None,
+    refer: bool = False,
 ) -> None:
-    """`metadata` is the source's own. `check` is the latest of a run with a target error."""
+    """`metadata` is the source's own. `check` is the latest of a run with a target error.
+
+    The `companion` holds the samples that have settled. With `refer`, a checkpoint leaves them there.
+    """
     plan, health, steps = recorder.plan, ledger.health, steps_taken(recorder, ledger)
     ensemble, additions = plan.settings.ensemble, [metadata] if metadata else []
     goal = wanted = ensemble.trajectories
     if check and ensemble.target_error:
         goal, wanted = check.goal, check.expected
         additions.append(metadata_of(ensemble.target_error, check))
-    complete, layout = ledger.finished == goal, _layout(recorder)
+    complete, layout = ledger.finished == goal, layout_of(recorder)
     # A run with a target keeps its tree, so that carrying on gives the bits of a run that never stopped.
     compact = complete and not check
-    with writing(path, layout, confirm) as writer:
-        writer.coordinates |= _coordinates(recorder, layout)
+    first = companion.count if companion and (complete or refer) else 0
+    opened = (
+        completing(path, layout, confirm, companion)
+        if companion and complete
+        else writing(path, layout, confirm, companion)
+    )
+    with opened as writer:
+        writer.coordinates |= coordinates_of(recorder, layout)
         _write_restart(writer, recorder, ledger, compact)
-        _write_estimates(writer, recorder, ledger, compact)
+        stored = (
+            _refer_to(companion, writer, recorder) if companion and first and not complete else writer.file
+        )
+        _write_estimates(writer, recorder, ledger, compact, first)
         _write_kept(writer, recorder, ledger, goal)
         arrivals = _write_passages(writer, recorder, ledger)
-        warnings = _write_metadata(writer, additions) + equilibration_warnings(plan, writer.file)
+        warnings = _write_metadata(writer, additions) + equilibration_warnings(plan, stored)
         writer.file.attrs.update(cell_variances(plan) | plan.engine.attributes(plan))
         writer.write_health(health, plan.particles_per_cell, ranks)
         writer.write_header(

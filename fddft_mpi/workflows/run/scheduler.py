@@ -12,6 +12,7 @@ from fddft_mpi.storage import restart
 from fddft_mpi.storage.results import Results
 from fddft_mpi.workflows.checkpoints import CheckpointClock
 from fddft_mpi.workflows.driver import Driver
+from fddft_mpi.workflows.run import settling
 from fddft_mpi.workflows.run.budget import Budget
 from fddft_mpi.workflows.run.file import steps_taken, write_results
 from fddft_mpi.workflows.run.target_error import starting, verdict
@@ -36,6 +37,13 @@ class WaveScheduler(Scheduler):
                 restart.read_ledger(file, self._ledger, self._path.parent)
                 restart.copy_records(file, self._ledger, 0, self._plan.kept)
             self._review()
+        self._settler: settling.Settler | None = None
+        if not self._check and budget.file_bytes >= settling.WORTHWHILE_BYTES:  # a target has no last wave
+            self._settler = settling.Settler(
+                self._path, recorder, self._ledger.samples, self._goal(), budget.file_bytes
+            )
+            driver.at_exit(self._settler.close)
+            self._settler.catch_up()
 
         interval = self._plan.settings.output.checkpoint_every
         self.clock = CheckpointClock(driver.deadline, interval, earlier is None, budget.checkpoint_bytes)
@@ -101,11 +109,12 @@ class WaveScheduler(Scheduler):
     def _enter(self, report: Report) -> None:
         ledger, schedule = self._ledger, self._plan.schedule
         samples, base = schedule.samples_between(self._step, self._stop), ledger.samples.before
-        for node in report.samples:
-            ledger.samples.add(node, samples)
-        for node in report.stationary:
-            assert ledger.stationary
-            ledger.stationary.add(node, range(1))
+        if self._settler and self._settler.completes(samples, report.samples):
+            self._settler.settle(samples, report.samples)
+        else:
+            ledger.samples.add(samples, report.samples)
+        if ledger.stationary:
+            ledger.stationary.add(range(1), report.stationary)
         for first, densities in report.kept:
             for trajectory, rows in enumerate(densities, base + first):
                 ledger.kept.write(trajectory * len(schedule.times) + samples.start, rows)
@@ -133,5 +142,8 @@ class WaveScheduler(Scheduler):
             raise under_way
         waiting = self._ledger.suspended
         self._ledger.suspended = [under_way, *waiting] if under_way else waiting
-        write_results(self._path, self._recorder, self._ledger, self._ranks, confirm, check=self._check)
+        settled = (self._settler.companion, self._settler.is_large) if self._settler else (None, False)
+        write_results(
+            self._path, self._recorder, self._ledger, self._ranks, confirm, None, self._check, *settled
+        )
         self._ledger.suspended = waiting
