@@ -61,7 +61,9 @@ def with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
             if not isinstance(table.get(step), dict):
                 table[step] = {}
             table = table[step]
-        if name in ("file", "dataset") and not (isinstance(value, str) and table.get(name) == value):
+        if name in ("file", "dataset", "column") and not (
+            isinstance(value, str | int) and table.get(name) == value
+        ):
             table.pop("values", None)  # packed from the file that is being replaced
         table[name] = value
     return _plain(changed)
@@ -128,6 +130,14 @@ def identity(settings: Settings) -> dict[str, Any]:
             digest = hashlib.sha256(fields.unpack(keys[key]["values"], key).tobytes()).hexdigest()
             keys[key] = f"values with checksum {digest[:12]}"
     return keys
+
+
+def fields_from_files(settings: Settings) -> dict[str, str]:
+    """What was read for each key that names a file."""
+    given = {f"{section}.{name}": getattr(getattr(settings, section), name) for section, name in _FIELD_KEYS}
+    return {
+        key: fields.echo(one, key) for key, one in given.items() if isinstance(one, FieldData) and one.file
+    }
 
 
 def differences(one: Settings, other: Settings) -> list[str]:

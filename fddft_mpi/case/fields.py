@@ -7,15 +7,17 @@ import base64
 import hashlib
 import inspect
 import math
+import operator
 import os
 import zlib
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from fddft_mpi.case.schema import Field, FieldData
-from fddft_mpi.domain.fields import FieldFunction, call, coordinates, require_finite
+from fddft_mpi.domain.fields import FieldFunction, call, coordinates, refuse_cells, require_finite
 from fddft_mpi.errors import InputError
 from fddft_mpi.expressions.parsing import Expression, parse
 from fddft_mpi.keys import AXES
@@ -68,15 +70,36 @@ def from_file(
         raise InputError(f'{key} needs a file, as in {{ file = "values.csv" }}.')
     path = folder / os.path.expanduser(field.file)  # noqa: PTH111 (Path.expanduser raises for ~name)
     if not is_file(path):
-        named = (field.file, field.dataset)
-        if isinstance(remembered, FieldData) and (remembered.file, remembered.dataset) == named:
+        named = operator.attrgetter("file", "dataset", "column")
+        if isinstance(remembered, FieldData) and named(remembered) == named(field):
             return remembered
         raise InputError(f"{key}: there is no file {path}. File names are relative to the case file.")
     try:
-        values = read_field(path, field.dataset, centres)
+        reading = read_field(path, centres, field.dataset, field.column)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    return FieldData(file=field.file, dataset=field.dataset, values=pack(values))
+    return msgspec.structs.replace(field, read_as=reading.part, values=pack(reading.values))
+
+
+def _source(field: FieldData) -> str:
+    return ", ".join(filter(None, [field.file, field.read_as or field.dataset]))
+
+
+def echo(field: FieldData, key: str) -> str:
+    """Where the values came from, and their range, for the user to recognise."""
+    values = unpack(field.values or "", key)
+    present = values[~np.isnan(values)]
+    extent = f"{present.min():.6g} to {present.max():.6g}" if present.size else "no values"
+    missing = f", missing in {values.size - present.size} cell(s)" * (present.size < values.size)
+    return f"{_source(field)}: {extent}{missing}"
+
+
+def require_present(field: Field, solid: np.ndarray | bool, centres: Centres, key: str) -> None:
+    """A file may leave out the values of solid cells."""
+    if isinstance(field, FieldData) and field.file:
+        values = values_of(field, centres, key)
+        cause = f": {field.file} has a missing value or a fill value there. Fill it in."
+        refuse_cells(np.isnan(values) & np.logical_not(solid), values, centres, key, cause)
 
 
 def parse_potential(text: str | float, axes: int) -> Expression:
@@ -85,6 +108,7 @@ def parse_potential(text: str | float, axes: int) -> Expression:
 
 def evaluate(field: Field, centres: Centres, key: str) -> np.ndarray:
     """A field that does not depend on time."""
+    require_present(field, False, centres, key)
     values = values_of(field, centres, key)
     require_finite(values, centres, key)
     return values

@@ -19,6 +19,8 @@ class FieldData(Section, frozen=True, kw_only=True):
 
     file: str | None = None
     dataset: str | None = None
+    column: Count | str | None = None
+    read_as: str | None = None
     function: str | None = None
     values: str | None = None
 

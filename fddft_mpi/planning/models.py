@@ -3,7 +3,7 @@
 import numpy as np
 
 from fddft_mpi.case.case import grid_of
-from fddft_mpi.case.fields import evaluate, parse_potential, values_of
+from fddft_mpi.case.fields import evaluate, parse_potential, require_present, values_of
 from fddft_mpi.case.schema import FieldData, Reservoir, Settings
 from fddft_mpi.case.validation import per_axis
 from fddft_mpi.domain import fields
@@ -59,6 +59,7 @@ def _initial_density(
                 f'{key} = "reservoir" needs reservoirs, all alike. Give a number or an expression.'
             )
         given = next(iter(reservoirs.values()))
+    require_present(given, solid, grid.centres, key)
     density = np.where(solid, 0.0, values_of(given, grid.centres, key))
     fields.require_finite(density, grid.centres, key)
     fields.refuse_cells(density < 0, density, grid.centres, key, ". It cannot be negative.")
@@ -89,6 +90,7 @@ def _external_potential(settings: Settings, grid: Grid, function: fields.FieldFu
             else values_of(given, grid.centres, "fluid.potential")
         )
         solid = potential.solid | (values == np.inf)
+        require_present(given, solid, grid.centres, "fluid.potential")
         potential = Potential(grid, solid, fixed=finite_potential(values, solid, grid))
     if potential.solid.all():
         raise InputError(

@@ -1,7 +1,7 @@
 """Fits arrays of values to the grid."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,11 @@ from fddft_mpi.keys import AXES
 
 Centres = Sequence[np.ndarray]
 _ROUNDING = 1e-3  # of a cell: how far printed coordinates may fall short of the grid
+
+
+class Reading(NamedTuple):
+    values: np.ndarray  # at the cell centres
+    part: str  # of the file that they came from, in words
 
 
 def size(shape: Sequence[int]) -> str:
@@ -36,11 +41,29 @@ def as_field(values: Any, centres: Centres, source: object) -> np.ndarray:
         return array.reshape(shape).astype(float)
 
 
+def _slack(wanted: np.ndarray) -> float:
+    return _ROUNDING * (np.ptp(wanted) / max(len(wanted) - 1, 1) or abs(wanted[0]))
+
+
+def are_centres(given: np.ndarray, wanted: np.ndarray) -> bool:
+    return len(given) == len(wanted) and bool((abs(given - wanted) <= _slack(wanted)).all())
+
+
+def covers(given: np.ndarray, wanted: np.ndarray) -> bool:
+    return bool(given[0] <= wanted[0] + _slack(wanted) and given[-1] >= wanted[-1] - _slack(wanted))
+
+
+def to_outer_edges(points: Centres, values: np.ndarray) -> tuple[Centres, np.ndarray]:
+    """The values are of bins, and the outer ones reach half a bin beyond their centres."""
+    edges = [np.pad(x, 1, "reflect", reflect_type="odd") for x in points]
+    wider = [np.r_[e[:2].mean(), x, e[-2:].mean()] for x, e in zip(points, edges, strict=True)]
+    return wider, np.pad(values, 1, "edge")
+
+
 def interpolate(points: Centres, values: np.ndarray, centres: Centres, source: object) -> np.ndarray:
     """Linearly along each axis, and never beyond the points."""
     for axis, (given, wanted) in enumerate(zip(points, centres, strict=True)):
-        slack = _ROUNDING * (np.ptp(wanted) / max(len(wanted) - 1, 1) or abs(wanted[0]))
-        if given[0] > wanted[0] + slack or given[-1] < wanted[-1] - slack:
+        if not covers(given, wanted):
             raise InputError(
                 f"{source} covers {AXES[axis]} from {given[0]:g} to {given[-1]:g}, but the cell centres run "
                 f"from {wanted[0]:g} to {wanted[-1]:g}. Extend it, or change grid.origin or grid.length."

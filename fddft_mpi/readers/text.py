@@ -33,13 +33,17 @@ def is_file(path: Path) -> bool:
 
 
 def read_text(path: Path) -> str:
-    """The text with \\n line ends. Numbers and keys are ASCII, so a code page touches only comments."""
     try:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(
             f"Cannot read {path}: {error.strerror}. Check the name and its permissions."
         ) from None
+    return decode(data, path)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """The text with \\n line ends. Numbers and keys are ASCII, so a code page touches only comments."""
     try:
         text = data.decode(encoding_of(data))
     except UnicodeDecodeError:
@@ -50,4 +54,4 @@ def read_text(path: Path) -> str:
     if text.isascii():
         return text
     spaces = {"Zs": " ", "Cf": ""}  # no-break spaces; byte-order marks and other invisible signs
-    return "".join(spaces.get(unicodedata.category(sign), sign) for sign in text)
+    return text.translate({ord(sign): spaces.get(unicodedata.category(sign), sign) for sign in set(text)})

@@ -3,9 +3,10 @@
 import h5py
 import numpy as np
 import pytest
+import tomli_w
 
 from fddft_mpi import InputError, load_case
-from fddft_mpi.case.case import differences, identity, to_toml
+from fddft_mpi.case.case import differences, fields_from_files, identity, to_toml
 from fddft_mpi.case.loading import read_case, stored_settings
 from fddft_mpi.case.presets import preset_names
 from fddft_mpi.engines.registry import make_plan
@@ -112,6 +113,8 @@ def test_uniform_fields(uniform):
         ({"file": "gone.csv"}, "no file"),
         ({"file": "~no such user/" + "a" * 300}, "no file"),
         ({"file": "a.npy", "dataset": "b"}, "Remove the key dataset"),
+        ({"file": "a.npy", "column": 2}, "Remove the key column"),
+        ({"file": "a.csv", "column": 0}, "at least 1"),
         ({"values": "abc"}, "damaged"),
         ({}, "needs a file"),
     ],
@@ -191,3 +194,48 @@ def test_case_inside_a_results_file(tmp_path):
     assert np.array_equal(model(case.replace({"initial.density.file": "b.npy"})).initial, 2 * VALUES)
     with pytest.raises(InputError, match="holds 2 × 4 values"):
         model(case.replace({"grid.cells": [4, 2]}))
+
+
+def two_fields(folder):
+    np.savetxt(
+        folder / "b.csv", np.c_[Y.ravel(), X.ravel(), VALUES.ravel(), 2 * VALUES.ravel()], header="y x a b"
+    )
+    return sections({"file": "b.csv", "column": "b"})
+
+
+def test_a_column_is_stored_changed_and_remembered(tmp_path):
+    source = two_fields(tmp_path)
+    with h5py.File("run.h5", "w") as file:
+        file.attrs.update(case=load_case(source).to_toml(), format_version=2)
+    case = load_case("run.h5")
+    assert np.array_equal(model(case.replace({"initial.density.column": 3})).initial, VALUES)
+    (tmp_path / "b.csv").unlink()
+    assert np.array_equal(model(read_case(source, {}, case.settings)).initial, 2 * VALUES)
+    with pytest.raises(InputError, match="no file"):
+        read_case(source, {"initial.density.column": "a"}, case.settings)
+
+
+def test_only_solid_cells_may_hold_fill_values():
+    with h5py.File("b.h5", "w") as file:
+        file["rho"] = VALUES
+        file["rho"].attrs["_FillValue"] = 8.0
+    for key in ("initial.density", "fluid.potential", "grid.solid"):
+        with pytest.raises(InputError, match=rf"{key} is nan at x = 1.5, y = 3.5: b.h5 has a missing value"):
+            model(load_case(sections(1)).replace({key: {"file": "b.h5"}}))
+    case = load_case(sections({"file": "b.h5"})).replace({"grid.solid": "x + y == 5"})
+    assert np.array_equal(model(case).initial, VALUES % 8)
+    assert fields_from_files(case.settings) == {
+        "initial.density": "b.h5, dataset rho: 1 to 7, missing in 1 cell(s)"
+    }
+
+
+def test_check_echoes_every_file(fddft, tmp_path):
+    source = two_fields(tmp_path) | {"fluid": {"potential": {"file": "a.npy"}}}
+    source["grid"]["cross_section"] = 1000
+    (tmp_path / "case.toml").write_text(tomli_w.dumps(source))
+    status, out, _ = fddft("check", "case.toml", "--set", "ensemble.trajectories=1", "--set", "time.end=0.01")
+    assert status == 0
+    assert "\nfluid.potential  a.npy, its array: 1 to 8\n" in out
+    assert (
+        "\ninitial.density  b.csv, column 4 (b), x from column 2 (x), y from column 1 (y): 2 to 16\n" in out
+    )

@@ -25,7 +25,7 @@ def path(tmp_path_factory):
 def read(path):
     def read(text, *shape, encoding="utf-8"):
         path.write_bytes(text.encode(encoding))
-        return read_field(path, None, centres(*shape))
+        return read_field(path, centres(*shape)).values
 
     return read
 
@@ -84,9 +84,9 @@ def test_spellings_of_one_field(read, text):
         ("0.5;1 kT\n1.5;2 kT\n2.5;3 kT\n", [3], "line 1, column 2: '1 kT'"),
         ("x,v\n0,2\n3,1\nTotal,3\n", [3], "line 4, column 1: 'Total'"),
         ("x,v\n0,2\n1,1,234.5\n3,1\n", [3], "line 3: 3 columns, where other lines have 2"),
-        ("x,v\n0.5,\n1.5,\n2.5,\n", [3], "one column named value"),
-        ("x,a,b\n0,1,2\n3,4,5\n", [3], "one column named value"),
-        ("x,y,value\n0,1,2\n3,4,5\n", [3], "one column named value"),
+        ("x,v\n0.5,\n1.5,\n2.5,\n", [3], r"column 2 \(v\) is empty"),
+        ("x,a,b\n0,1,2\n3,4,5\n", [3], r'from 2 \(a\), 3 \(b\), as in column = "a" or column = 2'),
+        ("x,y,value\n0,1,2\n0,4,5\n3,1,2\n3,4,5\n", [3], "the point of line 2 comes again"),
         ("0;0,5\n1;1.234\n3;1\n", [3], "line 2, column 2: .* one mark throughout"),
         ("0\t1,250\n3\t2\n", [3], "line 1: '1,250' is ambiguous"),
         ("0,5\n1,25\n3,5\n", [3], "line 1: ambiguous"),
@@ -124,7 +124,7 @@ def test_output_of_numpy_and_pandas(path):
         lambda: long.sort_values("v").to_csv(path, sep=";", decimal=","),
     ):
         write()
-        assert np.array_equal(read_field(path, None, centres(2, 4)), MATRIX), path.read_text()
+        assert np.array_equal(read_field(path, centres(2, 4)).values, MATRIX), path.read_text()
 
 
 def test_interpolation_is_exact_for_a_trilinear_field(path):
@@ -135,7 +135,7 @@ def test_interpolation_is_exact_for_a_trilinear_field(path):
     table = np.stack([*points, field(*points)], axis=-1).reshape(-1, 4)
     np.savetxt(path, np.random.default_rng(0).permutation(table))
     expected = field(*np.meshgrid(*centres(2, 3, 4), indexing="ij"))
-    np.testing.assert_allclose(read_field(path, None, centres(2, 3, 4)), expected, atol=1e-13)
+    np.testing.assert_allclose(read_field(path, centres(2, 3, 4)).values, expected, atol=1e-13)
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=120)

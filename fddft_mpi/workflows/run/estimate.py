@@ -4,7 +4,7 @@ import math
 import time
 from pathlib import Path
 
-from fddft_mpi.case.case import Case
+from fddft_mpi.case.case import Case, fields_from_files
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.errors import RunError
@@ -61,6 +61,7 @@ def check(case: Case) -> str:
     limit = plan.stiffness.limit(plan.model.densest_start)
     rows = {
         "grid": f"{' × '.join(map(str, grid.shape))} cells of {' × '.join(f'{dx:.4g}' for dx in grid.spacing)}",
+        **fields_from_files(case.settings),
         "scheme": plan.engine.describe_scheme(scheme),
         "N_c": f"{plan.particles_per_cell:.4g} particles per cell",
         "step": f"{plan.schedule.step:.6g}; {plan.schedule.steps} steps and {len(plan.schedule.times)} samples",

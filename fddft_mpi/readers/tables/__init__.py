@@ -1,0 +1,1 @@
+"""Fields in text: cut into rows, named, given their roles, and put on the grid."""
