@@ -9,7 +9,7 @@ _COORDINATE = re.compile(r"r|pos(ition)?|coord(inate)?|radius|dist(ance)?|height
 _VALUE = re.compile(r"values?|rho|ρ|dens(ity)?|conc(entration)?|[uv](_?ext)?|potential|energy|solid|mask")
 _ERROR = re.compile(r"(.*[ _.])?(err(or)?s?|std(ev|err)?|sd|sem?|sigma|uncertainty|variance|dy)|der_.*")
 _LABEL = re.compile(r"index|idx|id|row|cell|bin|chunk|origid|no\.?|unnamed: 0")
-_NOTE = re.compile(r"(note|comment|remark|label|name|unit)s?|date|source")
+_NOTE = re.compile(r"(note|comment|remark|unit)s?|date|source")
 _UNIT = re.compile(rf"[(\[].*[)\]]|{_LENGTHS}|k_?b?t|ev|[-–1]|a\.u\.|(1|{_LENGTHS}|kj|kcal|k?g|mol)[/^].*")
 
 

@@ -7,6 +7,9 @@ from fddft_mpi.readers import names
 from fddft_mpi.readers.tables.numerals import is_number
 from fddft_mpi.readers.tables.rows import Lines, are_units, separator_in, split
 
+_PROSE = re.compile(
+    r"(?i)vs\.?|versus|against|along|and|at|by|for|from|in|of|on|over|per|the|to|with|profile|="
+)
 _REACH = 4  # lines above the numbers: names, long names, units, and a rule
 
 
@@ -39,23 +42,35 @@ def words_of(text: str, separator: str, width: int) -> list[str]:
     return next((way for way in ways if len(way) == width > 1), ways[0])
 
 
-def find_header(titles: Lines, comments: Lines, separator: str, width: int) -> Header | None:
-    """The nearest line of words that is not one of units. It may yet prove to be a title."""
-    plain, commented = (
-        [
-            Header(words, place, lines is comments)
-            for place, text in lines[-_REACH:]
-            if re.search(r"\w", text) and (words := words_of(text, separator, width))
-        ][::-1]
-        for lines in (titles, comments)
+def _is_prose(header: Header, text: str, separator: str) -> bool:
+    """As "rho vs z" is, though it may have a word for each column."""
+    if separator != " " and separator in text:
+        return False
+    spoken = any(_PROSE.fullmatch(word) or (header.in_comment and is_number(word)) for word in header.words)
+    return spoken or (
+        separator != " " and not header.in_comment and len(header.words) > 1 and not header.is_certain
     )
-    commented = [one for one in commented if not all(map(is_number, one.words))]
-    fitting = [one for one in commented if len(one.words) == width]
-    for group in (plain, fitting):
-        for nearer, one in enumerate(group):
-            if one.names_coordinate and (
-                one.is_certain or all(are_units(other.words) for other in group[:nearer])
-            ):
-                return one
-    others = [*plain, *(one for one in commented[:2] if one in fitting), *commented[:1]]
-    return next((one for one in others if not are_units(one.words)), plain[0] if plain else None)
+
+
+def _nearest(lines: Lines, in_comment: bool, separator: str, width: int) -> Header | None:
+    """The last line of words that is not one of units, or a sure header above that."""
+    candidates = []
+    for place, text in reversed(list(lines[-_REACH:])):
+        header = Header(words_of(text, separator, width), place, in_comment)
+        is_row = in_comment and all(map(is_number, header.words))
+        if re.search(r"\w", text) and header.words and not is_row and not _is_prose(header, text, separator):
+            candidates.append(header)
+    nearest = next((one for one in candidates if not are_units(one.words)), None)
+    if nearest is None or nearest.names_coordinate:
+        return nearest or (candidates[0] if candidates and not in_comment else None)
+    return next((one for one in candidates if one.is_certain and len(one.words) == width), nearest)
+
+
+def find_header(titles: Lines, comments: Lines, separator: str, width: int) -> Header | None:
+    """It may yet prove to be a title."""
+    plain, commented = _nearest(titles, False, separator, width), _nearest(comments, True, separator, width)
+    if commented is None or (plain and plain.names_coordinate):
+        return plain
+    if any(place > commented.line and not are_units(split(text, separator)) for place, text in titles):
+        return plain
+    return commented if plain is None or len(commented.words) == width else plain

@@ -9,6 +9,7 @@ import numpy as np
 from fddft_mpi.errors import InputError
 from fddft_mpi.readers import names
 from fddft_mpi.readers.tables.headers import Header, find_header, words_of
+from fddft_mpi.readers.tables.numerals import is_number
 from fddft_mpi.readers.tables.rows import Lines, counts_from, first_data_row, split_whole
 from fddft_mpi.readers.tables.table import Table, make_table, no_numbers, usual_width
 
@@ -49,7 +50,8 @@ def _under_header(path: Path, lines: Lines, separator: str, header: Header | Non
         if one_more and any(map(names.is_error, words)):
             raise _misfit(path, header, width)
     else:
-        fits = width <= len(words) <= len(split_whole(lines.texts[0], separator))
+        widest = width if any(map(is_number, words)) else len(split_whole(lines.texts[0], separator))
+        fits = width <= len(words) <= widest
         fits = fits or (header.names_coordinate and len(words) > 1 and not header.in_comment)
     table = make_table(path, lines, separator, words if fits else [])
     if table.may_lack_column and header.names_coordinate and _are_labels_and_coordinates(table):

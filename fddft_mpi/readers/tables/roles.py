@@ -87,8 +87,9 @@ def named_coordinates(table: Table, columns: list[Column], axes: int, value: Col
     ):
         letters = [letter for column in found if (letter := names.axis_of(column.name))]
         if len(found) == axes and len(set(letters)) == len(letters):
-            # In "t, y" and "u, v, z", the last is the value.
-            may_be_value = found[-1] is columns[-1] and names.axis_of(found[-1].name) == "xyz "[axes]
+            # In "t, y" and "s, depth", the last may be the value. The numbers will tell.
+            filled = [column for column in columns if not column.is_text]
+            may_be_value = found != own and len(filled) <= axes + 1 and filled[-1:] == found[-1:]
             if value or not may_be_value or any(names.is_value(column.name) for column in columns):
                 return _in_order_of_axes(found)
     return []
@@ -108,6 +109,8 @@ def _value_among(table: Table, others: list[Column]) -> Column:
             continue
         if not sound:
             raise table.fault_in(min(others, key=lambda one: (not names.is_value(one.name), one.is_text)))
+        if column.is_text and not names.is_value(column.name) and len(set(column.cells)) == len(column.cells):
+            continue  # each row's own label
         aside = column.is_text or names.is_note(column.name) or names.is_error(column.name)
         if (
             names.is_value(column.name)
@@ -127,6 +130,10 @@ def by_name(table: Table, columns: list[Column], coordinates: list[Column], valu
     return coordinates, value or _value_among(table, others)
 
 
+def _have_names(coordinates: list[Column]) -> bool:
+    return all(names.is_coordinate(column.name) for column in coordinates)
+
+
 def by_shape(table: Table, columns: list[Column], centres: Centres) -> Roles:
     """One column more than there are axes. The values come last, unless something speaks against that."""
     if len(called_value := [one for one in columns if names.bare(one.name) == "value"]) == 1:
@@ -136,17 +143,18 @@ def by_shape(table: Table, columns: list[Column], centres: Centres) -> Roles:
     for value in columns[:-1]:
         coordinates = _in_order_of_axes([column for column in columns if column is not value])
         rank, covers = likeness(table, coordinates, centres)
-        named = names.is_value(value.name) and not names.is_value(columns[-1].name)
-        named = named or all(names.is_coordinate(column.name) for column in coordinates)
-        if not covers or rank + named <= usual_rank:
+        named = _have_names(coordinates) and not _have_names(usual)
+        hinted = named or (names.is_value(value.name) and not names.is_value(columns[-1].name))
+        if not rank or rank + hinted <= usual_rank or (_have_names(usual) and usual_covers):
             continue
+        is_plain = hinted or (rank == CELL_CENTRES and len(centres) == 1)
         if (
-            not usual_covers
-            and usual_rank < EVEN <= rank
-            and (named or (rank == CELL_CENTRES and len(centres) == 1))
+            usual_rank < EVEN
+            and rank > usual_rank
+            and (named or (is_plain and rank >= EVEN and covers and not usual_covers))
         ):
             return coordinates, value
-        if usual_covers or rank >= EVEN:
+        if (covers and (usual_covers or rank >= EVEN)) or (usual_covers and usual_rank < IN_ORDER < rank):
             raise Unclear(
                 f"{table.path}: it is not clear which column is {', '.join(AXES[: len(centres)])}. "
                 f"Name the columns in a header, or give the field's, "
