@@ -105,7 +105,7 @@ def _odd_butterfly(
 
 
 @inline
-def _fourier(work: Pointer, length: int, radices: Pointer, roots: Pointer) -> None:
+def fourier_columns(work: Pointer, length: int, radices: Pointer, roots: Pointer) -> None:
     stage, size, stride = 0, length, 1
     while size > 1:
         radix = radices[stage]
@@ -143,7 +143,7 @@ def _one_pass(s: Hartley, entry: Pointer, source: Pointer, target: Pointer, weig
                 if weighted:
                     values *= load(s.spectrum, rows[row] + start)
                 store(work, row * COLUMNS + half * WIDTH, where(real, values, 0.0))
-        _fourier(
+        fourier_columns(
             work,
             length,
             shifted(tables, entry[Entry.RADICES.value]),

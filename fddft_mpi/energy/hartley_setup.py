@@ -23,7 +23,7 @@ def radices(length: int) -> list[int]:
     return sorted(found + [length] * (length > 1), key=lambda radix: radix == 4)
 
 
-def _order(length: int) -> np.ndarray:
+def frequency_places(length: int) -> np.ndarray:
     """Decimation in frequency leaves the digits of a frequency reversed."""
     frequencies, places, size = np.arange(length), np.zeros(length, int), length
     for radix in radices(length):
@@ -57,7 +57,7 @@ def _lists(
     firsts = source_rows.reshape(shape[0], -1)[:, 0]
     return {
         Entry.RADICES: [*radices(length), 1],
-        Entry.ORDER: np.pad(_order(length), (0, TILE)),
+        Entry.ORDER: np.pad(frequency_places(length), (0, TILE)),
         Entry.SOURCE_ROWS: np.pad(firsts, (0, length - shape[0]), constant_values=-1),
         Entry.SOURCE_BLOCKS: np.pad(blocks, [(0, 1), (0, 0)]),
         Entry.TARGET_ROWS: np.pad(targets.ravel(), (0, WIDTH), constant_values=-1),

@@ -13,7 +13,7 @@ from fddft_mpi.measures.statistics import STATISTICS
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.reduction.ledger import Ledger, Totals
 from fddft_mpi.reduction.row_store import RowStore
-from fddft_mpi.reduction.tree import Arrays, Node
+from fddft_mpi.reduction.tree import Arrays, Node, node_of
 
 Kind = TypeVar("Kind", bound=Statistic)
 
@@ -69,9 +69,9 @@ class StationaryGroup(_Group[StationaryStatistic]):
         shapes = (item for one in self.members for item in one.state_shapes().items())
         return {name: np.zeros((trajectories, *shape)) for name, shape in shapes}
 
-    def update(self, state: Arrays, density: np.ndarray, first_sample: int) -> None:
+    def update(self, state: Arrays, records: Arrays, first_sample: int) -> None:
         for one in self.members:
-            one.update(state, density, first_sample)
+            one.update(state, records, first_sample)
 
     def record(self, state: Arrays) -> Arrays:
         return _union(one.record(state) for one in self.members)
@@ -101,6 +101,16 @@ class Recorder:
         moments.merge(small, small, 2, 2)
         for statistic in self.statistics:
             statistic.warm_up()
+
+    def take_in(self, position: int, records: Arrays, state: Arrays, first_sample: int) -> Node:
+        """The node of some samples of some trajectories. Their `state` gains what is stationary."""
+        from fddft_mpi.reduction.fourier import transform
+
+        if self.stationary:
+            if len(records["density"]) > 1:  # a leaf is stored as it is, and transformed later
+                records = records | {"modes": transform(self.plan.model.grid, records["density"])}
+            self.stationary.update(state, records, first_sample)
+        return node_of(position, records, self.sampled)
 
     def new_ledger(self, scratch_folder: Path) -> Ledger:
         plan, samples = self.plan, len(self.plan.schedule.times)

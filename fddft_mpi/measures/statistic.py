@@ -91,8 +91,8 @@ class StationaryStatistic(Statistic):
         """What each trajectory carries along. It all starts at zero."""
         raise NotImplementedError
 
-    def update(self, state: Arrays, density: np.ndarray, first_sample: int) -> None:
-        """Take in `density` [trajectory][sample][cell]. The bits must not depend on how samples are grouped."""
+    def update(self, state: Arrays, records: Arrays, first_sample: int) -> None:
+        """Take in the records of a sampled statistic. The bits must not depend on how samples are grouped."""
         raise NotImplementedError
 
     def record(self, state: Arrays) -> Arrays:

@@ -70,14 +70,23 @@ def transform(grid: Grid, density: np.ndarray, padded: tuple[int, ...] | None = 
     lead, padded = density.shape[:-1], padded or grid.shape
     modes = math.prod(mode_shape(padded))
     if grid.cells > _MATRIX_CELLS:
+        from fddft_mpi.reduction import vector_fft
+
+        if padded == grid.shape and vector_fft.suits(padded):
+            return vector_fft.rfftn(density, padded).reshape(*lead, modes)
         # SciPy's is twice as fast on large grids, but slow to import.
         library = importlib.import_module("scipy.fft") if grid.cells > _NUMPY_CELLS else np.fft
         fields = density.reshape(*lead, *grid.shape)
-        return library.rfftn(fields, padded, range(-grid.axes, 0)).reshape(*lead, modes)
+        return np.ascontiguousarray(library.rfftn(fields, padded, range(-grid.axes, 0))).reshape(*lead, modes)
     rows = np.ascontiguousarray(density).reshape(-1, grid.cells)
     out = np.empty(len(rows) * 2 * modes + WIDTH)
     multiply(rows, _fourier_matrix(grid.shape, padded), 2 * modes, out)
     return out[:-WIDTH].view(complex).reshape(*lead, modes)
+
+
+def modes_of(grid: Grid, records: dict[str, np.ndarray]) -> np.ndarray:
+    """Where several statistics need them, the records bring them along."""
+    return records["modes"] if "modes" in records else transform(grid, records["density"])
 
 
 def pair_power(shells: Shells, modes: np.ndarray) -> np.ndarray:

@@ -8,15 +8,17 @@ from fddft_mpi.simd.vectors import WIDTH, deinterleave, fma
 
 
 @kernel
-def add_to_averages(samples: np.ndarray, seen: int, mean: np.ndarray, squares: np.ndarray) -> None:
-    """Welford's update with `samples` [trajectory][sample][float], after `seen` earlier ones."""
-    rows, count, floats = samples.shape
+def add_to_averages(
+    samples: np.ndarray, first: int, seen: int, mean: np.ndarray, squares: np.ndarray
+) -> None:
+    """Welford's update with `samples` [trajectory][sample][float] from `first` on, after `seen` earlier ones."""
+    rows, held, floats = samples.shape
     for row in range(rows):
-        values = shifted(pointer(samples), row * count * floats)
+        values = shifted(pointer(samples), (row * held + first) * floats)
         for i in range(0, floats, WIDTH):
             place, some = row * floats + i, floats - i
             average, spread = load_some(pointer(mean), place, some), load_some(pointer(squares), place, some)
-            for sample in range(count):
+            for sample in range(held - first):
                 delta, share = (
                     load_some(values, sample * floats + i, some) - average,
                     1.0 / (seen + sample + 1),
@@ -35,19 +37,25 @@ def _take(source: Pointer, floats: int, history: Pointer, entry: int) -> None:
 
 @kernel
 def _add_to_lags(
-    modes: np.ndarray, seen: int, recent: np.ndarray, changes: np.ndarray, space: np.ndarray
+    modes: np.ndarray,
+    first: int,
+    count: int,
+    seen: int,
+    recent: np.ndarray,
+    changes: np.ndarray,
+    space: np.ndarray,
 ) -> None:
     """Add |mode(t) − mode(t − lag)|² to `changes`, from the ring of `recent` samples.
 
     `space` has room for the history of 16 modes: 32 numbers for each lag and each sample.
     """
-    (rows, count, floats), lags, history = modes.shape, recent.shape[1], pointer(space)
+    (rows, held, floats), lags, history = modes.shape, recent.shape[1], pointer(space)
     earlier = min(lags, seen)
     for row in range(rows):
         for i in range(0, floats, 2 * WIDTH):
             ring, new = (
                 shifted(pointer(recent), row * lags * floats + i),
-                shifted(pointer(modes), row * count * floats + i),
+                shifted(pointer(modes), (row * held + first) * floats + i),
             )
             some = floats - i
             for entry in range(earlier):
@@ -73,6 +81,8 @@ def _add_to_lags(
                     store_some(ring, (seen + sample) % lags * floats + half, values, some - half)
 
 
-def add_to_lags(modes: np.ndarray, seen: int, recent: np.ndarray, changes: np.ndarray) -> None:
-    space = aligned_zeros(2 * WIDTH * (recent.shape[1] + modes.shape[1]))
-    _add_to_lags(np.ascontiguousarray(modes), seen, recent, changes, space)
+def add_to_lags(
+    modes: np.ndarray, samples: range, seen: int, recent: np.ndarray, changes: np.ndarray
+) -> None:
+    space = aligned_zeros(2 * WIDTH * (recent.shape[1] + len(samples)))
+    _add_to_lags(modes, samples.start, len(samples), seen, recent, changes, space)

@@ -163,10 +163,9 @@ def reduce_rows(rows: np.ndarray, out: np.ndarray, space: np.ndarray) -> None:
 
 
 @kernel
-def join(
-    a: np.ndarray, b: np.ndarray, count_a: float, count_b: float, out: np.ndarray, space: np.ndarray
-) -> None:
-    components, features = out.shape
+def join(a: np.ndarray, b: np.ndarray, count_a: float, count_b: float, space: np.ndarray) -> None:
+    """Add b to a."""
+    components, features = a.shape
     one, other = pointer(space), shifted(pointer(space), MODES * _TILE)
     for first in range(0, features, _TILE):
         width = min(_TILE, features - first)
@@ -175,7 +174,7 @@ def join(
             _copy(shifted(pointer(b), component * features + first), shifted(other, component * _TILE), width)
         _join_tile(one, other, width, count_a, count_b, components)
         for component in range(components):
-            _copy(shifted(one, component * _TILE), shifted(pointer(out), component * features + first), width)
+            _copy(shifted(one, component * _TILE), shifted(pointer(a), component * features + first), width)
 
 
 def _space() -> np.ndarray:
@@ -187,11 +186,13 @@ def _space() -> np.ndarray:
 
 def accumulate(rows: np.ndarray, components: int) -> np.ndarray:
     """The accumulator of 0, 1, 2, 4, ... rows."""
-    out = np.zeros((components, *rows.shape[1:]))
+    out = np.empty((components, *rows.shape[1:]))
     if len(rows) > 1 and out.size:
         flat = np.ascontiguousarray(rows).reshape(len(rows), -1).view(float)
         reduce_rows(flat, out.reshape(components, -1), _space())
-    elif len(rows) == 1:
+        return out
+    out.fill(0.0)
+    if len(rows) == 1:
         out[0] = rows[0].real
         if components == MODES:
             out[1] = rows[0].imag
@@ -199,7 +200,7 @@ def accumulate(rows: np.ndarray, components: int) -> np.ndarray:
 
 
 def merge(a: np.ndarray, b: np.ndarray, count_a: int, count_b: int) -> np.ndarray:
-    out = np.empty(a.shape)
-    a, b = (np.require(one, requirements=["C", "W"]).reshape(len(a), -1) for one in (a, b))
-    join(a, b, float(count_a), float(count_b), out.reshape(len(a), -1), _space())
-    return out
+    """It may overwrite `a`."""
+    a, b = (one if one.flags.carray else one.copy() for one in (a, b))
+    join(a.reshape(len(a), -1), b.reshape(len(b), -1), float(count_a), float(count_b), _space())
+    return a

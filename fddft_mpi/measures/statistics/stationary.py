@@ -98,8 +98,8 @@ class Stationary(StationaryStatistic):
         from fddft_mpi.reduction import histories
 
         rows = np.zeros((2, 1, 2))
-        histories.add_to_averages(rows, 0, rows[:, 0].copy(), rows[:, 0].copy())
-        histories.add_to_lags(rows, 0, rows.copy(), np.zeros((2, 1, 1)))
+        histories.add_to_averages(rows, 0, 0, rows[:, 0].copy(), rows[:, 0].copy())
+        histories.add_to_lags(rows, range(1), 0, rows.copy(), np.zeros((2, 1, 1)))
 
     def state_shapes(self) -> dict[str, tuple[int, ...]]:
         floats = self._sizes["mode"]
@@ -108,22 +108,23 @@ class Stationary(StationaryStatistic):
         }
         return {**sums, "recent": (self._lags, floats), "changes": (self._lags, floats // 2)}
 
-    def update(self, state: Arrays, density: np.ndarray, first_sample: int) -> None:
+    def update(self, state: Arrays, records: Arrays, first_sample: int) -> None:
         from fddft_mpi.reduction import histories
-        from fddft_mpi.reduction.fourier import transform
+        from fddft_mpi.reduction.fourier import modes_of, transform
 
-        seen = max(first_sample - self._first, 0)
-        density = np.ascontiguousarray(density[:, max(self._first - first_sample, 0) :])
-        if not density.size:
+        density = np.ascontiguousarray(records["density"])
+        seen, early = max(first_sample - self._first, 0), max(self._first - first_sample, 0)
+        if early >= density.shape[1]:
             return
-        values = {"cell": density, "mode": transform(self.grid, density).view(float)}
+        # Each comes with the count of samples to pass over.
+        values = {"cell": (density, early), "mode": (modes_of(self.grid, records).view(float), early)}
         if "padded" in self._sizes:
-            values["padded"] = transform(self.grid, density, self._padded).view(float)
-        for name, samples in values.items():
-            histories.add_to_averages(samples, seen, state[f"{name}_mean"], state[f"{name}_squares"])
+            values["padded"] = transform(self.grid, density[:, early:], self._padded).view(float), 0
+        for name, (samples, first) in values.items():
+            histories.add_to_averages(samples, first, seen, state[f"{name}_mean"], state[f"{name}_squares"])
         if self._lags:
-            evenly_spaced = values["mode"][:, : max(self._even - seen, 0)]
-            histories.add_to_lags(evenly_spaced, seen, state["recent"], state["changes"])
+            evenly_spaced = range(early, density.shape[1])[: max(self._even - seen, 0)]
+            histories.add_to_lags(values["mode"][0], evenly_spaced, seen, state["recent"], state["changes"])
 
     def record(self, state: Arrays) -> Arrays:
         record = {"change": state["changes"] / (2 * (self._even - np.arange(1, self._lags + 1)))[:, None]}

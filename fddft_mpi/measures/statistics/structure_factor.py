@@ -47,7 +47,7 @@ class StructureFactor(SampledStatistic):
         from fddft_mpi.reduction import fourier
         from fddft_mpi.reduction.moments import MODES, SPREAD, accumulate
 
-        modes = fourier.transform(self.grid, records["density"])
+        modes = fourier.modes_of(self.grid, records)
         arrays = {"modes": accumulate(modes, MODES)}
         if self._shells:
             arrays["pair_shells"] = accumulate(fourier.pair_power(self._shells, modes), SPREAD)

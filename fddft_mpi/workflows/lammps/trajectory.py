@@ -87,12 +87,10 @@ def enter(dump: Dump, binner: Binner, recorder: Recorder, ledger: Ledger, sample
             (one.sum() * model.grid.cell_volume, _free_energy(model, one, t))
             for one, t in zip(density, times[first:count], strict=True)
         ]
-        if stationary:
-            stationary.update(state, density[None], first)
         if row < plan.kept:
             ledger.kept.write(row * len(times) + first, density)
         records = {"density": density[None], "totals": np.array([totals])}
-        ledger.samples.add(range(first, count), [node_of(position, records, recorder.sampled)])
+        ledger.samples.add(range(first, count), [recorder.take_in(position, records, state, first)])
         ledger.health += Health(minimum_density=float(density.min()), densest=float(density.max()))
         waiting, first = [], count
     if stationary and ledger.stationary:

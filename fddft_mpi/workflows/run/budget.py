@@ -19,6 +19,8 @@ _MOST_PER_RANK = 4096
 _WAVE_CELL_STEPS = 2**29  # for each rank: about a span
 _SPAN_FEATURES = 2**17
 _BLOCK_NUMBERS = 2**18
+_REUSED_BYTES = 16 * 2**20  # a state up to this size needs no fresh pages from wave to wave
+FEWEST_IN_A_BLOCK = 16  # a node is as large as 8 densities, so smaller blocks would mostly move nodes about
 
 
 def _power_of_two(most: float) -> int:
@@ -48,13 +50,16 @@ class Budget:
 
         # Short waves keep checkpoints small. Trajectories that stop need long ones, to even out.
         stops = plan.stops_at_passage
-        wanted = _MOST_PER_RANK if stops else max(64, _WAVE_CELL_STEPS / (step_work * plan.schedule.steps))
+        short = min(_WAVE_CELL_STEPS / (step_work * plan.schedule.steps), _REUSED_BYTES / state)
+        wanted = _MOST_PER_RANK if stops else max(64, short)
         per_rank = _power_of_two(min(wanted, _MOST_PER_RANK, _STATE_BYTES / state))
         under_way = min(per_rank * ranks, trajectories)
         at_once = max(1, min(samples, 64 * _SPAN_FEATURES // (node + 8 * cells * min(plan.kept, under_way))))
         depth = 3 + under_way.bit_length()
         rank_bytes = _INTERPRETER_BYTES + engine_bytes + state * math.ceil(under_way / ranks)
         rank_bytes += depth * node * at_once + 4 * stationary_node + 32 * _BLOCK_NUMBERS
+        block = min(FEWEST_IN_A_BLOCK, math.ceil(under_way / ranks))
+        rank_bytes += 8 * block * at_once * (2 * cells + sampled.per_trajectory)  # with their modes
 
         totals = node * samples + stationary_node
         estimates = 8 * (

@@ -9,7 +9,7 @@ from fddft_mpi.engines.propagator import Propagator
 from fddft_mpi.measures.observables import OBSERVED
 from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.reduction.tree import Arrays, Node, aligned_blocks, grow, node_of
-from fddft_mpi.workflows.run.budget import Budget
+from fddft_mpi.workflows.run.budget import FEWEST_IN_A_BLOCK, Budget
 from fddft_mpi.workflows.run.observables import Observables, observe
 
 
@@ -60,28 +60,27 @@ class Worker:
 
     def advance(self, stop: int) -> Report:
         report, schedule, cells = Report(), self.plan.schedule, self.plan.model.grid.cells
-        samples, stationary = schedule.samples_between(self.step, stop), self._recorder.stationary
+        samples = schedule.samples_between(self.step, stop)
         numbers = len(samples) * (cells + self._recorder.sampled.memory.per_trajectory)
-        largest = max(self._budget.block_size(numbers), self.engine.lanes)
+        largest = max(self._budget.block_size(numbers), self.engine.lanes, FEWEST_IN_A_BLOCK)
         for block in aligned_blocks(self.positions, largest):
             state = self.rows(block)
             taken, health = self.engine.advance_state(self.wave.origin + block.start, state, self.step, stop)
             report.health += health
             if samples:
-                self._record(report, block, {"density": taken.density, "totals": taken.totals})
-                if stationary:
-                    stationary.update(state, taken.density, samples.start)
+                self._record(report, block, {"density": taken.density, "totals": taken.totals}, samples.start)
         self.step = stop
         if stop == schedule.steps:
             self._finish(report)
         return report
 
-    def _record(self, report: Report, block: range, records: Arrays) -> None:
+    def _record(self, report: Report, block: range, records: Arrays, first_sample: int) -> None:
         density, sampled = records["density"], self._recorder.sampled
         fields = density.reshape(*density.shape[:2], *self.plan.model.grid.shape)
         for name, shape in self._recorder.observables.items():
             records[OBSERVED + name] = observe(name, self._observables[name], shape, fields)
-        grow(report.samples, [node_of(block.start, records, sampled)], sampled)
+        node = self._recorder.take_in(block.start, records, self.rows(block), first_sample)
+        grow(report.samples, [node], sampled)
         if block.start < self.wave.kept:
             report.kept.append((block.start, density[: self.wave.kept - block.start].copy()))
 
