@@ -30,6 +30,7 @@ from fddft_mpi.simd.vectors import WIDTH, Vector, deinterleave, fma, splat
 
 SPREAD, MOMENTS, MODES = 2, 4, 8  # each is its number of components
 _LEVELS = 34
+_AHEAD = 8  # rows
 _TILE = 4 * WIDTH  # features whose partial sums stay in the first-level cache
 # Callers bring the work space: a kernel that allocates makes numba import much more at every start.
 _SPACE = (_LEVELS * MODES + 4) * _TILE
@@ -145,9 +146,12 @@ def reduce_rows(rows: np.ndarray, out: np.ndarray, space: np.ndarray) -> None:
                     store(spare, i, load_some(one, i, width * floats - i))
                     store(spare, 2 * _TILE + i, load_some(other, i, width * floats - i))
                 one, other = spare, shifted(spare, 2 * _TILE)
-            for i in range(0, width * floats, TILE):  # rows lie too far apart for the processor to guess
-                prefetch(pointer(rows), (row + 4) * length + first * floats + i)
-                prefetch(pointer(rows), (row + 5) * length + first * floats + i)
+            # Rows lie too far apart for the processor to guess. After the last come the next tiles of the first.
+            coming = row + _AHEAD
+            coming = (coming & count - 1) * length + (first + coming // count * _TILE) * floats
+            for i in range(0, width * floats, TILE):
+                prefetch(pointer(rows), coming + i)
+                prefetch(pointer(rows), coming + length + i)
             _pair_tile(shifted(stack, top * size), one, other, width, components)
             held = 2
             while row & held:

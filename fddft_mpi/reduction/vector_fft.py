@@ -18,6 +18,7 @@ from fddft_mpi.simd.memory import (
     load,
     load_some,
     pointer,
+    prefetch,
     shifted,
     store,
     store_some,
@@ -69,6 +70,8 @@ def _along_rows(
                 outside[i] = min(first + column + i, rows - 1) * length
             for tile in range(0, length, TILE):
                 j = min(tile, length - TILE)
+                for i in range(TILE):  # of the rows that come next
+                    prefetch(field, outside[i] + COLUMNS * length + j)
                 transpose(shifted(field, j), outside, shifted(space, j * COLUMNS + column), in_space)
         _fourier(space, length, table, roots)
         _separate(space, length, shifted(table, _STAGES), halves)
@@ -92,6 +95,8 @@ def _along_columns(
             real, imaginary = deinterleave(
                 load_some(modes, i, some), load_some(modes, i + WIDTH, some - WIDTH)
             )
+            for line in range(0, COLUMNS, TILE):  # of the columns that come next
+                prefetch(modes, i + COLUMNS + line)
             store(work, row * COLUMNS, real)
             store(work, row * COLUMNS + WIDTH, imaginary)
         _fourier(work, length, table, roots)
