@@ -1,6 +1,7 @@
 """Users' formulas. The text is parsed into a tree of allowed operations, and is never executed."""
 
 import ast
+import functools
 import math
 import re
 import sys
@@ -73,18 +74,28 @@ class Expression:
     def uses(self, variable: str) -> bool:
         return any(node.operation == variable for node in self.nodes())
 
-    def __call__(self, **variables: Any) -> np.ndarray:
-        values: dict[Expression, Any] = {}
+    @functools.cached_property
+    def _program(self) -> list[tuple["Expression", Any, list["Expression"]]]:
+        """Each node with its function, and the operands that it is the last to use."""
         nodes = self.nodes()
         last_use = {operand: node for node in nodes for operand in node.operands}
+        return [
+            (
+                node,
+                node.operands and (_OPERATORS.get(node.operation) or FUNCTIONS[node.operation][1]),
+                [operand for operand in node.operands if last_use[operand] is node],
+            )
+            for node in nodes
+        ]
+
+    def __call__(self, **variables: Any) -> np.ndarray:
+        values: dict[Expression, Any] = {}
         with np.errstate(all="ignore"):
-            for node in nodes:
-                if node.operands:
-                    function = _OPERATORS.get(node.operation) or FUNCTIONS[node.operation][1]
-                    values[node] = function(*(values[operand] for operand in node.operands))
-                    for operand in node.operands:  # or a long sum would hold a whole grid for each term
-                        if last_use[operand] is node:
-                            values.pop(operand, None)
+            for node, function, spent in self._program:
+                if function:
+                    values[node] = function(*[values[operand] for operand in node.operands])
+                    for operand in spent:  # or a long sum would hold a whole grid for each term
+                        values.pop(operand, None)
                 else:
                     values[node] = variables.get(node.operation, node.value)
         shape = np.broadcast_shapes(*map(np.shape, variables.values()))

@@ -1,8 +1,23 @@
 """Variances and standard errors from the accumulators of `reduction.moments`."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fddft_mpi.reduction.tree import Arrays
+
+_PIECE = 2**13  # features whose temporaries stay in the cache
+
+
+def in_pieces(estimate: Callable[[np.ndarray], Arrays], accumulator: np.ndarray) -> Arrays:
+    """What `estimate` gives of the whole, if it treats each feature on its own."""
+    flat, found = accumulator.reshape(len(accumulator), -1), Arrays()
+    for first in range(0, flat.shape[1], _PIECE):
+        for name, values in estimate(flat[:, first : first + _PIECE]).items():
+            if not first:
+                found[name] = np.empty(flat.shape[1])
+            found[name][first : first + _PIECE] = values
+    return {name: values.reshape(accumulator.shape[1:]) for name, values in found.items()}
 
 
 def variance(accumulator: np.ndarray, count: int) -> np.ndarray:

@@ -108,7 +108,7 @@ class Recorder:
 
         if self.stationary:
             if len(records["density"]) > 1:  # a leaf is stored as it is, and transformed later
-                records = records | {"modes": transform(self.plan.model.grid, records["density"])}
+                records = records | {"modes": transform(self.plan, records["density"])}
             self.stationary.update(state, records, first_sample)
         return node_of(position, records, self.sampled)
 

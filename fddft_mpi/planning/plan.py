@@ -65,6 +65,11 @@ class Plan:
         return self.engine.is_noisy(self.settings.scheme)
 
     @property
+    def keeps_old_bits(self) -> bool:
+        """Whether the statistics forgo the faster ways that differ from format 1 in the last place."""
+        return self.begun_in == 1 or getattr(self.settings.ensemble, "generator", "threefry") == "threefry"
+
+    @property
     def stops_at_passage(self) -> bool:
         passage = self.settings.statistics.first_passage
         return bool(passage and passage.stop)

@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from fddft_mpi.domain.grid import Grid, mode_shape
+from fddft_mpi.domain.grid import mode_shape
 from fddft_mpi.domain.shells import Shells
+from fddft_mpi.planning.plan import Plan
 from fddft_mpi.simd.compiling import SUMS_AT_ONCE, kernel
 from fddft_mpi.simd.memory import aligned_zeros, load, pointer, store
 from fddft_mpi.simd.vectors import WIDTH, fma, splat
@@ -65,14 +66,15 @@ def _fourier_matrix(shape: tuple[int, ...], padded: tuple[int, ...]) -> np.ndarr
     return matrix
 
 
-def transform(grid: Grid, density: np.ndarray, padded: tuple[int, ...] | None = None) -> np.ndarray:
+def transform(plan: Plan, density: np.ndarray, padded: tuple[int, ...] | None = None) -> np.ndarray:
     """`rfftn` of flat densities, flat again."""
+    grid = plan.model.grid
     lead, padded = density.shape[:-1], padded or grid.shape
     modes = math.prod(mode_shape(padded))
     if grid.cells > _MATRIX_CELLS:
         from fddft_mpi.reduction import vector_fft
 
-        if padded == grid.shape and vector_fft.suits(padded):
+        if padded == grid.shape and vector_fft.suits(padded) and not plan.keeps_old_bits:
             return vector_fft.rfftn(density, padded).reshape(*lead, modes)
         # SciPy's is twice as fast on large grids, but slow to import.
         library = importlib.import_module("scipy.fft") if grid.cells > _NUMPY_CELLS else np.fft
@@ -84,9 +86,9 @@ def transform(grid: Grid, density: np.ndarray, padded: tuple[int, ...] | None = 
     return out[:-WIDTH].view(complex).reshape(*lead, modes)
 
 
-def modes_of(grid: Grid, records: dict[str, np.ndarray]) -> np.ndarray:
+def modes_of(plan: Plan, records: dict[str, np.ndarray]) -> np.ndarray:
     """Where several statistics need them, the records bring them along."""
-    return records["modes"] if "modes" in records else transform(grid, records["density"])
+    return records["modes"] if "modes" in records else transform(plan, records["density"])
 
 
 def pair_power(shells: Shells, modes: np.ndarray) -> np.ndarray:

@@ -57,13 +57,20 @@ class Writer:
         self.file, self._layout = file, layout
         self.coordinates: dict[str, Any] = {}
         self.places: dict[str, Place] = {}  # of what is reserved
+        self._open: dict[str, h5py.Dataset] = {}
+
+    def _find(self, name: str) -> h5py.Dataset | None:
+        """Opening one again costs more than writing a small one."""
+        if name not in self._open and self.file.id.links.exists(name.encode()):
+            self._open[name] = self.file[name]
+        return self._open.get(name)
 
     def _scale(self, axis: str) -> h5py.Dataset:
-        if axis not in self.file:
-            self.file[axis] = self.coordinates[axis]
-            self.file[axis].make_scale(axis)
-            self.file[axis].attrs["long_name"] = self._layout.coordinates[axis]
-        return self.file[axis]
+        if (scale := self._find(axis)) is None:
+            scale = self._open[axis] = self.file.create_dataset(axis, data=self.coordinates[axis])
+            scale.make_scale(axis)
+            scale.attrs["long_name"] = self._layout.coordinates[axis]
+        return scale
 
     def _axes_and_shape(self, name: str) -> tuple[list[str], tuple[int, ...]]:
         axes = self._layout.expand(self._layout.describe(name).axes)
@@ -74,8 +81,8 @@ class Writer:
         dataset.attrs["long_name"] = variable.long_name
         if variable.definition:
             dataset.attrs["definition"] = variable.definition
-        for dimension, axis in zip(dataset.dims, axes, strict=True):
-            dimension.attach_scale(self._scale(axis))
+        for dimension, axis in enumerate(axes):
+            h5py.h5ds.attach_scale(dataset.id, self._scale(axis).id, dimension)
 
     def create(self, name: str, dtype: type = float) -> h5py.Dataset:
         axes, shape = self._axes_and_shape(name)
@@ -104,9 +111,7 @@ class Writer:
 
     def write(self, name: str, values: Any, where: tuple[Any, ...] = ()) -> None:
         """`where` indexes the leading axes, with at most one slice. The other axes may come flattened."""
-        if name in self.file:
-            dataset = self.file[name]
-        else:
+        if (dataset := self._find(name)) is None:
             dataset = self.create(name, float if np.asarray(values).dtype.kind == "f" else int)
         sliced = [-1 for index in where if isinstance(index, slice)]
         dataset[where] = np.reshape(values, [*sliced, *dataset.shape[len(where) :]])

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from fddft_mpi.measures.equilibration.variance_ratio import tail
 from fddft_mpi.measures.equilibration.window import ROUNDING, TOLERATED_BIAS, Window, profile_change
 from fddft_mpi.planning.plan import Plan
 
@@ -20,13 +20,6 @@ class Drift:
     subject: str
     series: np.ndarray
     speed: int = 1  # what is quadratic in a mode relaxes twice as fast
-
-
-def _tail(ratio: np.ndarray, freedom_above: Any, freedom_below: Any) -> np.ndarray:
-    """The chance that a ratio of variances is this large."""
-    from scipy.special import fdtrc
-
-    return fdtrc(freedom_above, freedom_below, ratio)
 
 
 class Comparisons:
@@ -53,7 +46,7 @@ class Comparisons:
         carried = any(plan.model.force) or plan.model.potential.moves or not plan.engine.simulates
         # Samples either renew the estimate of the variance, or are so alike that the change is small too.
         freedom = (self._count - 1) * min(self._half, 4)
-        return _tail(change**2 * self._count / ((4 if carried else 2) * variance), 1, freedom) < self._level
+        return tail(change**2 * self._count / ((4 if carried else 2) * variance), 1, freedom) < self._level
 
     def _structure_freedom(self, samples: int) -> np.ndarray:
         """The fewest degrees of freedom that S(k) can have when averaged over so many samples."""
@@ -87,9 +80,7 @@ class Comparisons:
         early, late = self._early_and_late(self._structure, stretch)
         bias = stretch / self._samples * np.abs(early / late - 1)
         if (matters := bias > TOLERATED_BIAS).any():
-            chance = _tail(
-                early / late, self._structure_freedom(stretch), self._structure_freedom(self._half)
-            )
+            chance = tail(early / late, self._structure_freedom(stretch), self._structure_freedom(self._half))
             for mode in np.flatnonzero(matters & (np.minimum(chance, 1 - chance) < self._level)):
                 yield Drift(bias[mode], "S(k) of a long wave", self._structure[:, mode], speed=2)
 

@@ -2,9 +2,17 @@
 
 import numpy as np
 
-from fddft_mpi.measures.estimators import deviations, mean_and_variance
+from fddft_mpi.measures.estimators import deviations, in_pieces, mean_and_variance
 from fddft_mpi.measures.statistic import Memory, SampledStatistic, Variable
 from fddft_mpi.reduction.tree import Arrays, Node
+
+
+def _estimates(density: np.ndarray, count: int) -> Arrays:
+    second = np.where(density[1] > 0, density[1] / count, np.nan)
+    return mean_and_variance("density", density, count) | {
+        "density_skewness": density[2] / count / second**1.5,
+        "density_kurtosis": density[3] / count / second**2 - 3,
+    }
 
 
 class DensityMoments(SampledStatistic):
@@ -27,12 +35,7 @@ class DensityMoments(SampledStatistic):
         return {"density": accumulate(records["density"], MOMENTS)}
 
     def estimates(self, total: Node, times: np.ndarray) -> Arrays:
-        density, count = total.arrays["density"], total.count
-        second = np.where(density[1] > 0, density[1] / count, np.nan)
-        return mean_and_variance("density", density, count) | {
-            "density_skewness": density[2] / count / second**1.5,
-            "density_kurtosis": density[3] / count / second**2 - 3,
-        }
+        return in_pieces(lambda density: _estimates(density, total.count), total.arrays["density"])
 
     def reference(self, densities: np.ndarray) -> Arrays:
         deviation = deviations(densities)

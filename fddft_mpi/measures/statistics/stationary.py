@@ -117,9 +117,9 @@ class Stationary(StationaryStatistic):
         if early >= density.shape[1]:
             return
         # Each comes with the count of samples to pass over.
-        values = {"cell": (density, early), "mode": (modes_of(self.grid, records).view(float), early)}
+        values = {"cell": (density, early), "mode": (modes_of(self.plan, records).view(float), early)}
         if "padded" in self._sizes:
-            values["padded"] = transform(self.grid, density[:, early:], self._padded).view(float), 0
+            values["padded"] = transform(self.plan, density[:, early:], self._padded).view(float), 0
         for name, (samples, first) in values.items():
             histories.add_to_averages(samples, first, seen, state[f"{name}_mean"], state[f"{name}_squares"])
         if self._lags:

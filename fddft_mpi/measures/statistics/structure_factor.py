@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from fddft_mpi.domain.shells import Shells
-from fddft_mpi.measures.estimators import deviations, variance, variance_error
+from fddft_mpi.measures.estimators import deviations, in_pieces, variance, variance_error
 from fddft_mpi.measures.statistic import Memory, SampledStatistic, Variable
 from fddft_mpi.reduction.tree import Arrays, Node
 
@@ -47,17 +47,25 @@ class StructureFactor(SampledStatistic):
         from fddft_mpi.reduction import fourier
         from fddft_mpi.reduction.moments import MODES, SPREAD, accumulate
 
-        modes = fourier.modes_of(self.grid, records)
+        modes = fourier.modes_of(self.plan, records)
         arrays = {"modes": accumulate(modes, MODES)}
         if self._shells:
             arrays["pair_shells"] = accumulate(fourier.pair_power(self._shells, modes), SPREAD)
         return arrays
 
     def estimates(self, total: Node, times: np.ndarray) -> Arrays:
-        modes, count, scale = total.arrays["modes"], total.count, self.grid.cell_volume / self.grid.cells
-        structure = scale * variance(modes[1:], count)
-        error = scale * variance_error(modes[2], modes[7], np.hypot(*modes[3:5]), count)
-        found = {"structure_factor": structure, "structure_factor_error": error}
+        count, scale = total.count, self.grid.cell_volume / self.grid.cells
+
+        def of_modes(modes: np.ndarray) -> Arrays:
+            x, y = modes[3:5]
+            pseudo = np.hypot(x, y) if self.plan.keeps_old_bits else np.sqrt(x * x + y * y)
+            return {
+                "structure_factor": scale * variance(modes[1:], count),
+                "structure_factor_error": scale * variance_error(modes[2], modes[7], pseudo, count),
+            }
+
+        found = in_pieces(of_modes, total.arrays["modes"])
+        structure = found["structure_factor"]
         if self._shells:
             spread = variance(total.arrays["pair_shells"], total.pairs)
             found["structure_factor_radial"] = np.array(list(map(self._shells.average, structure)))
