@@ -72,7 +72,8 @@ def _sections_of(path: Path) -> Mapping[str, Any]:
     import h5py
 
     if not (path.is_file() and os.access(path, os.R_OK) and h5py.is_hdf5(path)):
-        return parse_toml(read_text(path), path)
+        # A case that was copied from the manual may have its code fence around it.
+        return parse_toml(re.sub(r"(?m)^```\w* *$", "", read_text(path)), path)
     try:
         with h5py.File(path, "r", locking=False) as results:
             return stored_case(results.attrs, path)

@@ -67,6 +67,11 @@ def _along(mesh: np.ndarray) -> tuple[int, np.ndarray] | None:
     return varying[0], np.moveaxis(mesh, varying[0], 0).reshape(mesh.shape[varying[0]], -1)[:, 0]
 
 
+def _is_ordered(line: Variable) -> bool:
+    steps = np.diff(line.read())
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
 def _from_neighbours(field: Variable, neighbours: list[Variable]) -> list[Dimension]:
     """Datasets such as x and y that merely lie beside the field. They are matched to its axes by their shapes."""
     shape, found = field.shape, [Dimension()] * len(field.shape)
@@ -77,7 +82,8 @@ def _from_neighbours(field: Variable, neighbours: list[Variable]) -> list[Dimens
         (one for one in neighbours if len(one.shape) == 1), key=lambda one: _letter(one.name) or "~"
     )
     free = [axis for axis, count in enumerate(shape) if count > 1 and not found[axis].name]
-    lines = [one for one in lines if one.shape[0] > 1][:8]
+    lengths = {shape[axis] + extra for axis in free for extra in (0, 1)}
+    lines = [one for one in lines if one.shape[0] in lengths and (_letter(one.name) or _is_ordered(one))][:8]
     count = min(len(lines), len(free))
     # Where the lengths leave a choice, x comes first. One point more than there are values makes edges.
     for extra, chosen, axes in itertools.product(

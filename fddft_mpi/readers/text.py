@@ -1,6 +1,7 @@
 """Reads text as editors and spreadsheets save it."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -51,6 +52,7 @@ def decode(data: bytes, path: Path) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as plain text.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # colours, in what was copied from a terminal
     if text.isascii():
         return text
     spaces = {"Zs": " ", "Cf": ""}  # no-break spaces; byte-order marks and other invisible signs

@@ -88,7 +88,10 @@ def _dimension(dataset: Any, axis: int) -> str:
     dimension = dataset.dims[axis]
     if dataset.is_scale and dataset.ndim == 1:
         return dataset.name.lstrip("/")
-    return dimension[0].name.lstrip("/") if len(dimension) else dimension.label
+    try:
+        return dimension[0].name.lstrip("/") if len(dimension) else dimension.label
+    except (RuntimeError, OSError, KeyError, ValueError, AttributeError):  # copied here without its scales
+        return dimension.label
 
 
 def hdf5_variables(file: Any, is_netcdf: bool) -> dict[str, Variable]:

@@ -18,6 +18,11 @@ def test_encodings_and_line_ends(tmp_path, encoding, line_end):
     assert load_case(tmp_path / "case.toml").settings == load_case("double-well").settings
 
 
+def test_a_case_in_its_code_fence(tmp_path):
+    (tmp_path / "case.toml").write_text(f"```toml\n{preset_text('double-well')}```\n")
+    assert load_case(tmp_path / "case.toml").settings == load_case("double-well").settings
+
+
 def test_field_files_are_relative_to_the_case_file(tmp_path):
     (tmp_path / "rho.txt").write_text("1\n2\n")
     (tmp_path / "case.toml").write_text(

@@ -49,6 +49,10 @@ def read(tmp_path):
     [
         # Row labels
         ("x\trho\n" + rows("{n}\t{x}\t{v}"), None),
+        ("x\trho\n" + rows("{n}.0E+00\t{x}\t{v}"), None),
+        ("x,rho\n" + rows("{x}.0,{v},{e}"), None),
+        ("x,rho\nFirst run,,\n" + rows("{n},{x},{v}"), None),
+        ("\x1b[32m# green\x1b[0m\n" + rows("{v}"), None),
         ("rho,x\n" + rows("{n},{v},{x}"), None),
         ('"z" "rho"\n' + rows('"{v}" {x} {v}'), None),
         ('"rho"\n' + rows('"{n}" {v}'), None),
@@ -140,6 +144,9 @@ def test_one_profile(read, text, column):
         (rows("{x},,{e}"), None, "column 2 is empty"),
         (rows("{x},[{v}]"), None, "line 1, column 2: '[29]'"),
         (rows("{x},missing,{e}"), None, "line 1, column 2: 'missing'"),
+        ("x,rho\n" + rows("{x}.0,{x},{v}"), None, "the header has 2 names"),
+        (("1," * 70 + "\n") * 2 + "1,\n", None, "line 3: 1 columns, where"),
+        ("x,,error\n" + rows("{x},{v},{e}"), None, "several columns of values"),
         ("z,rho\n" + rows("{n},{x},"), None, "the header has 2 names, but the lines below have 3"),
         ("# x rho\n" + rows("{x} "), None, "no values beside its coordinates"),
         (rows("{x},missing"), None, "line 1, column 2: 'missing'"),
@@ -182,6 +189,13 @@ def test_refusals(read, text, column, message):
 def test_values_that_could_pass_for_coordinates(read, header):
     values = [0.5, 3, 7.5, 9]
     assert read(f"{header}\n" + rows("{v},{x}", values)).values.tolist() == values
+
+
+@pytest.mark.parametrize("column", [None, 2])
+def test_row_numbers_that_cover_a_short_grid(read, column):
+    with pytest.raises(InputError, match="column 1 may be x, or number the rows"):
+        read(rows("{i} {v}"), column, [LINE[0] / 8])
+    assert read("index f\n" + rows("{i} {v}"), column, [LINE[0] / 8]).values.tolist() == RHO
 
 
 def square(pattern):

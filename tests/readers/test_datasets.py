@@ -135,6 +135,18 @@ def test_coordinates_that_only_lie_beside_the_field(through_hdf5):
     assert np.array_equal(through_hdf5(X=x, Y=y, rho=x + 10 * y), FIELD)
 
 
+def test_other_datasets_do_not_pass_for_coordinates(through_hdf5):
+    assert through_hdf5([X], height=[5, 1, 3], rho=[6, 8, 10]).tolist() == [6, 8, 10]
+    assert np.array_equal(through_hdf5(x=X[::-1], r=np.arange(9), rho=plane(X[::-1], Y)), FIELD)
+
+
+def test_a_dataset_copied_without_its_scales(tmp_path):
+    FIELD.to_netcdf(tmp_path / "whole.nc", engine="h5netcdf")
+    with h5py.File(tmp_path / "whole.nc") as whole, h5py.File(tmp_path / "part.h5", "w") as part:
+        whole.copy("rho", part)
+    assert np.array_equal(read_field(tmp_path / "part.h5", [X, Y]).values, FIELD)
+
+
 def test_labels_of_hdf5(tmp_path):
     with h5py.File(tmp_path / "field.h5", "w") as file:
         file["fields/rho"] = FIELD.T

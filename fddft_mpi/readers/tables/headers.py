@@ -63,7 +63,8 @@ def _nearest(lines: Lines, in_comment: bool, separator: str, width: int) -> Head
     nearest = next((one for one in candidates if not are_units(one.words)), None)
     if nearest is None or nearest.names_coordinate:
         return nearest or (candidates[0] if candidates and not in_comment else None)
-    return next((one for one in candidates if one.is_certain and len(one.words) == width), nearest)
+    widths = (width,) if in_comment else (width, width - 1)
+    return next((one for one in candidates if one.is_certain and len(one.words) in widths), nearest)
 
 
 def find_header(titles: Lines, comments: Lines, separator: str, width: int) -> Header | None:

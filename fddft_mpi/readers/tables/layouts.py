@@ -11,7 +11,7 @@ from fddft_mpi.errors import InputError
 from fddft_mpi.keys import AXES
 from fddft_mpi.readers import names
 from fddft_mpi.readers.arrays import Centres, Reading, size
-from fddft_mpi.readers.tables import roles
+from fddft_mpi.readers.tables import roles, shapes
 from fddft_mpi.readers.tables.lattices import IN_ORDER, lattice_of, likeness
 from fddft_mpi.readers.tables.plain import plain_tables
 from fddft_mpi.readers.tables.programs import program_table
@@ -146,7 +146,7 @@ def _by_shape(table: Table, columns: list[Column], centres: Centres) -> Reading:
         alone = _values_alone(table, columns, centres)
     except InputError as wrong_shape:
         try:
-            return _with_coordinates(table, roles.by_shape(table, columns, centres), centres)
+            return _with_coordinates(table, shapes.by_shape(table, columns, centres), centres)
         except InputError as fault:
             if is_lattice or isinstance(fault, Unclear) or any(column.name for column in columns):
                 raise
@@ -168,7 +168,7 @@ def _read(table: Table, choice: Choice, centres: Centres) -> Reading:
     if len(columns) > 1 and names.axis_of(value.name) == "x":
         others = [column for column in columns if column is not value]
         raise InputError(f"{table.path}: column {value} holds coordinates. {roles.offer(others)}")
-    return _with_coordinates(table, roles.beside_chosen(table, columns, value, centres), centres)
+    return _with_coordinates(table, shapes.beside_chosen(table, columns, value, centres), centres)
 
 
 def _is_lattice(table: Table, centres: Centres) -> bool:

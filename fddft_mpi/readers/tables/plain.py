@@ -14,6 +14,11 @@ from fddft_mpi.readers.tables.rows import Lines, counts_from, first_data_row, sp
 from fddft_mpi.readers.tables.table import Table, make_table, no_numbers, usual_width
 
 
+def _is_evenly_spaced(rising: np.ndarray) -> bool:
+    steps = np.diff(rising)
+    return bool(len(steps) and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.02, atol=0))
+
+
 def _misfit(path: Path, header: Header, width: int) -> InputError:
     return InputError(
         f"{path}, line {header.line}: the header has {len(header.words)} names, but the lines below have "
@@ -31,9 +36,11 @@ def _under_short_header(path: Path, lines: Lines, separator: str, header: Header
     if not header.names_coordinate or all(map(names.is_coordinate, words)):
         unlabelled = make_table(path, lines, separator, words if header.names_coordinate else [])
         return [unlabelled] + [labelled.without_first()] * counts_from(first.cells, 1)
-    if first.counts_rows:
+    if any(np.array_equal(first.values, np.arange(len(first.cells)) + start) for start in (0, 1)):
         return [labelled.without_first()]
-    if all(map(str.isdecimal, first.cells)) and len(set(first.cells)) == len(first.cells):
+    shifted = [column for column in labelled.columns if names.is_coordinate(column.name)]
+    are_whole = all(map(str.isdecimal, first.cells)) and len(set(first.cells)) == len(first.cells)
+    if are_whole or not first.has_numbers or all(_is_evenly_spaced(np.unique(one.values)) for one in shifted):
         raise _misfit(path, header, len(words) + 1)
     return [make_table(path, lines, separator, words)]
 
@@ -63,8 +70,7 @@ def _are_labels_and_coordinates(table: Table) -> bool:
     """As R writes x and an empty column."""
     if len(table.columns) != 2 or len(table.lines) < 3 or not counts_from(table.columns[0].cells, 1):
         return False
-    steps = np.diff(np.sort(table.columns[1].values))
-    return bool(steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.02, atol=0))
+    return _is_evenly_spaced(np.sort(table.columns[1].values))
 
 
 def _require_one_header(path: Path, header: Header, later: Lines, separator: str) -> None:

@@ -1,12 +1,10 @@
-"""Which columns of a table are coordinates, and which holds the field: by name, else by shape, else by asking."""
+"""Which columns of a table are coordinates, and which holds the field, as far as their names tell."""
 
 from pathlib import Path
 
 from fddft_mpi.errors import InputError
 from fddft_mpi.keys import AXES
 from fddft_mpi.readers import names
-from fddft_mpi.readers.arrays import Centres
-from fddft_mpi.readers.tables.lattices import CELL_CENTRES, EVEN, IN_ORDER, likeness
 from fddft_mpi.readers.tables.table import Column, Table
 
 Choice = str | int | None  # the key `column`
@@ -29,6 +27,8 @@ def offer(columns: list[Column]) -> str:
 
 
 def doubt(table: Table, spoilt: Column, sound: Column) -> Unclear:
+    if names.is_error(sound.name):
+        return Unclear(str(table.fault_in(spoilt)))
     return Unclear(
         f"{table.fault_in(spoilt)} If the field is in column {sound}, give column = {sound.number}."
     )
@@ -40,8 +40,9 @@ def pick(path: Path, columns: list[Column], choice: str | int) -> Column:
     by_number = [column for column in columns if str(column.number) == text]
     exact = [column for column in columns if column.name == text]
     loose = [column for column in columns if text.lower() in (column.name.lower(), names.bare(column.name))]
-    with_unit = [column for column in columns if column.name.lower() == names.bare(text.split(" ")[0])]
-    found = by_number if isinstance(choice, int) else exact or loose or by_number or with_unit * (" " in text)
+    # Between spaces, a header's names have lost their units.
+    unitless = [one for one in columns if " " in text and one.name and one.name.lower() == names.bare(text)]
+    found = by_number if isinstance(choice, int) else exact or loose or by_number or unitless
     if len(found) != 1 or not text:
         raise InputError(
             f"{path} has {'more than one' if found else 'no'} column {text[:40]}. {offer(columns)}"
@@ -49,7 +50,7 @@ def pick(path: Path, columns: list[Column], choice: str | int) -> Column:
     return found[0]
 
 
-def _in_order_of_axes(coordinates: list[Column]) -> list[Column]:
+def in_order_of_axes(coordinates: list[Column]) -> list[Column]:
     """x and z stand for x and y. Beside names such as r, x and y keep their places."""
     letters = [names.axis_of(column.name) or "" for column in coordinates]
     if all(letters):
@@ -73,7 +74,7 @@ def named_coordinates(table: Table, columns: list[Column], axes: int, value: Col
                 f"{table.path} has the coordinates {listed(table.coordinates)}, but the grid has {axes} "
                 "dimension(s). Give a field in as many."
             )
-        return _in_order_of_axes(found)
+        return in_order_of_axes(found)
     others = [column for column in columns if column is not value]
     lettered = [column for column in others if names.axis_of(column.name)]
     own = [column for column in lettered if names.axis_of(column.name) in AXES[:axes]]
@@ -91,13 +92,15 @@ def named_coordinates(table: Table, columns: list[Column], axes: int, value: Col
             filled = [column for column in columns if not column.is_text]
             may_be_value = found != own and len(filled) <= axes + 1 and filled[-1:] == found[-1:]
             if value or not may_be_value or any(names.is_value(column.name) for column in columns):
-                return _in_order_of_axes(found)
+                return in_order_of_axes(found)
     return []
 
 
 def _value_among(table: Table, others: list[Column]) -> Column:
     """The only one that could be meant. A column that is empty or spoilt could be."""
-    others = [one for one in others if one.name] or others if table.coordinates is None else others
+    named = [one for one in others if one.name]
+    if table.coordinates is None and not all(names.is_error(one.name) for one in named):
+        others = named  # the rest are row labels, or the user's own
     if len(called_value := [one for one in others if names.bare(one.name) == "value"]) == 1:
         return called_value[0]
     others = [one for one in others if not names.axis_of(one.name) or len(set(one.cells)) > 1] or others
@@ -128,68 +131,3 @@ def by_name(table: Table, columns: list[Column], coordinates: list[Column], valu
     if not others:
         raise InputError(f"{table.path} has only the coordinates {listed(columns)}. Add a column of values.")
     return coordinates, value or _value_among(table, others)
-
-
-def _have_names(coordinates: list[Column]) -> bool:
-    return all(names.is_coordinate(column.name) for column in coordinates)
-
-
-def by_shape(table: Table, columns: list[Column], centres: Centres) -> Roles:
-    """One column more than there are axes. The values come last, unless something speaks against that."""
-    if len(called_value := [one for one in columns if names.bare(one.name) == "value"]) == 1:
-        return _in_order_of_axes([one for one in columns if one not in called_value]), called_value[0]
-    usual = _in_order_of_axes(columns[:-1])
-    usual_rank, usual_covers = likeness(table, usual, centres)
-    for value in columns[:-1]:
-        coordinates = _in_order_of_axes([column for column in columns if column is not value])
-        rank, covers = likeness(table, coordinates, centres)
-        named = _have_names(coordinates) and not _have_names(usual)
-        hinted = named or (names.is_value(value.name) and not names.is_value(columns[-1].name))
-        if not rank or rank + hinted <= usual_rank or (_have_names(usual) and usual_covers):
-            continue
-        is_plain = hinted or (rank == CELL_CENTRES and len(centres) == 1)
-        if (
-            usual_rank < EVEN
-            and rank > usual_rank
-            and (named or (is_plain and rank >= EVEN and covers and not usual_covers))
-        ):
-            return coordinates, value
-        if (covers and (usual_covers or rank >= EVEN)) or (usual_covers and usual_rank < IN_ORDER < rank):
-            raise Unclear(
-                f"{table.path}: it is not clear which column is {', '.join(AXES[: len(centres)])}. "
-                f"Name the columns in a header, or give the field's, "
-                f"as column = {columns[-1].number} or column = {value.number}."
-            )
-    return usual, columns[-1]
-
-
-def beside_chosen(table: Table, columns: list[Column], value: Column, centres: Centres) -> Roles:
-    """No name tells the coordinates. They are the first columns, perhaps after row numbers, or there are none."""
-    axes = len(centres)
-    others = [
-        column
-        for column in columns
-        if column is not value
-        and not (column.is_text or names.is_value(column.name) or names.is_error(column.name))
-    ]
-    if len(others) < axes:
-        return [], value
-    first = _in_order_of_axes(others[:axes])
-    rank, covers = likeness(table, first, centres)
-    if len(others) > axes and others[0].counts_rows and others[axes].number < value.number:
-        second = _in_order_of_axes(others[1 : axes + 1])
-        second_rank, second_covers = likeness(table, second, centres)
-        if second_covers and second_rank >= EVEN and not covers:
-            return second, value
-        if second_covers and rank < CELL_CENTRES:
-            raise Unclear(
-                f"{table.path}: column {others[0]} may be x, or number the rows. Name the columns in a header."
-            )
-    one_a_cell = len(table.lines) == len(centres[0]) and axes == 1
-    if rank < IN_ORDER and one_a_cell and first[0].name and first[0].has_numbers:
-        if covers:
-            raise Unclear(
-                f"{table.path}: column {first[0]} may be x, or another field. Name it x, or remove it."
-            )
-        return [], value
-    return first, value

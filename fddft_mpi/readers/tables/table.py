@@ -14,7 +14,7 @@ from fddft_mpi.readers import names
 from fddft_mpi.readers.tables import numerals
 from fddft_mpi.readers.tables.rows import Lines, counts_from, split
 
-_MOST_EMPTY_COLUMNS = 64
+_MOST_EMPTY_COLUMNS = 64  # or short lines under a very long one would fill the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +125,7 @@ def make_table(path: Path, lines: Lines, separator: str, heading: list[str]) -> 
         if not row or row == repeated:
             continue
         if len(row) != width:
-            if any(map(numerals.is_number, row[width:])):
+            if len(row) < usual - _MOST_EMPTY_COLUMNS or any(map(numerals.is_number, row[width:])):
                 raise InputError(
                     f"{path}, line {place}: {len(row)} columns, where other lines have {width}. "
                     "Give every line as many, with one separator, and start any title with #."
