@@ -1,10 +1,12 @@
 """Runs a parser under atheris, for `make fuzz`. Each fuzz_*.py here calls `fuzz` with its target and seeds."""
 
 import contextlib
+import gc
 import sys
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from types import FunctionType
 
 from fddft_mpi.errors import InputError
 
@@ -21,13 +23,10 @@ def fuzz(name: str, target: Callable[[bytes], object], seeds: Iterable[bytes], *
     """
     import atheris
 
-    for module_name, module in list(sys.modules.items()):
-        if module_name.startswith(packages):
-            for item in vars(module).values():
-                if getattr(item, "__module__", None) == module_name:
-                    for function in vars(item).values() if isinstance(item, type) else [item]:
-                        if getattr(getattr(function, "__code__", None), "co_filename", "") == module.__file__:
-                            atheris.instrument_func(function)
+    files = {module.__file__ for key, module in sys.modules.items() if key.startswith(packages)}
+    for item in gc.get_objects():  # finds properties and decorated functions too
+        if isinstance(item, FunctionType) and item.__code__.co_filename in files:
+            atheris.instrument_func(item)
 
     corpus = Path(__file__).parents[2] / "build" / "fuzz" / name
     corpus.mkdir(parents=True, exist_ok=True)
