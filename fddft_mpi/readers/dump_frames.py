@@ -29,6 +29,7 @@ class Box:
 class Frame:
     step: int
     time: float | None
+    atoms: int
     box: Box
     columns: list[str]
     line: int  # of the columns' names
@@ -56,7 +57,7 @@ def _numbers(lines: Lines, count: int, meaning: str) -> list[float]:
 
 def _count(lines: Lines, meaning: str) -> int:
     (number,) = _numbers(lines, 1, meaning)
-    if number < 0 or not number.is_integer():
+    if not 0 <= number <= 2**53 or not number.is_integer():
         raise lines.fault(f"expected {meaning}, not {number:g}. The dump is damaged.")
     return int(number)
 
@@ -122,7 +123,8 @@ def read_frames(lines: Lines, axes: int) -> Iterator[Frame]:
         elif words[:2] == ["ITEM:", "ATOMS"] and words[2:]:
             if step is None or atoms is None or box is None:
                 raise lines.fault("this frame lacks its TIMESTEP, NUMBER OF ATOMS or BOX BOUNDS. Remove it.")
-            frame = Frame(step, time, box, words[2:], lines.number, _blocks(lines, atoms, words[2:], axes))
+            columns = words[2:]
+            frame = Frame(step, time, atoms, box, columns, lines.number, _blocks(lines, atoms, columns, axes))
             yield frame
             for _ in frame.blocks:
                 pass

@@ -21,6 +21,13 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--first-step", type=int, metavar="STEP", help="the step that is t = 0 (each dump's first frame)"
     )
+    grouping = parser.add_mutually_exclusive_group()
+    grouping.add_argument(
+        "--join", action="store_true", help="the dumps are parts of one trajectory: by rank, frame or restart"
+    )
+    grouping.add_argument(
+        "--separate", action="store_true", help="each dump is a trajectory, even if they look like parts"
+    )
     add_running(parser)
 
 
@@ -30,5 +37,7 @@ def execute(options: Namespace) -> None:
     with Signals().listening() as signals:
         from fddft_mpi.workflows.lammps.importing import DumpOptions, import_dumps
 
-        dumps = DumpOptions(options.dumps, options.type, options.step_time, options.first_step)
+        dumps = DumpOptions(
+            options.dumps, options.type, options.step_time, options.first_step, options.join, options.separate
+        )
         import_dumps(request_of(options), dumps, signals)

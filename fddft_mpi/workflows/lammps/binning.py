@@ -1,7 +1,7 @@
 """Lays a dump's box on the grid, and counts its atoms in the cells."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -100,15 +100,21 @@ class Binner:
                 return index % cells
         return np.where((index >= -1) & (index <= cells), index.clip(0, cells - 1), np.nan)
 
-    def density(self, frame: Frame, lines: Lines) -> np.ndarray:
-        """Flat, in C order."""
+    def types_in(self, rows: list[str], first: int, frame: Frame, lines: Lines) -> set[str]:
+        return set(read_column(self._columns(frame, lines)[-1], "U64", rows, first, frame, lines).tolist())
+
+    def density(self, shares: Iterable[tuple[Frame, Lines]]) -> np.ndarray:
+        """Of the frames that the ranks wrote at one step. Flat, in C order."""
+        counts = np.zeros(self.grid.cells)
+        for frame, lines in shares:
+            self._count(frame, lines, counts)
+        return counts / self.grid.cell_volume
+
+    def _count(self, frame: Frame, lines: Lines, counts: np.ndarray) -> None:
         grid, columns = self.grid, self._columns(frame, lines)
         kinds = dict(zip(map(frame.columns.index, columns), ["f8"] * grid.axes + ["U64"], strict=False))
-        # Unused columns are read too, so that a row with too few or too many is refused.
-        layout = np.dtype([(str(place), kinds.get(place, "U1")) for place in range(len(frame.columns))])
-        counts = np.zeros(grid.cells)
         for first, rows in frame.blocks:
-            table = _parse(rows, layout, first, frame, lines)
+            table = _parse(rows, kinds, first, frame, lines)
             values = [table[str(place)] for place in kinds]
             chosen = np.isin(values[-1], self.types) if self.types else np.ones(len(table), bool)
             flat = np.zeros(len(table))
@@ -121,10 +127,17 @@ class Binner:
                     [number for number, row in enumerate(rows, first) if not row.isspace()][lost],
                 )
             np.add.at(counts, flat[chosen].astype(np.intp), 1.0)
-        return counts / grid.cell_volume
 
 
-def _parse(rows: list[str], layout: np.dtype, first: int, frame: Frame, lines: Lines) -> np.ndarray:
+def read_column(name: str, kind: str, rows: list[str], first: int, frame: Frame, lines: Lines) -> np.ndarray:
+    """Of one block of a frame."""
+    place = frame.columns.index(name)
+    return _parse(rows, {place: kind}, first, frame, lines)[str(place)].copy()
+
+
+def _parse(rows: list[str], kinds: dict[int, str], first: int, frame: Frame, lines: Lines) -> np.ndarray:
+    # Unused columns are read too, so that a row with too few or too many is refused.
+    layout = np.dtype([(str(place), kinds.get(place, "U1")) for place in range(len(frame.columns))])
     try:
         return np.loadtxt(rows, layout, comments=None, ndmin=1)
     except ValueError:

@@ -18,8 +18,10 @@ from fddft_mpi.storage.results import Results
 from fddft_mpi.workflows.driver import Driver, Request
 from fddft_mpi.workflows.lammps.binning import Binner
 from fddft_mpi.workflows.lammps.job import Job
+from fddft_mpi.workflows.lammps.joining import join
 from fddft_mpi.workflows.lammps.provenance import records_of, require_same_dumps
-from fddft_mpi.workflows.lammps.survey import Dump, DumpWarnings, survey
+from fddft_mpi.workflows.lammps.separate import one_each
+from fddft_mpi.workflows.lammps.survey import Dump, DumpWarnings, Survey
 from fddft_mpi.workflows.lammps.timing import fit_times
 from fddft_mpi.workflows.run.budget import Budget
 from fddft_mpi.workflows.run.summary import describe_run, summarise_run
@@ -36,6 +38,8 @@ class DumpOptions:
     types: Sequence[str] = ()
     step_time: float | None = None
     first_step: int | None = None
+    join: bool = False
+    separate: bool = False
 
 
 class _Import(Workflow[Job]):
@@ -58,11 +62,11 @@ class _Import(Workflow[Job]):
         return Job(plan, Budget.of(plan, 1), binner, dumps, warnings.lines())
 
     def _survey(self, binner: Binner, warnings: DumpWarnings) -> list[Dump]:
-        paths, output = [Path(name) for name in self._options.names], self._driver.path
-        dumps, seen = [], dict[bytes, Dump]()
-        self._driver.progress.say(f"Checking {len(paths)} dump(s).")
-        for path in paths:
-            dumps.append(dump := survey(path, binner, self._options.first_step, warnings))
+        options, output = self._options, self._driver.path
+        survey, files = Survey(binner, options.first_step, warnings), []
+        self._driver.progress.say(f"Checking {len(options.names)} dump(s).")
+        for path in map(Path, options.names):
+            files.append(survey.parts_of(path))
             if signal := self._driver.signals.received:
                 raise Stopped(
                     f"Stopped by {signal} while checking the dumps, with nothing to save. "
@@ -70,12 +74,15 @@ class _Import(Workflow[Job]):
                 )
             if output.exists() and path.samefile(output):
                 raise InputError(f"The output {output} is one of the dumps. Choose another file with -o.")
-            if (twin := seen.setdefault(dump.checksum, dump)) is not dump:
-                warnings.add(
-                    "twin",
-                    f"{path} has the same frames as {twin.path}, so the errors are too small. Leave it out, or "
-                    "give each run its own seed.",
-                )
+        if options.join:
+            dumps = [join([part for parts in files for part in parts], survey)]
+            self._driver.progress.say(
+                f"Joined them: steps {dumps[0].first} to {dumps[0].last}, with "
+                f"{dumps[0].stretches[0].atoms(0)} atoms at the start."
+            )
+        else:
+            dumps = one_each(files, survey, trusting=options.separate)
+        survey.require_types()
         return dumps
 
     def is_finished(self, job: Job, earlier: Results) -> bool:

@@ -9,7 +9,7 @@ from fddft_mpi.workflows.lammps.survey import Dump
 
 
 def records_of(dumps: Sequence[Dump], types: list[str]) -> DumpRecords:
-    return DumpRecords([str(dump.path) for dump in dumps], [dump.checksum for dump in dumps], types)
+    return DumpRecords([dump.name for dump in dumps], [dump.checksum for dump in dumps], types)
 
 
 def _difference(stored: DumpRecords | None, ours: DumpRecords) -> str | None:

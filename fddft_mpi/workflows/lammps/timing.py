@@ -39,7 +39,8 @@ def _check_starts(dumps: list[Dump], first_step: int | None, warnings: DumpWarni
     for dump in dumps:
         if first_step is not None and dump.first != first_step:
             raise InputError(
-                f"{dump.path} has no frame at step {first_step}; the next is at {dump.first}. Change --first-step."
+                f"{dump.path} has no frame at step {first_step}; the next is at {dump.first}. Change "
+                "--first-step, or use --join if the dumps are parts of one trajectory."
             )
         if first_step is None and dump.first:
             warnings.add("start", f"{dump.path}: t = 0 is its first frame, which is step {dump.first}.")
@@ -79,7 +80,7 @@ def fit_times(
         end = float(f"{reach // stride * interval:.14g}")
         cause = f"Not every dump has a frame at time.end = {time.end:g}"
         if reach == length:
-            cause = f"{shortest.path} ends at t = {length * step_time:g}, before time.end = {time.end:g}"
+            cause = f"{shortest.name} ends at t = {length * step_time:g}, before time.end = {time.end:g}"
         remedy = "Check --step-time, leave out short dumps, or lower"
         if not end:
             raise InputError(

@@ -1,5 +1,6 @@
 """Takes one dump into a ledger, a few samples at a time."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 
@@ -10,11 +11,10 @@ from fddft_mpi.engines.health import Health
 from fddft_mpi.errors import InputError
 from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.planning.plan import Plan
-from fddft_mpi.readers.dump_frames import read_frames
-from fddft_mpi.readers.dump_lines import open_lines
 from fddft_mpi.reduction.ledger import Ledger
 from fddft_mpi.reduction.tree import node_of
 from fddft_mpi.workflows.lammps.binning import Binner
+from fddft_mpi.workflows.lammps.joining import frames_of
 from fddft_mpi.workflows.lammps.survey import Dump
 from fddft_mpi.workflows.lammps.timing import spacing_remedy
 
@@ -43,11 +43,10 @@ class _Trajectory:
     def samples(self) -> Iterator[np.ndarray]:
         """The density at each sample time. Frames between them are binned only to watch for the passage."""
         dump, schedule, sample, before = self._dump, self._plan.schedule, 0, -1
-        with open_lines(dump.path) as lines:
-            for frame in read_frames(lines, self._binner.grid.axes):
+        with contextlib.closing(frames_of(dump)) as frames:
+            for shares in frames:
+                frame, lines = shares[0]
                 step, due = frame.step - dump.first, int(schedule.sample_steps[sample])
-                if step <= before:
-                    continue
                 if step > due:
                     raise lines.fault(
                         f"the sample at t = {schedule.times[sample]:g} needs step {dump.first + due}, but step "
@@ -58,7 +57,7 @@ class _Trajectory:
                 before, watching = step, self._passage is not None and math.isnan(self.arrival)
                 if step < due and not watching:
                     continue
-                density = self._binner.density(frame, lines)
+                density = self._binner.density(shares)
                 if watching and self._has_passed(density, step * schedule.step):
                     self.arrival = step * schedule.step
                     if self._plan.stops_at_passage:
@@ -68,7 +67,7 @@ class _Trajectory:
                     yield density
                     if (sample := sample + 1) == len(schedule.times):
                         return
-        raise InputError(f"{dump.path} changed while it was read. Run the command again.")
+        raise InputError(f"{dump.name} changed while it was read. Run the command again.")
 
 
 def enter(dump: Dump, binner: Binner, recorder: Recorder, ledger: Ledger, samples_at_once: int) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import fddft_mpi as fd
-from fddft_mpi.workflows.lammps import importing, trajectory
+from fddft_mpi.workflows.lammps import survey, trajectory
 from tests.support.checks import assert_same_bits
 from tests.workflows.lammps.dumps import still
 
@@ -37,6 +37,6 @@ def test_a_signal_and_a_time_limit_each_save_a_whole_dump(importer, dumps, monke
 
 
 def test_a_signal_while_the_dumps_are_checked_leaves_no_file(importer, dumps, monkeypatch):
-    signal_within(monkeypatch, importing, "survey")
+    signal_within(monkeypatch, survey.Survey, "parts_of")
     assert importer.status(*dumps) == 75 and "nothing to save" in importer.err
     assert not list(Path().glob("out*"))
