@@ -106,10 +106,13 @@ def _blocks(lines: Lines, atoms: int, columns: list[str], axes: int) -> Iterator
 def read_frames(lines: Lines, axes: int) -> Iterator[Frame]:
     """`axes` is how many coordinates will be used. A frame is known to be whole only when its blocks end."""
     step, time, atoms, box, begun = None, None, None, None, False
+    in_title = True
     while words := lines.next_words():
-        if words[0].startswith("#"):
+        item = " ".join(words).upper()
+        in_title = in_title and "ITEM:" not in item
+        if in_title or item.startswith("#"):
             continue
-        item, begun = " ".join(words), True
+        begun = True
         if item == "ITEM: TIMESTEP":
             step = _count(lines, "the number of the step")
         elif item == "ITEM: TIME":
@@ -119,8 +122,8 @@ def read_frames(lines: Lines, axes: int) -> Iterator[Frame]:
         elif item == "ITEM: NUMBER OF ATOMS":
             atoms = _count(lines, "the number of atoms")
         elif item.startswith("ITEM: BOX BOUNDS"):
-            box = _box(lines, words[3:])
-        elif words[:2] == ["ITEM:", "ATOMS"] and words[2:]:
+            box = _box(lines, [word.lower() for word in words[3:]])
+        elif item.startswith("ITEM: ATOMS "):
             if step is None or atoms is None or box is None:
                 raise lines.fault("this frame lacks its TIMESTEP, NUMBER OF ATOMS or BOX BOUNDS. Remove it.")
             columns = words[2:]
@@ -131,8 +134,8 @@ def read_frames(lines: Lines, axes: int) -> Iterator[Frame]:
             step, time, atoms, box, begun = None, None, None, None, False
         else:
             raise lines.fault(
-                f"expected an item of `dump atom` or `dump custom`, not {item!r:.60}. Check the dump's style, "
-                "and the number of atoms in the frame before."
+                f"expected an item of `dump atom` or `dump custom`, not {' '.join(words)!r:.60}. Check the "
+                "dump's style, and the number of atoms in the frame before."
             )
     if begun or words is not None or lines.gzip_is_cut:
         raise _cut_off(lines)

@@ -51,6 +51,8 @@ def seeds():
     tilted = {"box": ((0, 8, 0), (0, 1, 0), (0, 1, 0)), "flags": "xy xz yz ff pp pp"}
     for files in (
         [whole],
+        [b"title\n" + whole.replace(b" ", b";")],
+        [whole.replace(b"\n", b',"a"\n')],
         [gzip.compress(whole, mtime=0)],
         [whole.decode().encode("utf-16")],
         [b"ITEM: UNITS\nlj\n" + dump((0, 10, 20), ["Ar 1 0.5"], "element type xs", timed=True, **tilted)],

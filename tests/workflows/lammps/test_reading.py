@@ -38,6 +38,9 @@ def test_real_dumps_give_the_counts_of_lammps_itself(importer, name):
         lambda text: text.encode("utf-16"),
         lambda text: gzip.compress(text[:999].encode()) + gzip.compress(text[999:].encode()),
         lambda text: text.rstrip().encode(),  # its last column is not used
+        lambda text: ("Run 7, relaxed\n\n" + text.lower()).encode(),
+        lambda text: ("sep=;\n" + text.replace(" ", ";").replace("\n", ";;\r\n")).encode(),
+        lambda text: "".join(f'"{line}",a remark\n' for line in text.splitlines()).encode(),
     ],
 )
 def test_a_dump_may_be_saved_in_other_ways(importer, save):
