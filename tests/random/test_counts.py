@@ -67,12 +67,18 @@ def fit(drawn, law):
     return stats.chisquare(observed, len(drawn) * np.diff(np.r_[0, law.cdf(edges), 1])).pvalue
 
 
+def binomial_law(n, p):
+    """Before 1.17, SciPy's is wrong for huge counts, where the normal law is within 1e-6 of the true one."""
+    variance = n * p * (1 - p)
+    return stats.norm(n * p - 0.5, np.sqrt(variance)) if variance > 1e12 else stats.binom(n, p)
+
+
 @pytest.mark.parametrize(("n", "p"), BINOMIALS)
 def test_binomial_draws_have_the_exact_distribution(draw, n, p):
     drawn = draw(n, p)
     assert np.array_equal(drawn, drawn.round().clip(0, n))
-    assert fit(drawn, stats.binom(n, p)) > FALSE_ALARM / len(BINOMIALS)
-    assert fit(drawn, stats.binom(n, p + 0.02 * np.sqrt(p * (1 - p) / n))) < FALSE_ALARM / len(BINOMIALS)
+    assert fit(drawn, binomial_law(n, p)) > FALSE_ALARM / len(BINOMIALS)
+    assert fit(drawn, binomial_law(n, p + 0.02 * np.sqrt(p * (1 - p) / n))) < FALSE_ALARM / len(BINOMIALS)
 
 
 @pytest.mark.parametrize("mean", MEANS)
