@@ -19,7 +19,7 @@ export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 
 PY := $(VENV)/bin/python
 
-.PHONY: run test test-serial test-mpi test-launched test-openmpi test-slurm validate fuzz lint bench paper install clean
+.PHONY: run test test-serial test-mpi test-launched test-openmpi test-slurm test-slurm-cancel validate fuzz lint bench paper install clean
 
 run: $(READY)
 	mpirun -n $(RANKS) $(PY) -m fddft_mpi $(CASE) $(ARGS)
@@ -49,6 +49,10 @@ test-launched: $(READY)
 
 test-slurm: $(READY)
 	$(PY) -m pytest -q tests/slurm
+	$(MAKE) MPI=openmpi test-slurm-cancel
+
+test-slurm-cancel: $(READY)
+	$(PY) -m pytest -q tests/slurm -k "cancelled and mpirun"
 
 validate: $(READY)
 	$(PY) -m pip install --quiet 'lammps[mpi]'

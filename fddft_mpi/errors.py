@@ -20,6 +20,10 @@ class RunError(FddftError):
     """The run failed. Its last checkpoint, if any, is whole."""
 
 
+class Replaced(RunError):
+    """A file that was open for reading is gone, as on NFS once another host has put a new one in its place."""
+
+
 class BlowUp(RunError):
     def __init__(self, trajectory: int, t: float) -> None:
         super().__init__(trajectory, t)

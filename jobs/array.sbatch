@@ -10,7 +10,7 @@
 #SBATCH --time=1:00:00
 
 # sbatch runs a copy of this script. SLURM knows the original's path, which it may follow with the arguments.
-original=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
+original=$(unset "${!SQUEUE_@}" SLURM_CLUSTERS; squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
 [[ $original == /* ]] || original=$SLURM_SUBMIT_DIR/$original
 # shellcheck source=jobs/common.sh
 source "${FDDFT_JOBS:-$(dirname "${original%%.sbatch*}")}/common.sh" || exit 1

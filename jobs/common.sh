@@ -48,12 +48,26 @@ fddft() {
     "$fddft_python" -m fddft_mpi "$@"
 }
 
+# Open MPI's mpirun answers TERM by killing its ranks within a second, as they save. It is started with TERM
+# blocked; the ranks are not, since it clears their masks.
+shield_open_mpi() {
+    [[ ${fddft_launcher[0]##*/} =~ ^(mpirun|mpiexec) ]] || return 0
+    [[ $("${fddft_launcher[0]}" --version 2>&1) =~ Open\ ?(MPI|RTE) ]] || return 0
+    fddft_launcher=("$fddft_python" -c 'import os, signal, sys
+signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+os.execvp(sys.argv[1], sys.argv[1:])' "${fddft_launcher[@]}")
+}
+
 # launch CASE OUTPUT [OPTION]...: runs the command on every task of the job, and returns its exit status.
 # Sets `terminated` if SLURM is ending the job.
 # shellcheck disable=SC2034
 launch() {
     local pid status interrupted=yes
     terminated=
+    # After sbatch --export=NONE, srun would keep what site.sh has set from the ranks.
+    export SLURM_EXPORT_ENV=ALL
+    shield_open_mpi
     # In the background, because bash runs no trap until a foreground command has ended.
     "${fddft_launcher[@]}" "$fddft_python" -m fddft_mpi "${fddft_command:-run}" "$1" --output="$2" "${@:3}" &
     pid=$!

@@ -47,7 +47,7 @@ def world() -> Any:
         raise InputError(
             f"The launcher started {started} processes ({variable}), but each is alone in MPI: the launcher does "
             f"not match the MPI library, {library}. Use that library's own mpirun, or srun --mpi=pmi2 with "
-            "MPICH, or srun --mpi=pmix with Open MPI."
+            "MPICH, or srun --mpi=pmix with Open MPI. If each is to run on its own, set FDDFT_ALONE=1."
         )
     return MPI.COMM_WORLD
 

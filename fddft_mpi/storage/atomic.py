@@ -66,11 +66,18 @@ def put_in_place(draft: Path, path: Path, confirm: Callable[[], None]) -> None:
 
 @contextlib.contextmanager
 def replacing(path: Path, confirm: Callable[[], None]) -> Iterator[h5py.File]:
+    """`confirm` raises if the lock is lost. The draft may then be another run's, and is left alone."""
     draft = draft_path(path)
+    confirm()
     draft.unlink(missing_ok=True)
+    draft.touch(exist_ok=False)
+    ours = draft.stat()
     try:
-        with drafting(draft, is_new=True) as file:
+        with drafting(draft, is_new=False) as file:
             yield file
         put_in_place(draft, path, confirm)
-    finally:
-        draft.unlink(missing_ok=True)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            if os.path.samestat(ours, draft.stat()):
+                draft.unlink()
+        raise

@@ -70,7 +70,7 @@ class Lock:
 
     def __init__(self, path: Path) -> None:
         self._path, self._lock, self.progress = path, lock_path(path), 0.0
-        self._record = {
+        self._record: dict[str, Any] = {
             "host": socket.gethostname(),
             "pid": os.getpid(),
             "started": psutil.Process().create_time(),
@@ -110,7 +110,13 @@ class Lock:
         os.fsync(self._descriptor)
 
     def _is_ours(self) -> bool:
-        return _read(self._lock).get("token", self._record["token"]) == self._record["token"]
+        token = self._record["token"]
+        if record := _read(self._lock):
+            return bool(record.get("token", token) == token)
+        try:  # a run that took over may have finished, and removed the lock that it had rewritten
+            return token.encode() in os.pread(self._descriptor, _RECORD_BYTES, 0)
+        except OSError as error:
+            return error.errno != errno.ESTALE
 
     def _keep_beating(self) -> None:
         while not self._done.wait(_BEAT_SECONDS) and self._is_ours():

@@ -1,6 +1,7 @@
 """Reads a results file. Needs neither MPI nor numba."""
 
 import contextlib
+import errno
 import os
 import weakref
 from collections.abc import Iterator, Mapping
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Self
 import h5py
 import numpy as np
 
-from fddft_mpi.errors import InputError, suggestion
+from fddft_mpi.errors import InputError, Replaced, suggestion
 from fddft_mpi.storage.companion import Companion, JoinedFile
 from fddft_mpi.version import FORMAT_VERSION
 
@@ -22,9 +23,26 @@ if TYPE_CHECKING:
 _REQUIRED = {"format_version", "status", "trajectories", "case"}
 
 
+@contextlib.contextmanager
+def _noticing_replacement(path: Path) -> Iterator[None]:
+    """NFS does not keep a file for readers on other hosts. h5py may raise another error on top of that one."""
+    try:
+        yield
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause and getattr(cause, "errno", None) != errno.ESTALE:
+            cause = cause.__cause__ or cause.__context__
+        if cause is None:
+            raise
+        raise Replaced(
+            f"{path} was replaced while it was read (stale file handle). Open it again, or read a copy."
+        ) from None
+
+
 def _open_bytes(path: Path) -> BinaryIO:
     try:
-        return path.open("rb", buffering=0)
+        with _noticing_replacement(path):
+            return path.open("rb", buffering=0)
     except FileNotFoundError:
         raise InputError(f"There is no file {path}.") from None
     except OSError as error:
@@ -34,7 +52,8 @@ def _open_bytes(path: Path) -> BinaryIO:
 class Results(Mapping[str, np.ndarray]):
     """The variables of a results file by name, each read when it is asked for. `attrs` has the attributes.
 
-    It takes no lock, and keeps showing the file as it was when opened, even if a run replaces it.
+    It takes no lock, and keeps showing the file as it was when opened, even if a run replaces it. Where
+    the file system cannot do that, reading raises `Replaced`.
     """
 
     def __init__(self, path: Path) -> None:
@@ -61,8 +80,9 @@ class Results(Mapping[str, np.ndarray]):
 
     def _read_header(self) -> None:
         path = self.path
-        if self._bytes.read(4) != b"\x89HDF":
-            raise InputError(f"{path} is not a results file of fddft_mpi.")
+        with _noticing_replacement(path):
+            if self._bytes.read(4) != b"\x89HDF":
+                raise InputError(f"{path} is not a results file of fddft_mpi.")
         with self.intact() as file:
             plain = {
                 name: value.item() if isinstance(value, np.generic) else value
@@ -89,7 +109,7 @@ class Results(Mapping[str, np.ndarray]):
     def intact(self) -> Iterator[JoinedFile]:
         """For the package's own reading: whatever is missing or unreadable is reported as damage."""
         try:
-            with self.hdf5() as file:
+            with _noticing_replacement(self.path), self.hdf5() as file:
                 yield file
         except (OSError, RuntimeError, KeyError) as error:
             if getattr(error, "errno", None):
@@ -150,4 +170,6 @@ class Results(Mapping[str, np.ndarray]):
 
 def open_results(path: str | os.PathLike[str]) -> Results:
     """Open a results file, finished or not."""
+    with contextlib.suppress(Replaced):
+        return Results(Path(path))
     return Results(Path(path))

@@ -201,6 +201,7 @@ def completing(
     companion.sync()  # a network file system may report only now that a write failed
     with drafting(companion.path, is_new=False) as file:
         yield Writer(file, layout)
+    confirm()
     draft_path(path).unlink(missing_ok=True)
     put_in_place(companion.path, path, confirm)
     remove_unneeded(path)

@@ -22,7 +22,10 @@ class CheckpointClock:
         self.shortest_span = 0.02  # seconds; work that cannot be cut so finely raises it
         self._next = now + (min(interval, _FIRST_CHECKPOINT_SECONDS) if early else interval)
         self._save_seconds = min(0.2 + checkpoint_bytes / _SLOW_DISK_BYTES_A_SECOND, allowed / 8)
-        self._deadline = deadline - min(30.0, 0.05 * allowed)
+        self.end_by(deadline)
+
+    def end_by(self, deadline: float) -> None:
+        self._deadline = deadline - min(30.0, 0.05 * max(deadline - time.monotonic(), 0))
 
     def spare_seconds(self) -> float:
         return self._deadline - time.monotonic() - 2 * self._save_seconds

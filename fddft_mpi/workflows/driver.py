@@ -20,7 +20,7 @@ from fddft_mpi.parallel.team import Team, portable
 from fddft_mpi.workflows.checkpoints import explaining_write_errors
 from fddft_mpi.workflows.memory import require_grid_fits
 from fddft_mpi.workflows.progress import Progress
-from fddft_mpi.workflows.stopping import Signals, parse_duration, slurm_seconds_left
+from fddft_mpi.workflows.stopping import JobLimit, Signals, parse_duration
 from fddft_mpi.workflows.workflow import Job, Scheduler, Workflow
 
 if TYPE_CHECKING:
@@ -73,6 +73,7 @@ class Driver:
         self._leads_node, self.ranks_on_node = team.place_on_node()
         self._cleanup = contextlib.ExitStack()
         self._stopped_by: str | None = None
+        self._limit: JobLimit | None = None
 
     def run(self, workflow: Workflow[Job]) -> None:
         """Raises `InputError`, `RunError` or `Stopped` on every rank alike. Call it within `team.together()`."""
@@ -138,8 +139,9 @@ class Driver:
         self._tidy()  # what a kill has left must not count against the room on the disk
         self.at_exit(self._tidy)
         workflow.admit(job)
-        if request.walltime is None:
-            self.deadline = time.monotonic() + slurm_seconds_left()
+        if self.deadline == math.inf:
+            self._limit = JobLimit()
+            self.deadline = self._limit.end
         return job
 
     def _begin(self, workflow: Workflow[Job], job: Job) -> None:
@@ -174,8 +176,20 @@ class Driver:
         self.progress.update(self._lock.progress)
         if scheduler.is_complete():
             return False
+        if (
+            self._limit
+            and not outcome.signal
+            and (self._limit.is_stale() or scheduler.clock.is_out_of_time())
+        ):
+            self._follow(self._limit)
         self._stopped_by = outcome.signal or ("the time limit" if scheduler.clock.is_out_of_time() else None)
         return self._stopped_by is not None or scheduler.clock.is_due()
+
+    def _follow(self, limit: JobLimit) -> None:
+        """A job's limit can be changed while it runs, by whole minutes. Less is the rounding of the answer."""
+        if not math.isclose(limit.ask(), self.deadline, rel_tol=0, abs_tol=30):
+            self.deadline = limit.end
+            self._scheduler.clock.end_by(self.deadline)
 
     def _save(self, under_way: Any) -> None:
         """Raises `Stopped` if that was the reason."""

@@ -2,7 +2,8 @@
 
 import contextlib
 import math
-from pathlib import Path
+from collections.abc import Iterator
+from pathlib import Path, PurePath
 
 from fddft_mpi.case.case import grid_of
 from fddft_mpi.case.schema import Settings
@@ -17,15 +18,26 @@ def in_words(size: float) -> str:
     return f"{size / 1024**power:.3g} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
 
 
+def _limit_files() -> Iterator[Path]:
+    """Of this process's control groups and those above them. A container may see only the topmost."""
+    for line in Path("/proc/self/cgroup").read_text().splitlines():
+        _, controllers, group = line.split(":", 2)
+        if not controllers or "memory" in controllers.split(","):
+            name = "memory.limit_in_bytes" if controllers else "memory.max"  # cgroup v1, or v2
+            below = PurePath(group.lstrip("/"))
+            yield from (
+                Path("/sys/fs/cgroup", controllers, folder, name) for folder in (below, *below.parents)
+            )
+
+
 def available_memory() -> int:
     import psutil
 
     available = psutil.virtual_memory().available + psutil.Process().memory_info().rss
-    with contextlib.suppress(OSError, IndexError):  # a job or a container may be allowed less
-        group = Path("/sys/fs/cgroup", Path("/proc/self/cgroup").read_text().split("0::/")[1].strip())
-        for limit in (folder / "memory.max" for folder in (group, *group.parents)):
-            if limit.exists() and (text := limit.read_text().strip()).isdecimal():
-                available = min(available, int(text))
+    with contextlib.suppress(OSError, ValueError):  # a job or a container may be allowed less
+        for limit in _limit_files():
+            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+                available = min(available, int(limit.read_text()))
     return int(available)
 
 

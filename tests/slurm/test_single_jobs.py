@@ -14,6 +14,13 @@ from tests.slurm.user import (
 )
 
 SRUN = "fddft_launcher=(srun --mpi=pmi2)"
+SLOW_DISK = """
+import os, time
+def replace(draft, path, replace=os.replace):
+    time.sleep(2 * str(draft).endswith(".h5.writing"))
+    replace(draft, path)
+os.replace = replace
+"""
 both_launchers = pytest.mark.parametrize("site", ["", SRUN], ids=["mpirun", "srun"])
 
 
@@ -92,7 +99,9 @@ def test_requeueing_ends_at_the_most_restarts(user):
 
 @both_launchers
 def test_a_cancelled_job_saves_and_stays_cancelled(user, site):
-    user.edit_site(site)
+    """`make test-slurm` repeats this under Open MPI, whose mpirun would kill the ranks as they save."""
+    (user.jobs / "sitecustomize.py").write_text(SLOW_DISK)
+    user.edit_site(f'export PYTHONPATH="{user.jobs}:$PYTHONPATH"; {site}')
     job = user.sbatch("requeue.sbatch", CASE, "out.h5", *ENDLESS)
     user.wait_for_run(job, "out.h5")
     job.until((user.folder / "out.h5").exists, "the first checkpoint")

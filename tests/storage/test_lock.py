@@ -8,7 +8,7 @@ import time
 import pytest
 
 import fddft_mpi as fd
-from fddft_mpi.storage import lock
+from fddft_mpi.storage import atomic, lock
 
 
 @pytest.fixture(params=["with locks", "without locks"])
@@ -67,3 +67,29 @@ def test_a_run_that_was_taken_for_dead_does_not_write(path):
         frozen.confirm()
     frozen.release()
     assert lock.lock_path(path).exists()
+
+
+def test_nor_does_it_write_once_the_other_has_finished(path):
+    frozen = lock.Lock(path)
+    leave_lock(path, host="elsewhere")
+    lock.lock_path(path).unlink()
+    with pytest.raises(fd.RunError, match="taken over"):
+        frozen.confirm()
+    frozen.release()
+
+
+@pytest.mark.parametrize("as_it_writes", [False, True])
+def test_a_run_that_has_lost_the_lock_leaves_the_owners_draft(path, as_it_writes):
+    frozen, draft = lock.Lock(path), atomic.draft_path(path)
+
+    def take_over():
+        leave_lock(path, host="elsewhere")
+        draft.unlink(missing_ok=True)
+        draft.write_text("the owner's")
+
+    if not as_it_writes:
+        take_over()
+    with pytest.raises(fd.RunError, match="taken over"), atomic.replacing(path, frozen.confirm):
+        take_over()
+    frozen.release()
+    assert (draft.read_text(), path.exists()) == ("the owner's", False)
