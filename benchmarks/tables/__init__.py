@@ -17,6 +17,7 @@ TABLES = MAIN | {
     "presets": ("Other presets", "against_baseline:other_cases"),
     "schemes": ("Schemes", "against_baseline:schemes"),
     "tables": ("Reading tables", "reading:tables"),
+    "dumps": ("Reading dumps", "dumps:dumps"),
     "codes": ("Against other codes", "contest:other_codes"),
     "ranks": ("Two ranks", "ranks:two_ranks"),
     "projection": ("Many ranks", "projection:projection"),
