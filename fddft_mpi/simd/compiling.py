@@ -16,6 +16,8 @@ from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 from numba.core.runtime import rtsys
 
+from fddft_mpi.simd.pipeline import HelperCompiler
+
 _PACKAGE = Path(__file__).parents[1]
 _COMPILING = (
     "simd",
@@ -30,7 +32,8 @@ _COMPILING = (
     "measures",
 )
 # No fastmath: a trajectory must have the same bits on every CPU.
-_OPTIONS = {"error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+_HELPER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
 _FEATURES = numba.config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten()
 # How many running sums of vectors the registers hold. It changes the speed, never the bits.
 SUMS_AT_ONCE = 4 if "+avx512f" in _FEATURES else 2
@@ -129,12 +132,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def routine(function: Callable[..., Any]) -> Any:
     """A function that other kernels call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_HELPER)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A formula that is folded into the loop that calls it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_HELPER)(function)
 
 
 @functools.cache
