@@ -102,7 +102,7 @@ def _case(cells: list[int], *changes: Keys) -> fd.Case:
 
 
 def as_format_1(changes: Keys) -> Keys:
-    old = _scheme(**_FORMAT_1) | changes
+    old = _scheme(**_FORMAT_1) | changes | {"ensemble.generator": "threefry"}
     if "statistics.first_passage" in old:
         old["statistics.first_passage"] = old["statistics.first_passage"] | {"between_steps": False}
     return old

@@ -14,7 +14,11 @@ if TYPE_CHECKING:
     from fddft_mpi.case.schema import Settings
 
 # Keys that format 1 did not have, with the values that say what it did.
-_FORMAT_1 = {"scheme.reservoir_at": "ghost-cell", "scheme.steep_cells": "exact"}
+_FORMAT_1 = {
+    "scheme.reservoir_at": "ghost-cell",
+    "scheme.steep_cells": "exact",
+    "ensemble.generator": "threefry",
+}
 _BETWEEN_STEPS = "statistics.first_passage.between_steps"
 _CHANGED_DEFAULTS = ("scheme.integrator", "scheme.positivity", "time.step", *_FORMAT_1)
 

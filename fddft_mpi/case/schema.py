@@ -125,6 +125,7 @@ class TargetError(Section, frozen=True, kw_only=True):
 class EnsembleSection(Section, frozen=True, kw_only=True):
     trajectories: Count = 1024
     seed: Index = 0
+    generator: Literal["xoshiro", "threefry"] = "xoshiro"
     first: Index = 0
     target_error: TargetError | None = None
 

@@ -219,7 +219,13 @@ def idle_keys(settings: Settings) -> list[str]:
     is_open = any(isinstance(side, Reservoir) for both in sides for side in both)
     slopes = bool(settings.fluid.potential or any(per_axis(settings.fluid.force, 1)))
     can_slow = slopes and scheme.flux == "exponential" and not scheme.theta
-    return ["time.bias", *["scheme.reservoir_at"] * (not is_open), *["scheme.steep_cells"] * (not can_slow)]
+    matters = {
+        "time.bias": False,
+        "scheme.reservoir_at": is_open,
+        "scheme.steep_cells": can_slow,
+        "ensemble.generator": scheme.noise not in ("hopping", "none"),
+    }
+    return [key for key, does in matters.items() if not does]
 
 
 def allows_whole_particles(scheme: SchemeSection) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fddft_mpi.domain.geometry import Geometry
 from fddft_mpi.simd.compiling import inline
-from fddft_mpi.simd.memory import Pointer, load, store
+from fddft_mpi.simd.memory import Pointer, like, load, store
 from fddft_mpi.simd.vectors import splat, where
 
 
@@ -30,7 +30,7 @@ def set_slots(grid: Geometry, field: Pointer, slots: Pointer, values: Pointer, v
         if grid.lanes == 1:
             field[slots[k]] = one
         else:
-            store(field, slots[k], splat(one))
+            store(field, slots[k], like(splat(one), field))
         k += 1
 
 

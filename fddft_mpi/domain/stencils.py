@@ -19,6 +19,12 @@ def is_row(grid: Geometry) -> bool:
 
 
 @inline
+def is_all_fluid(grid: Geometry) -> bool:
+    """Whether every vector holds only cells that are not solid."""
+    return is_row(grid) and grid.fluid_cells == grid.cells
+
+
+@inline
 def is_inside(grid: Geometry, i: int) -> Vector:
     return per_cell(grid, grid.inside, i) != 0
 

@@ -9,6 +9,7 @@ from fddft_mpi.domain.layout import Layout, counted
 from fddft_mpi.domain.stencils import cell_range
 from fddft_mpi.energy.hartley_setup import hartley_pass, radices
 from fddft_mpi.energy.pair_kernel import PairKernel
+from fddft_mpi.energy.symmetric import symmetric_pass, symmetries
 from fddft_mpi.simd.compiling import SUMS_AT_ONCE
 from fddft_mpi.simd.memory import Pointer, aligned_zeros, load, store
 from fddft_mpi.simd.structs import BoundPass, Doubles, Integers, Struct, python_pass
@@ -78,14 +79,14 @@ def by_stencil(s: Weights, field: Pointer, out: Pointer, h: float, t: float) -> 
     return 0
 
 
+def _matrix(kernel: PairKernel) -> np.ndarray:
+    index = np.indices(kernel.grid.shape).reshape(kernel.grid.axes, -1)
+    return kernel.wrapped[tuple(index[:, :, None] - index[:, None])]
+
+
 def _matrix_pass(kernel: PairKernel, layout: Layout) -> BoundPass:
-    s = Weights(grid=layout.geometry)
-    grid, wrapped = layout.grid, kernel.wrapped
-    index = np.indices(grid.shape).reshape(grid.axes, -1)
-    s.weights = aligned_zeros(grid.cells * layout.slots)
-    s.weights.reshape(grid.cells, -1)[:, layout.cell_slots] = wrapped[
-        tuple(index[:, :, None] - index[:, None])
-    ]
+    s = Weights(grid=layout.geometry, weights=aligned_zeros(layout.grid.cells * layout.slots))
+    s.weights.reshape(layout.grid.cells, -1)[:, layout.cell_slots] = _matrix(kernel)
     return BoundPass(by_matrix, s)
 
 
@@ -124,12 +125,18 @@ def convolution_method(kernel: PairKernel) -> str:
     return min(costs, key=costs.__getitem__)
 
 
-def convolution_pass(kernel: PairKernel, layout: Layout, faults: list[BaseException]) -> BoundPass:
+def convolution_pass(
+    kernel: PairKernel, layout: Layout, faults: list[BaseException], folds: bool
+) -> BoundPass:
+    """`folds` allows the grid's symmetries to be used, which changes the rounding."""
+
     def by_transform(source: np.ndarray, target: np.ndarray, _t: float) -> None:
         with np.errstate(all="ignore"):  # a step that fails may bring anything
             layout.cells_of(target)[...] = kernel.convolve(layout.cells_of(source))
 
     method = convolution_method(kernel)
+    if method == "matrix" and folds and len(group := symmetries(layout.grid)) > 1:
+        return symmetric_pass(_matrix(kernel), group, layout)
     if method == "transform":
         return python_pass(by_transform, layout.size, faults)
     return {"matrix": _matrix_pass, "stencil": _stencil_pass, "hartley": hartley_pass}[method](kernel, layout)

@@ -18,10 +18,11 @@ QUEUE = 16 * WIDTH  # cells. A row of its arrays has room for two more vectors
 ROW = QUEUE + 2 * WIDTH
 MOST_PARTICLES = 2.0**50  # in a cell: a density still tells the count
 # Rows of `singles`, and of `doubles`
-CHANCES, _UNIFORMS, _TOTAL, _REST, _SHARE, _TAIL, _TERM, _ODDS, SINGLE_ROWS = 0, 6, 14, 15, 16, 17, 18, 19, 20
+CHANCES, _UNIFORMS, _TOTAL, _REST, _SHARE, _TAIL, _TERM, _ODDS = 0, 6, 14, 15, 16, 17, 18, 19
+_INVERSES, SINGLE_ROWS = 20, 21  # 1, 1/2, 1/3, ...
 COUNT, _FRACTION, SENT, DOUBLE_ROWS = 0, 1, 2, 8
 _ATANH = tuple(-2 / n for n in range(13, 0, -2))
-_USUAL_DRAWS = 3  # so many are counted without asking whether any lane needs them
+_TERMS_AT_ONCE = 4  # between asking whether any lane needs more
 
 
 class Queue(Struct):
@@ -100,18 +101,17 @@ def _invert(singles: Pointer, j: int, n: Vector, mean: Vector, u: Vector) -> Vec
         load(singles, _TERM * ROW + j),
         load(singles, _ODDS * ROW + j),
     )
-    drawn, one = splat(np.float32(0.0)), splat(np.float32(1.0))
-    for k in range(_USUAL_DRAWS):
-        drawn += where(u < tail, one, 0.0)
-        term *= (n - k) * odds * (1.0 / (k + 1))
-        tail -= term
-    k = _USUAL_DRAWS
-    while bit_set(u < tail):
-        drawn += where(u < tail, one, 0.0)
-        term *= (n - k) * odds * (1.0 / (k + 1))
-        k += 1
+    drawn, first, k = splat(np.float32(0.0)), fma(n, odds, odds), 0
+    while True:
+        for turn in range(_TERMS_AT_ONCE):
+            drawn = where(u < tail, drawn + 1.0, drawn)
+            term *= maximum(fma(first, singles[_INVERSES * ROW + k + turn], -odds), 0.0)
+            tail -= term
+        k += _TERMS_AT_ONCE
         # Rounding can leave the tail above u for good. Beyond the mean it is a few terms at most.
-        tail = minimum(tail - term, where(mean < k, 16.0 * term, tail))
+        tail = minimum(tail, where(mean < k, 16.0 * term, tail))
+        if not bit_set(u < tail):
+            break
     return minimum(drawn, n)
 
 
@@ -172,4 +172,5 @@ def build_queue(stream: Stream, tolerance: float) -> Queue:
         stream=stream, axes=stream.grid.axes, tolerance=tolerance, places=aligned_zeros(2 * ROW, np.uint32)
     )
     s.singles, s.doubles = aligned_zeros(SINGLE_ROWS * ROW, np.float32), aligned_zeros(DOUBLE_ROWS * ROW)
+    s.singles[_INVERSES * ROW :] = 1 / np.arange(1, ROW + 1)
     return s

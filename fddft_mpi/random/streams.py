@@ -1,8 +1,8 @@
-"""Counter-based draws: Threefry-4x32-20 (Salmon et al., doi:10.1145/2063384.2063405) and Box–Muller.
+"""Counter-based draws: Threefry-4x32 (Salmon et al., doi:10.1145/2063384.2063405) and Box–Muller.
 
 A draw is a function of its address, so there is no state to save:
 
-    counter   slot // 4, trajectory, step (low 32 bits), step (high bits)
+    counter   place, trajectory, step (low 32 bits), step (high bits)
     key       seed (low 32 bits), seed (high bits), 4 × purpose + axis, bridge node
 """
 
@@ -24,14 +24,11 @@ from fddft_mpi.simd.vectors import (
     Vector,
     cast,
     fma,
-    interleave,
     lane_numbers,
-    maximum,
     pinned,
     splat,
     sqrt,
     view,
-    where,
 )
 
 DRAWS_AT_ONCE = 4 * WIDTH
@@ -69,12 +66,12 @@ class Stream(Struct):
     auxiliary_draws: int
     first_draw: Integers  # [axis]
     draw_stop: int
+    spare: Singles  # 64 draws
     draw_links: Integers  # (draw, periodic source) pairs, then −1
 
 
 _ROTATIONS = ((10, 26, 11, 21, 13, 27, 23, 5), (6, 20, 17, 11, 25, 10, 18, 20))
 _KEY_PARITY = 0x1BD11BDA
-_CHUNK = 16 * DRAWS_AT_ONCE
 _SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 # Chebyshev interpolants, good to 1e-7: −2 ln(1 + f)/f on [√½ − 1, √2 − 1]; sin(πx/2)/x and cos(πx/2) in x².
 _LOG = (
@@ -156,38 +153,6 @@ def box_muller(values: Pointer, start: int, stop: int) -> None:
         store(values, i + WIDTH, radius * (x * polynomial(x * x, _SINE)))
 
 
-def fill_normals(
-    s: Stream, out: Pointer, count: int, step: int, axis: int, first_slot: int, purpose: int, node: int
-) -> int:
-    """Write `count` draws, rounded up to 64, as [slot][lane]. `first_slot` is a multiple of four."""
-    groups_at_once = WIDTH if s.grid.lanes == 1 else 1
-    group = cast((lane_numbers() & (groups_at_once - 1)) + (first_slot >> 2), np.uint32)
-    trajectory = cast(load(s.trajectories, 0), np.uint32)
-    steps, uses, nodes = splat(step), splat(4 * purpose + axis), splat(node)
-    if step == EACH_LANES_OWN:
-        steps, own = load(s.lane_steps, 0), load(s.lane_nodes, 0)
-        uses = where(own == ROOT_NODE, splat(4 * Purpose.INCREMENT.value), 4 * Purpose.BRIDGE.value) + axis
-        nodes = maximum(own >> 1, ROOT_NODE)
-    low, high = cast(steps, np.uint32), cast(steps >> 32, np.uint32)
-    seed_low, seed_high = cast(splat(s.seed), np.uint32), cast(splat(s.seed >> 32), np.uint32)
-    use, branch = cast(uses, np.uint32), cast(nodes, np.uint32)
-    for start in range(0, count, _CHUNK):
-        stop = min(start + _CHUNK, count + -count % DRAWS_AT_ONCE)
-        for i in range(start, stop, DRAWS_AT_ONCE):
-            words = threefry(group, trajectory, low, high, seed_low, seed_high, use, branch)
-            for k in range(4):
-                store(out, i + k * WIDTH, view(words[k], np.float32))
-            group += groups_at_once
-        box_muller(out, start, stop)
-        for i in range(start, stop if s.grid.lanes == 1 else start, DRAWS_AT_ONCE):
-            even = interleave(load(out, i), load(out, i + 2 * WIDTH))
-            odd = interleave(load(out, i + WIDTH), load(out, i + 3 * WIDTH))
-            in_order = interleave(even[0], odd[0]) + interleave(even[1], odd[1])
-            for k in range(4):
-                store(out, i + k * WIDTH, in_order[k])
-    return 0
-
-
 @inline
 def _uniform(high: Vector, low: Vector) -> Vector:
     bits = cast(high, np.int64) << 20 | cast(low, np.int64) >> 12
@@ -261,8 +226,3 @@ def build_stream(layout: Layout, seed: int) -> Stream:
         s.first_draw = np.full(grid.axes, layout.index.flat[0] * grid.lanes)
         s.draw_stop, s.draw_links = int(layout.index.flat[-1] + 1) * grid.lanes, grid.face_links
     return s
-
-
-def add_normals(s: Stream, layout: Layout, auxiliary_draws: int) -> None:
-    s.fill_normals, s.auxiliary_draws = fill_normals, auxiliary_draws
-    s.draws = layout.face_field(1 + auxiliary_draws, np.float32)

@@ -153,3 +153,12 @@ def transpose(_typing: Any, source: Any, source_rows: Any, target: Any, target_r
         return context.get_dummy_value()
 
     return types.none(source, source_rows, target, target_rows), emit
+
+
+@intrinsic
+def like(_typing: Any, vector: Any, start: Any) -> Any:
+    """Doubles in the precision of what a pointer leads to."""
+    result = VectorType(start.dtype)
+    return result(vector, start), lambda context, builder, _, values: builder.fptrunc(
+        values[0], context.get_value_type(result)
+    )

@@ -29,6 +29,7 @@ class Batch(Struct):
     step: Pass  # density -> density after one step, with its verdict in `lanes.reached`
     # In one lane, takes the step that failed again, in place. For free lanes, `free_lanes.settle`.
     repair: Pass
+    is_repaired_alone: int  # in a batch of one lane. With neither, a step that fails is a blow-up
     density: Doubles
     next_density: Doubles
     unchanged: Doubles  # a step is repaired on this copy
@@ -153,9 +154,9 @@ def advance(b: Batch, one: Batch, clock: Clock, span: Span) -> tuple[float, int,
         run(b.step, old, new, h, t)
         failed = failed_lanes(lanes)
         if failed or bit_set(load(lanes.nodes, 0) != ROOT_NODE):
-            lost = (
-                run(b.repair, old, new, h, t) if lanes.are_free else _repair(b, one, old, new, failed, h, t)
-            )
+            lost = run(b.repair, old, new, h, t) if lanes.are_free else failed
+            if b.is_repaired_alone:
+                lost = _repair(b, one, old, new, failed, h, t)
             if lost:
                 return np.nan, lanes.rows[first_lane(lost)], time_of(clock, lanes.steps[first_lane(lost)])
             whole = busy & bit_set(load(lanes.nodes, 0) == ROOT_NODE)

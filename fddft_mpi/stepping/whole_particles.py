@@ -3,19 +3,20 @@
 import numpy as np
 
 from fddft_mpi.domain.geometry import Geometry
-from fddft_mpi.domain.moves import largest_bits, move, move_and_check, verdict
-from fddft_mpi.domain.stencils import cell_range, is_inside
+from fddft_mpi.domain.ghosts import fill_ghosts
+from fddft_mpi.domain.moves import largest_bits, verdict
+from fddft_mpi.domain.stencils import cell_range, is_all_fluid, is_inside, outflow
 from fddft_mpi.random.streams import ROOT_NODE, Purpose, Stream, draw
-from fddft_mpi.simd.compiling import routine
+from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.memory import Pointer, load, store
 from fddft_mpi.simd.struct_types import run
 from fddft_mpi.simd.structs import Doubles, Pass, Struct
-from fddft_mpi.simd.vectors import WIDTH, Vector, bit_set, lane_total, minimum, splat, where
+from fddft_mpi.simd.vectors import WIDTH, Vector, bit_set, lane_total, lanes_of, minimum, splat, where
 from fddft_mpi.stepping.lanes import Count, Lanes
 from fddft_mpi.transport.face_rates import hold_potential
 from fddft_mpi.transport.flux import FaceRates
 from fddft_mpi.transport.limiting import Limiter, limit_transfers
-from fddft_mpi.transport.thin import Status, ThinCells, clear_hops, mark_thin_cells, snap_to_whole
+from fddft_mpi.transport.thin import Status, ThinCells, clear_hops, mark_thin_cells, snapped
 
 DEEPEST = 12  # halvings of a step
 
@@ -28,51 +29,70 @@ class WholeStep(Struct):
     thin: ThinCells
     limiter: Limiter
     hop: Pass  # density -> the transfers through thin faces
-    thick_faces: Pass  # density -> all transfers, once those are drawn
+    # Once those are drawn: density -> density, where the drift is linear; and density -> all transfers,
+    # which then serves only the limiter, straight after the first
+    thick_step: Pass
+    thick_faces: Pass
     step: Pass  # the one below, for `halve`
+    limited: Doubles
     retaken: Doubles
 
 
 @routine
-def _snap_and_check(s: WholeStep, density: Pointer) -> Vector:
-    grid = s.grid
-    snap_to_whole(s.thin, density)
-    lowest, largest = splat(np.inf), splat(0)
+def _move(s: WholeStep, density: Pointer, transfers: Pointer, out: Pointer) -> Vector:
+    """As `move_and_check`, with whole counts kept whole."""
+    grid, lowest, largest = s.grid, splat(np.inf), splat(0)
+    has_thin = s.thin.status[Status.LISTED.value]
     for i in cell_range(grid):
-        rho, inside = load(density, i), is_inside(grid, i)
-        lowest = where(inside, minimum(lowest, rho), lowest)
-        largest = largest_bits(largest, where(inside, rho, 0.0))
+        new = load(density, i) - outflow(grid, transfers, i)
+        least = new = snapped(s.thin, i, new) if has_thin else new
+        if not is_all_fluid(grid):
+            new, least = where(is_inside(grid, i), new, 0.0), where(is_inside(grid, i), new, np.inf)
+        store(out, i, new)
+        lowest, largest = minimum(lowest, least), largest_bits(largest, new)
+    fill_ghosts(grid, out, grid.held_density)
     return verdict(grid, lowest, largest)
+
+
+@inline
+def _limit(s: WholeStep, density: Pointer, out: Pointer, negative: int, h: float, t: float) -> None:
+    """The other lanes keep their bits."""
+    grid, transfers = s.grid, s.limiter.transfers
+    lanes = negative if grid.lanes > 1 else (1 << WIDTH) - 1
+    if s.thick_step:
+        run(s.thick_faces, density, transfers, h, t)
+    _move(s, density, transfers, s.limited)
+    limit_transfers(s.limiter, density, s.limited, lanes)
+    reached = _move(s, density, transfers, s.limited)
+    for i in range(0, grid.size, WIDTH):
+        store(out, i, where(lanes_of(lanes), load(s.limited, i), load(out, i)))
+    store(s.lanes.reached, 0, where(lanes_of(lanes), reached, load(s.lanes.reached, 0)))
+    s.lanes.counts[Count.FALLBACKS.value] += lane_total(negative)
 
 
 def step(s: WholeStep, density: Pointer, out: Pointer, h: float, t: float) -> int:
     """A thick cell can still end negative, seldom: then what leaves it is scaled down."""
-    grid = s.grid
-    cells, status, transfers = s.thin, s.thin.status, s.limiter.transfers
+    thin, status, stream = s.thin, s.thin.status, s.stream
     if not status[Status.ALL_THICK.value]:
-        mark_thin_cells(s.thin, density)
+        mark_thin_cells(thin, density)
     hold_potential(s.faces, density, h, t)
     if status[Status.LISTED.value]:
-        run(s.hop, density, cells.hops, h, t)
+        run(s.hop, density, thin.hops, h, t)
     if status[Status.ALL_THIN.value]:
-        transfers = cells.hops
+        store(s.lanes.reached, 0, _move(s, density, thin.hops, out))
     else:
-        draw(s.stream, s.stream.draws, s.stream.step[0], Purpose.INCREMENT.value, status[Status.NODE.value])
-        run(s.thick_faces, density, transfers, h, t)
-    if status[Status.LISTED.value]:
-        move(grid, density, transfers, out)
-        clear_hops(s.thin)
-        reached = _snap_and_check(s, out)
-    else:
-        reached = move_and_check(grid, density, transfers, out)
-    negative = bit_set(reached < 0.0) & s.lanes.busy[0]
-    if negative:
-        limit_transfers(s.limiter, density, out, negative if grid.lanes > 1 else (1 << WIDTH) - 1)
-        s.lanes.counts[Count.FALLBACKS.value] += lane_total(negative)
-        reached = _snap_and_check(s, out)
-    stays_thick = not status[Status.LISTED.value] and not bit_set(~(reached >= cells.thin_below))
-    status[Status.ALL_THICK.value] = stays_thick
-    store(s.lanes.reached, 0, reached)
+        if s.thick_step:
+            run(s.thick_step, density, out, h, t)
+        else:
+            draw(stream, stream.draws, stream.step[0], Purpose.INCREMENT.value, status[Status.NODE.value])
+            run(s.thick_faces, density, s.limiter.transfers, h, t)
+            store(s.lanes.reached, 0, _move(s, density, s.limiter.transfers, out))
+        negative = bit_set(load(s.lanes.reached, 0) < 0.0) & s.lanes.busy[0]
+        if negative:
+            _limit(s, density, out, negative, h, t)
+    clear_hops(thin)
+    turns_thin = bit_set(~(load(s.lanes.reached, 0) >= thin.thin_below))
+    status[Status.ALL_THICK.value] = not status[Status.LISTED.value] and not turns_thin
     return 0
 
 

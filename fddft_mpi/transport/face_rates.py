@@ -10,10 +10,10 @@ from fddft_mpi.transport.flux import FaceRates
 
 
 @inline
-def rates_at(s: FaceRates, axis: int, i: int) -> tuple[Vector, Vector]:
+def rates_at(s: FaceRates, axis: int, up: int, i: int) -> tuple[Vector, Vector]:
     """B(d) and B(−d) with their weights, from `potential`."""
     grid = s.grid
-    rise = load(s.potential, i + grid.stride[axis]) - load(s.potential, i)
+    rise = load(s.potential, i + up) - load(s.potential, i)
     face = axis * grid.size + i
     push = per_cell(grid, s.pushes, face) if s.is_weighted else splat(s.push[axis])
     upward, downward = bernoulli_pair((rise - push) * (1.0 / s.temperature))

@@ -1,6 +1,6 @@
 """Which cells are thin, and what that does to the Gaussian fluxes beside them.
 
-Most vectors have no thin face. Those that have one are listed, and mended after the plain loops.
+Most vectors have no thin face. Those that have one are listed, and get loops of their own.
 """
 
 import enum
@@ -8,15 +8,15 @@ import enum
 import numpy as np
 
 from fddft_mpi.domain.geometry import Geometry
-from fddft_mpi.domain.ghosts import copy_images, fill_ghosts
+from fddft_mpi.domain.ghosts import copy_images
 from fddft_mpi.domain.layout import Layout
-from fddft_mpi.domain.stencils import cell_range, is_inside
+from fddft_mpi.domain.stencils import cell_range, is_all_fluid, is_inside
 from fddft_mpi.random.counts import nearest_whole
 from fddft_mpi.random.streams import ROOT_NODE
 from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.memory import Pointer, aligned_zeros, load, store
 from fddft_mpi.simd.structs import Bytes, Doubles, Integers, Struct
-from fddft_mpi.simd.vectors import WIDTH, Vector, bit_set, lane_numbers, splat, where
+from fddft_mpi.simd.vectors import WIDTH, Vector, bit_set, fma, lane_numbers, splat, where
 
 _CRUMB = 1e-9  # of a particle
 
@@ -29,6 +29,7 @@ class ThinCells(Struct):
     thick_from: float
     tolerance: float  # a count this near a whole number is that number
     listed: Integers  # the starts of the vectors of cells that have a thin face
+    unlisted: Integers  # those of the others
     status: Integers  # [Status]
     hops: Doubles  # face field: the transfers through thin faces; zero between steps
 
@@ -37,7 +38,8 @@ class Status(enum.IntEnum):
     LISTED = 0  # vectors
     ALL_THIN = 1
     ALL_THICK = 2  # and none is about to turn thin, so there is no need to look
-    NODE = 3  # of the step under way: 1, or a half of it as in `positivity.bridge`
+    UNLISTED = 3
+    NODE = 4  # of the step under way: 1, or a half of it as in `positivity.bridge`
 
 
 @inline
@@ -48,26 +50,26 @@ def is_thin_face(s: ThinCells, i: int, neighbour: int) -> Vector:
 @routine
 def mark_thin_cells(s: ThinCells, density: Pointer) -> None:
     """Two thresholds, because with one the choice would follow a cell's own fluctuation, and bias it."""
-    grid = s.grid
-    any_thin = any_thick = listed = 0
+    grid, flags = s.grid, s.flags
+    any_thick = listed = unlisted = 0
     for i in cell_range(grid):
-        rho, was_thin = load(density, i), load(s.flags, i) != 0
-        thin = bit_set(rho < s.thin_below)
-        if thin | bit_set(was_thin):
-            inside = is_inside(grid, i)
-            flagged = inside & (rho < where(was_thin, s.thick_from, s.thin_below))
-            store(s.flags, i, where(flagged, splat(np.uint8(1)), 0))
-            any_thin, any_thick = any_thin | bit_set(flagged), any_thick | bit_set(inside & ~flagged)
-        else:
-            any_thick = 1
-    copy_images(grid, s.flags)
-    for i in cell_range(grid) if any_thin else range(0, 0, 1):
-        near = load(s.flags, i)
-        for axis in range(grid.axes):
-            near |= load(s.flags, i - grid.stride[axis]) | load(s.flags, i + grid.stride[axis])
-        s.listed[listed] = i
-        listed += bit_set(near != 0) != 0
-    s.status[Status.LISTED.value], s.status[Status.ALL_THIN.value] = listed, any_thick == 0
+        flagged = load(density, i) < where(load(flags, i) != 0, s.thick_from, s.thin_below)
+        thick = ~flagged
+        if not is_all_fluid(grid):
+            flagged, thick = flagged & is_inside(grid, i), thick & is_inside(grid, i)
+        store(flags, i, where(flagged, splat(np.uint8(1)), 0))
+        any_thick |= bit_set(thick)
+    copy_images(grid, flags)
+    for i in cell_range(grid):
+        near = load(flags, i) | load(flags, i - grid.first_stride) | load(flags, i + grid.first_stride)
+        if grid.axes > 1:
+            near |= load(flags, i - grid.second_stride) | load(flags, i + grid.second_stride)
+            near |= load(flags, i - grid.lanes) | load(flags, i + grid.lanes)
+        s.listed[listed] = s.unlisted[unlisted] = i  # no branch, since it could not be foreseen
+        is_near = bit_set(near != 0) != 0
+        listed, unlisted = listed + is_near, unlisted + 1 - is_near
+    s.status[Status.LISTED.value], s.status[Status.UNLISTED.value] = listed, unlisted
+    s.status[Status.ALL_THIN.value] = any_thick == 0
 
 
 @inline
@@ -106,17 +108,14 @@ def clear_hops(s: ThinCells) -> None:
             store(s.hops, face, splat(0.0))
 
 
-@routine
-def snap_to_whole(s: ThinCells, density: Pointer) -> None:
+@inline
+def snapped(s: ThinCells, i: int, rho: Vector) -> Vector:
     """Rounding must not leave a crumb, or a debt, in a cell that has been emptied."""
-    grid = s.grid
-    for entry in range(s.status[Status.LISTED.value]):
-        i = s.listed[entry]
-        rho = load(density, i)
-        whole = nearest_whole(rho * grid.cell_volume)
-        snaps = (abs(rho * grid.cell_volume - whole) < s.tolerance) & (load(s.flags, i) != 0)
-        store(density, i, where(snaps, whole / grid.cell_volume, rho))
-    fill_ghosts(grid, density, grid.held_density)
+    volume, inverse = s.grid.cell_volume, 1.0 / s.grid.cell_volume
+    whole = nearest_whole(rho * volume)
+    rough = whole * inverse
+    quotient = fma(fma(rough, -volume, whole), inverse, rough)  # as dividing rounds it
+    return where((abs(fma(rho, volume, -whole)) < s.tolerance) & (load(s.flags, i) != 0), quotient, rho)
 
 
 def build_thin_cells(layout: Layout, thin_below: float, thick_from: float) -> ThinCells:
@@ -129,6 +128,6 @@ def build_thin_cells(layout: Layout, thin_below: float, thick_from: float) -> Th
         (one - 1e3 * _CRUMB) / layout.grid.cell_volume for one in (thin_below, thick_from)
     )
     s.keeps_flags, s.tolerance = 0 < thin_below < np.inf, 0.25 if thin_below == np.inf else _CRUMB
-    s.listed, s.status = np.zeros(layout.size // WIDTH + 2), np.zeros(len(Status))
+    (s.listed, s.unlisted), s.status = np.zeros((2, layout.size // WIDTH + 2)), np.zeros(len(Status))
     s.status[Status.NODE] = ROOT_NODE
     return s

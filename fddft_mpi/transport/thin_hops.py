@@ -26,9 +26,9 @@ from fddft_mpi.random.multinomial import (
 from fddft_mpi.random.streams import Purpose, Stream, place_of, uniform_pair
 from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.maths import single_bernoulli
-from fddft_mpi.simd.memory import Pointer, load, shifted, store
+from fddft_mpi.simd.memory import Pointer, aligned_zeros, load, shifted, store
 from fddft_mpi.simd.struct_types import run
-from fddft_mpi.simd.structs import BoundPass, Doubles, Integers, Pass, Struct
+from fddft_mpi.simd.structs import BoundPass, Doubles, Integers, Pass, Singles, Struct
 from fddft_mpi.simd.vectors import (
     WIDTH,
     Vector,
@@ -44,7 +44,7 @@ from fddft_mpi.transport.flux import FaceRates
 from fddft_mpi.transport.thin import Status, ThinCells, is_thin_face
 
 _INFLOW_DRAW = 6  # after those of the six directions
-_FEW_LANES, _ALL_LANES = 4, (1 << WIDTH) - 1
+_FEW_LANES = 8  # a vector with more senders goes into the queue whole
 
 
 class Hops(Struct):
@@ -52,7 +52,9 @@ class Hops(Struct):
     faces: FaceRates
     thin: ThinCells
     queue: Queue
-    queued: Integers  # for each listed vector: its lanes that are in the queue
+    chances: Singles  # [direction] fields
+    crowded: Integers  # the starts of the vectors that go into the queue whole
+    lone: Integers  # the other cells that can send anything
     find_energies: Pass  # writes the next three, as `free_energy.hop_energies` describes them
     insertion: Doubles
     removal: Doubles
@@ -67,15 +69,14 @@ def _single(s: Hops, table: Pointer, i: int, scale: float) -> Vector:
 
 
 @inline
-def _chance(s: Hops, axis: int, sign: int, i: int, h: float, inwards: bool) -> Vector:
-    """That a particle hops to the neighbour on that side; or, `inwards`, that one comes from a reservoir there."""
-    grid, faces = s.grid, s.faces
-    neighbour = i + sign * grid.stride[axis]
-    face = axis * grid.size + min(i, neighbour)
-    table, scale = (
-        face + grid.axes * grid.size * ((sign < 0) != inwards),
-        h * faces.temperature * grid.inverse_square[axis],
-    )
+def _chance(s: Hops, along: int, up: int, i: int, scale: float, inwards: bool) -> Vector:
+    """That a particle hops to the neighbour `up` from it; or, `inwards`, that one comes from a reservoir there.
+
+    `along` is where that axis starts in a face field, and `scale` is hT/Δx².
+    """
+    grid, faces, neighbour, sign = s.grid, s.faces, i + up, 1.0 if up > 0 else -1.0
+    face = along + min(i, neighbour)
+    table = face + grid.axes * grid.size * ((up < 0) != inwards)
     if not faces.interacts:
         return _single(s, faces.fixed_rates, table, 2.0 * scale)
     beyond = load(s.insertion, neighbour) - sign * per_cell(grid, faces.pushes, face)
@@ -99,53 +100,90 @@ def _face(s: Hops, direction: int, i: int) -> int:
 
 
 @inline
-def _enqueue(s: Hops, density: Pointer, i: int, filled: int, h: float) -> int:
-    """The cells of a vector that can send anything. Gives their lanes: all, if they are many."""
-    grid = s.grid
-    queue, count = s.queue, maximum(load(density, i) * grid.cell_volume, 0.0)
-    if not is_row(grid):
-        count = where(is_inside(grid, i), count, 0.0)
-    senders = bit_set(count > 0.0)
-    if not senders:
-        return 0
-    at_thin_faces, all_thin = 0, s.thin.status[Status.ALL_THIN.value]
-    for direction in range(2 * grid.axes):
-        axis, sign = direction >> 1, 2 * (direction & 1) - 1
-        chance = _chance(s, axis, sign, i, h, np.bool_(False))
-        if not all_thin:
-            is_thin = is_thin_face(s.thin, i, i + sign * grid.stride[axis])
-            chance, at_thin_faces = where(is_thin, chance, 0.0), at_thin_faces | bit_set(is_thin)
-        store(queue.singles, (CHANCES + direction) * ROW + filled, chance)
-    slots, trajectories = place_of(s.queue.stream, i)
-    store(queue.doubles, COUNT * ROW + filled, count)
-    store(queue.places, filled, slots)
-    store(queue.places, ROW + filled, trajectories)
-    senders &= -1 if all_thin else at_thin_faces
-    if lane_total(senders) > _FEW_LANES:
-        return _ALL_LANES
-    left, j = senders, filled
-    while left:
-        source, left = filled + first_lane(left), left & (left - 1)
-        for row in range(CHANCES * ROW, (CHANCES + 2 * grid.axes) * ROW, ROW):
-            queue.singles[row + j] = queue.singles[row + source]
-        queue.doubles[COUNT * ROW + j] = queue.doubles[COUNT * ROW + source]
-        queue.places[j], queue.places[ROW + j], j = queue.places[source], queue.places[ROW + source], j + 1
-    return senders
+def _count(s: Hops, density: Pointer, i: int) -> Vector:
+    count = maximum(load(density, i) * s.grid.cell_volume, 0.0)
+    return count if is_row(s.grid) else where(is_inside(s.grid, i), count, 0.0)
 
 
 @inline
-def _deliver(s: Hops, out: Pointer, i: int, j: int, lanes: int) -> None:
-    """What the queue's cells from j on have sent."""
+def _fill_chances(s: Hops, h: float) -> None:
+    grid, thin = s.grid, s.thin
+    for direction in range(2 * grid.axes):
+        axis, sign, chances = (
+            direction >> 1,
+            2 * (direction & 1) - 1,
+            shifted(s.chances, direction * grid.size),
+        )
+        up, scale = sign * grid.stride[axis], h * s.faces.temperature * grid.inverse_square[axis]
+        for entry in range(thin.status[Status.LISTED.value]):
+            i = thin.listed[entry]
+            chance = _chance(s, axis * grid.size, up, i, scale, np.bool_(False))
+            store(chances, i, where(is_thin_face(thin, i, i + up), chance, 0.0))
+
+
+@inline
+def _find_senders(s: Hops, density: Pointer) -> tuple[int, int]:
+    """Fills `crowded` and `lone`, with few branches: none could be foreseen. Gives their lengths."""
+    crowded = lone = 0
+    for entry in range(s.thin.status[Status.LISTED.value]):
+        i, total = s.thin.listed[entry], splat(np.float32(0.0))
+        for axis in range(0, 2 * s.grid.axes * s.grid.size, 2 * s.grid.size):
+            total += load(s.chances, axis + i) + load(s.chances, axis + s.grid.size + i)
+        senders = bit_set((_count(s, density, i) > 0.0) & (total != 0.0))
+        is_crowded = lane_total(senders) > _FEW_LANES
+        s.crowded[crowded], crowded, left = i, crowded + is_crowded, senders * (not is_crowded)
+        while True:
+            for _ in range(3):
+                s.lone[lone], lone, left = (
+                    i + first_lane(left | 1 << WIDTH),
+                    lone + (left != 0),
+                    left & (left - 1),
+                )
+            if not left:
+                break
+    return crowded, lone
+
+
+@inline
+def _enqueue_vectors(s: Hops, density: Pointer, starts: Pointer, count: int) -> None:
+    grid, queue = s.grid, s.queue
+    for entry in range(count):
+        i, j = starts[entry], entry * WIDTH
+        slots, trajectories = place_of(queue.stream, i)
+        store(queue.doubles, COUNT * ROW + j, _count(s, density, i))
+        store(queue.places, j, slots)
+        store(queue.places, ROW + j, trajectories)
+    for direction in range(2 * grid.axes):
+        for entry in range(count):
+            chance = load(s.chances, direction * grid.size + starts[entry])
+            store(queue.singles, (CHANCES + direction) * ROW + entry * WIDTH, chance)
+
+
+@inline
+def _enqueue_cells(s: Hops, density: Pointer, cells: Pointer, count: int) -> None:
+    grid, queue = s.grid, s.queue
+    for j in range(count):
+        i = cells[j]
+        queue.doubles[COUNT * ROW + j] = density[i] * grid.cell_volume
+        queue.places[j] = i - grid.first if grid.lanes == 1 else (i - grid.first) >> 4
+        queue.places[ROW + j] = queue.stream.trajectories[i & (grid.lanes - 1)]
+        for axis in range(grid.axes):
+            queue.singles[(CHANCES + 2 * axis) * ROW + j] = s.chances[2 * axis * grid.size + i]
+            queue.singles[(CHANCES + 2 * axis + 1) * ROW + j] = s.chances[(2 * axis + 1) * grid.size + i]
+
+
+@inline
+def _deliver(s: Hops, out: Pointer, starts: Pointer, count: int, are_vectors: bool) -> None:
     one = 1.0 / s.grid.cell_volume
     for direction in range(2 * s.grid.axes):
-        face, sent = _face(s, direction, i), shifted(s.queue.doubles, (SENT + direction) * ROW + j)
-        size, left, k = one if direction & 1 else -one, lanes, 0
-        if lanes == _ALL_LANES:
-            store(out, face, load(out, face) + load(sent, 0) * size)
-            continue
-        while left:
-            out[face + first_lane(left)] += sent[k] * size
-            left, k = left & (left - 1), k + 1
+        faces, sent = shifted(out, _face(s, direction, 0)), shifted(s.queue.doubles, (SENT + direction) * ROW)
+        size = one if direction & 1 else -one
+        for entry in range(count):
+            i = starts[entry]
+            if are_vectors:
+                store(faces, i, load(faces, i) + load(sent, entry * WIDTH) * size)
+            else:
+                faces[i] += sent[entry] * size
 
 
 @routine
@@ -155,7 +193,8 @@ def _admit(s: Hops, density: Pointer, out: Pointer, i: int, direction: int, node
     axis, sign = direction >> 1, 2 * (direction & 1) - 1
     neighbour = i + sign * grid.stride[axis]
     fed = (per_cell(grid, grid.mobile, neighbour) == 0) & is_inside(grid, i) & (load(s.thin.flags, i) != 0)
-    chance = cast(_chance(s, axis, sign, i, h, np.bool_(True)), np.float64)
+    scale = h * s.faces.temperature * grid.inverse_square[axis]
+    chance = cast(_chance(s, axis * grid.size, neighbour - i, i, scale, np.bool_(True)), np.float64)
     mean = where(fed, chance * load(density, neighbour) * grid.cell_volume, 0.0)
     if not bit_set(mean != 0.0):
         return
@@ -176,17 +215,18 @@ def hop(s: Hops, density: Pointer, out: Pointer, h: float, t: float) -> int:
     node = cells.status[Status.NODE.value] * 8 * ATTEMPTS
     if s.faces.interacts:
         run(s.find_energies, density, s.insertion, h, t)
-    listed, first, filled = cells.status[Status.LISTED.value], 0, 0
-    for entry in range(listed):
-        s.queued[entry] = _enqueue(s, density, cells.listed[entry], filled, h)
-        filled += lane_total(s.queued[entry])
-        if filled >= QUEUE or entry == listed - 1:
-            draw_hops(s.queue, filled, node)
-            j = 0
-            for done in range(first, entry + 1):
-                _deliver(s, out, cells.listed[done], j, s.queued[done])
-                j += lane_total(s.queued[done])
-            first, filled = entry + 1, 0
+    _fill_chances(s, h)
+    listed, (crowded, lone) = cells.status[Status.LISTED.value], _find_senders(s, density)
+    for first in range(0, crowded, QUEUE // WIDTH):
+        starts, count = shifted(s.crowded, first), min(QUEUE // WIDTH, crowded - first)
+        _enqueue_vectors(s, density, starts, count)
+        draw_hops(s.queue, count * WIDTH, node)
+        _deliver(s, out, starts, count, np.bool_(True))
+    for first in range(0, lone, QUEUE):
+        starts, count = shifted(s.lone, first), min(QUEUE, lone - first)
+        _enqueue_cells(s, density, starts, count)
+        draw_hops(s.queue, count, node)
+        _deliver(s, out, starts, count, np.bool_(False))
     for entry in range(listed * grid.has_reservoir):
         i = cells.listed[entry]
         for direction in range(2 * grid.axes):
@@ -199,7 +239,8 @@ def hop(s: Hops, density: Pointer, out: Pointer, h: float, t: float) -> int:
 
 def hop_pass(layout: Layout, energy: Energy, faces: FaceRates, thin: ThinCells, stream: Stream) -> BoundPass:
     s = Hops(grid=layout.geometry, faces=faces, thin=thin, queue=build_queue(stream, thin.tolerance))
-    s.queued = np.zeros_like(thin.listed)
+    s.crowded, s.lone = np.zeros_like(thin.listed), aligned_zeros(layout.size, np.int64)
+    s.chances = layout.face_field(2, np.float32)
     if faces.interacts:
         s.find_energies = BoundPass(hop_energies, energy)
         s.insertion, s.removal, s.shared = np.split(

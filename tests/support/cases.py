@@ -37,6 +37,7 @@ OLD_SCHEME = {
     "positivity": "bridge",
     "reservoir_at": "ghost-cell",
     "steep_cells": "exact",
+    "generator": "threefry",
 }
 
 # A small case that asks for most statistics. Its cells are thin, so under the old scheme it often needs the bridge.

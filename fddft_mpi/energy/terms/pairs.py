@@ -252,7 +252,8 @@ class Pairs(Term):
         layout = workshop.layout
         s = PairFields(grid=layout.geometry, smoothed=layout.field(), slope=layout.field())
         s.reservoir_field, s.reservoir_coupling = map(layout.table, self.from_reservoirs(layout.box))
-        s.convolve = convolution_pass(self.kernel, layout, workshop.faults)
+        # The schemes without hops keep the bits that they had in format 1.
+        s.convolve = convolution_pass(self.kernel, layout, workshop.faults, folds=workshop.with_hops)
         s.smooth = BoundPass(smooth_pass, s) if layout.box.reservoirs else s.convolve
         if self.g:
             s.coupling, s.coupling_slope = field_pass(self.g[0], layout), field_pass(self.g[1], layout)

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fddft_mpi.case.schema import Settings
-from fddft_mpi.energy.convolution import MATRIX_CELLS
 from fddft_mpi.energy.model import Model
 from fddft_mpi.engines.fields.assembly import Assembly, assemble
 from fddft_mpi.engines.health import Health
 from fddft_mpi.errors import BlowUp
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.rounding import is_thin, whole_and_fractions
+from fddft_mpi.random.generators import SMALL_GRID
 from fddft_mpi.random.placement import round_at_random
 from fddft_mpi.simd.vectors import WIDTH
 from fddft_mpi.stepping import loop
@@ -36,7 +36,7 @@ def lane_count(model: Model, settings: Settings) -> int:
     alone = (
         settings.scheme.theta > 0 or settings.scheme.noise == "none" or model.potential.function is not None
     )
-    return 1 if alone or model.grid.cells > MATRIX_CELLS else WIDTH
+    return 1 if alone or model.grid.cells > SMALL_GRID else WIDTH
 
 
 def start_generator(settings: Settings, trajectory: int) -> "np.random.Generator":
@@ -74,7 +74,9 @@ class Solver:
         self._plan, self.lanes = plan, lane_count(model, settings)
         parts = self._build(self.lanes)
         self.batch, self._totals = parts.batch, build_totals(parts.layout, parts.energy)
-        self._repairer = self.batch if self.batch.lanes.are_free or self.lanes == 1 else self._build(1).batch
+        self._repairer = (
+            self._build(1).batch if self.batch.is_repaired_alone and self.lanes > 1 else self.batch
+        )
         self._rounds, self._hops = plan.rounds_start, plan.engine.all_thin
         self._all_alike = settings.scheme.noise == settings.initial.sample == "none"
         self._clock = Clock(schedule.step, schedule.regular_steps, schedule.last_step)

@@ -6,11 +6,12 @@ from fddft_mpi.case.validation import allows_whole_particles
 from fddft_mpi.engines.fields.assembly import Assembly
 from fddft_mpi.engines.fields.general import build_integrator, integrating_pass, noise_scale
 from fddft_mpi.planning.stability import EARLY_NOISE
-from fddft_mpi.random.streams import add_normals
+from fddft_mpi.random.generators import add_normals
 from fddft_mpi.simd.memory import aligned_zeros
 from fddft_mpi.simd.structs import BoundPass
 from fddft_mpi.stepping import cfl, free_lanes, positivity, whole_particles
 from fddft_mpi.stepping.fused import independent, interacting, rows, split_heun
+from fddft_mpi.stepping.fused.linear import linear_passes
 from fddft_mpi.stepping.fused.parts import Fused
 from fddft_mpi.stepping.fused.sweep_setup import SWEEP_SLOTS, sweep_pass
 from fddft_mpi.stepping.positivity import GaussianStep, Positivity
@@ -36,20 +37,31 @@ def add_whole_particle_step(parts: Assembly) -> None:
     """Where every cell is thin, no Gaussian flux is needed."""
     batch, layout = parts.batch, parts.layout
     s = whole_particles.WholeStep(grid=batch.grid, lanes=batch.lanes, stream=batch.stream, faces=parts.faces)
-    s.thin, s.limiter, s.retaken = batch.thin, build_limiter(layout), layout.field()
+    s.thin, s.limiter, s.limited, s.retaken = (
+        batch.thin,
+        build_limiter(layout),
+        layout.field(),
+        layout.field(),
+    )
     s.hop = hop_pass(layout, parts.energy, parts.faces, batch.thin, batch.stream)
     if batch.thin.keeps_flags:
-        add_normals(batch.stream, layout, 0)
-        s.thick_faces = BoundPass(split_heun.thick_faces, _fused(parts, s.limiter))
+        add_normals(batch.stream, layout, parts.plan.settings.ensemble.generator)
+        fused = _fused(parts, s.limiter)
+        if parts.faces.interacts:
+            s.thick_faces = BoundPass(split_heun.interacting_faces, fused)
+        else:
+            s.thick_step, s.thick_faces = linear_passes(fused, batch.stream, layout)
     batch.step = s.step = BoundPass(whole_particles.step, s)
-    if layout.lanes == 1:
+    batch.is_repaired_alone = parts.faces.interacts  # only close packing fails a step that halves can take
+    if batch.is_repaired_alone and layout.lanes == 1:
         batch.repair = BoundPass(whole_particles.halve, s)
 
 
 def _use_fused_passes(parts: Assembly, s: GaussianStep) -> None:
     plan, batch, layout, fused = parts.plan, parts.batch, parts.layout, _fused(parts, s.limiter)
     if plan.settings.scheme.integrator == "split-heun":
-        fused.predict = BoundPass(split_heun.thick_faces, fused)
+        faces = split_heun.interacting_faces if plan.model.interacts else split_heun.independent_faces
+        fused.predict = BoundPass(faces, fused)
         s.integrate = BoundPass(split_heun.integrate, fused)
         return
     is_fixed = not parts.faces.update_potential
@@ -86,7 +98,10 @@ def add_gaussian_step(parts: Assembly) -> GaussianStep:
     batch.lanes.least_density = -np.inf if scheme.positivity == "signed" else 0.0
     if scheme.noise in NOISES:
         add_normals(
-            batch.stream, layout, {"milstein": 1 + 2 * scheme.levy_terms, "rk2": 1}.get(scheme.integrator, 0)
+            batch.stream,
+            layout,
+            parts.plan.settings.ensemble.generator,
+            {"milstein": 1 + 2 * scheme.levy_terms, "rk2": 1}.get(scheme.integrator, 0),
         )
         s.has_noise, s.fresh = True, layout.face_field(1, np.float32)
         s.later_halves = layout.face_field(max(scheme.bridge_depth, 1), np.float32)
@@ -94,7 +109,7 @@ def add_gaussian_step(parts: Assembly) -> GaussianStep:
     if batch.lanes.are_free:
         batch.step, batch.repair = BoundPass(free_lanes.step, s), BoundPass(free_lanes.settle, s)
         return s
-    batch.step = batch.step or BoundPass(positivity.step, s)
+    batch.step, batch.is_repaired_alone = batch.step or BoundPass(positivity.step, s), True
     if layout.lanes == 1:
         batch.repair = batch.repair or BoundPass(positivity.bridge, s)
     return s

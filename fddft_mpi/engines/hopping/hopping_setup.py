@@ -35,6 +35,6 @@ def add_rounds(parts: Assembly) -> None:
     s.waiting, s.moved, s.reached = layout.field(), layout.field(), batch.lanes.reached
     s.set_rates = BoundPass(hop_rates.set_rates, s)
     batch.thin.flags[:] = 1
-    batch.step, batch.repair = BoundPass(rounds.step, s), BoundPass(rounds.give_up, s)
+    batch.step = BoundPass(rounds.step, s)  # it fails only beyond all bounds, which no repair would cure
     if not model.potential.moves:  # if this fails, the rate of turns stays NaN and so fails the first step
         s.set_rates(batch.density, batch.next_density)

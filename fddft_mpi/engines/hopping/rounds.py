@@ -122,8 +122,3 @@ def step(s: Rounds, density: Pointer, out: Pointer, h: float, t: float) -> int:
     fill_ghosts(grid, out, grid.held_density)
     store(s.reached, 0, verdict(grid, lowest, view(worst, np.int64)))
     return 0
-
-
-def give_up(s: Rounds, density: Pointer, out: Pointer, h: float, t: float) -> int:
-    """The repair. A step fails only on rates or counts beyond all bounds, which halving does not cure."""
-    return 1

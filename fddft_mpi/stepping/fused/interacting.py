@@ -18,9 +18,9 @@ CHUNK = 64 * WIDTH  # faces whose rates stay in the first-level cache
 @inline
 def fill_rates(s: Fused, axis: int, start: int, stop: int) -> None:
     """B(d) and B(−d), a chunk apart."""
-    rates = shifted(s.faces.rates, -start)
+    rates, up = shifted(s.faces.rates, -start), s.grid.stride[axis]
     for i in range(start, stop, WIDTH):
-        forward, backward = rates_at(s.faces, axis, i)
+        forward, backward = rates_at(s.faces, axis, up, i)
         store(rates, i, forward)
         store(rates, CHUNK + i, backward)
 

@@ -10,15 +10,14 @@ from fddft_mpi.domain.geometry import Geometry
 from fddft_mpi.domain.ghosts import copy_links, fill_ghosts, set_slots
 from fddft_mpi.domain.moves import largest_bits, verdict
 from fddft_mpi.domain.stencils import cell_range
+from fddft_mpi.random.generators import BLOCK
 from fddft_mpi.random.streams import ROOT_NODE, Purpose, Stream
 from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.memory import Pointer, load, shifted, store
-from fddft_mpi.simd.structs import Doubles, Integers, Struct
+from fddft_mpi.simd.structs import Doubles, Integers, Singles, Struct
 from fddft_mpi.simd.vectors import WIDTH, Vector, fma, lane_numbers, minimum, splat, where
 from fddft_mpi.stepping.fused.independent import correction, euler_faces
 from fddft_mpi.stepping.fused.parts import Fused
-
-_CHUNK = 1024
 
 
 class Slabs(Struct):
@@ -34,22 +33,24 @@ class Slabs(Struct):
     window_size: int  # for each axis
     is_periodic: int  # along the first axis
     is_walled_above: int
+    draws: Singles  # a block for each axis
+    drawn: Integers  # [axis]: its first slot
     change: Doubles  # field: what Heun's predictor adds
 
 
 @routine
 def _faces(s: Slabs, density: Pointer, out: Pointer, axis: int, start: int, stop: int, h: float) -> None:
-    stream = s.stream
-    origin = stream.first_draw[axis]
-    low = max(start, origin)
+    stream, origin = s.stream, s.stream.first_draw[axis]
+    low, draws = max(start, origin), shifted(s.draws, axis * (BLOCK + WIDTH))
     while low < stop:
-        skipped = (low - origin) & 3
-        high = min(stop, low + _CHUNK - WIDTH)
-        purpose, first_slot = Purpose.INCREMENT.value, low - origin - skipped
-        stream.fill_normals(
-            stream, stream.draws, high - low + skipped, stream.step[0], axis, first_slot, purpose, ROOT_NODE
-        )
-        euler_faces(s.fused, density, shifted(stream.draws, skipped - low), out, axis, low, high, h)
+        block = low - (low - origin) % BLOCK
+        if s.drawn[axis] != block:
+            purpose, s.drawn[axis] = Purpose.INCREMENT.value, block
+            stream.fill_normals(
+                stream, draws, BLOCK, stream.step[0], axis, block - origin, purpose, ROOT_NODE
+            )
+        high = min(stop, block + BLOCK)
+        euler_faces(s.fused, density, shifted(draws, -block), out, axis, low, high, h)
         low = high
 
 
@@ -132,6 +133,7 @@ def _correct(s: Slabs, density: Pointer, change: Pointer, out: Pointer, h: float
 
 def sweep(s: Slabs, density: Pointer, out: Pointer, h: float, t: float) -> int:
     grid = s.grid
+    s.drawn[0] = s.drawn[1] = s.drawn[2] = -1
     reached = _predict(s, density, s.change if s.fused.is_heun else out, h)
     if s.fused.is_heun:
         fill_ghosts(grid, s.change, grid.held_zeros)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fddft_mpi.domain.layout import Layout, ended
+from fddft_mpi.random.generators import BLOCK
 from fddft_mpi.random.streams import Stream
 from fddft_mpi.simd.memory import aligned_zeros
 from fddft_mpi.simd.structs import BoundPass
@@ -17,6 +18,7 @@ _SLAB_SLOTS = 1024
 
 def sweep_pass(fused: Fused, stream: Stream, layout: Layout) -> BoundPass:
     s = Slabs(grid=layout.geometry, stream=stream, fused=fused, change=layout.field())
+    s.draws, s.drawn = aligned_zeros(3 * (BLOCK + WIDTH), np.float32), np.zeros(3)
     plane, reservoirs = int(layout.strides[0]), layout.box.reservoirs
     s.planes = min(max(1, _SLAB_SLOTS // plane), layout.grid.shape[0])
     slab = s.planes * plane

@@ -23,7 +23,7 @@ def exponential(s: Drift, density: Doubles, out: Doubles, h: float, t: float) ->
         )
         if faces.update_potential:
             for i in kit.face_range(grid, axis):
-                forward, backward = face_rates.rates_at(faces, axis, i)
+                forward, backward = face_rates.rates_at(faces, axis, up, i)
                 kit.store(upward, i, 0.5 * forward)
                 kit.store(downward, i, 0.5 * backward)
         scale = 2.0 * h * faces.temperature * grid.inverse_square[axis]
