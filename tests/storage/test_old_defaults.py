@@ -15,6 +15,7 @@ CASE = str(DATA / "defaults.toml")
 MEAN = [7.579087366552, 3.204489825141, 0.955530462224, 0.254001617493, 1.544017975257, 2.072522916338]
 PASSAGES = [1.505, 0.91, 1.645, np.nan]
 OLD_KEYS = {
+    "ensemble.generator": "threefry",
     "scheme": {
         "integrator": "heun",
         "positivity": "bridge",
