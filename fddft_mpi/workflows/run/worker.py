@@ -69,6 +69,7 @@ class Worker:
             report.health += health
             if samples:
                 self._record(report, block, {"density": taken.density, "totals": taken.totals}, samples.start)
+            del taken  # so that the next block takes its place in memory
         self.step = stop
         if stop == schedule.steps:
             self._finish(report)
