@@ -20,7 +20,7 @@ _WAVE_CELL_STEPS = 2**29  # for each rank: about a span
 _SPAN_FEATURES = 2**17
 _BLOCK_NUMBERS = 2**18
 _REUSED_BYTES = 16 * 2**20  # a state up to this size needs no fresh pages from wave to wave
-FEWEST_IN_A_BLOCK = 16  # a node is as large as 8 densities, so smaller blocks would mostly move nodes about
+FEWEST_IN_A_BLOCK = 8  # a node is as large as 8 densities, so smaller blocks would mostly move nodes about
 
 
 def _power_of_two(most: float) -> int:
