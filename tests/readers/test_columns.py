@@ -123,6 +123,7 @@ def read(tmp_path):
         (LEGENDS + rows("{x} {e} {v}"), "Na ions"),
         (SETS, "Na ions"),
         (SETS, 3),
+        (LEGENDS + rows("{x}\t\t{e}\t\t\t\t\t\t{v}"), "Na ions"),
     ],
 )
 def test_one_profile(read, text, column):

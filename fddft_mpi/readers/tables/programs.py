@@ -117,7 +117,7 @@ def _xvg(path: Path, lines: Lines, comments: Lines, choice: Choice) -> Table:
             [labels["0"]] if with_errors else [labels.get(str(at), "") for at in range(len(table.columns))]
         )
         legends += [""] * len(table.columns)
-        columns = table.columns[:1] + [replace(y, name=legends[y.number - 2]) for y in table.columns[1:]]
+        columns = table.columns[:1] + [replace(y, name=legends[at]) for at, y in enumerate(table.columns[1:])]
     return replace(table, columns=columns, coordinates=columns[:1])
 
 
