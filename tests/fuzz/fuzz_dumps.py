@@ -28,8 +28,9 @@ def read(data, folder):
     binner, first_step = Binner(SETTINGS, ["1"] * typed), 10 if late else None
     survey, files = Survey(binner, first_step, DumpWarnings()), []
     for index, content in enumerate(data[1:].split(NEXT_FILE)[:6]):
-        (folder / str(index)).write_bytes(content)
-        files.append(survey.parts_of(folder / str(index)))
+        path = folder / f"{index % 2}.{index // 2 * 10}"  # as if by rank and frame
+        path.write_bytes(content)
+        files.append(survey.parts_of(path))
     parts = [part for file in files for part in file]
     dumps = [join(parts, survey)] if joined else one_each(files, survey, trusting=False)
     survey.require_types()

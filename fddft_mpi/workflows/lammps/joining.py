@@ -13,6 +13,7 @@ from fddft_mpi.errors import InputError
 from fddft_mpi.readers.dump_frames import Frame
 from fddft_mpi.readers.dump_lines import Lines
 from fddft_mpi.workflows.lammps.atoms import fingerprint, first_ids
+from fddft_mpi.workflows.lammps.reruns import without_reruns
 from fddft_mpi.workflows.lammps.survey import Dump, DumpWarnings, Part, Stretch, Survey
 
 
@@ -116,6 +117,7 @@ def join(parts: list[Part], survey: Survey) -> Dump:
         if part.cut:
             warnings.add("cut", f"{part.cut} Only whole frames are used.")
     ordered = sorted((part for part in parts if part.steps), key=lambda part: (part.begins, str(part)))
+    ordered = without_reruns(ordered, warnings)
     runs = [
         _ranks(list(ranks), warnings) for _, ranks in itertools.groupby(ordered, lambda part: part.begins)
     ]

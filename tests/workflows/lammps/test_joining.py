@@ -70,6 +70,14 @@ def test_a_restart_replaces_the_frames_that_it_ran_again(importer, appended):
     assert counts(importer(*names, "--join", "--first-step", 15, **EVERY_FRAME)) == COUNTS[3:]
 
 
+@pytest.mark.parametrize("last", [3, 4])
+def test_so_does_a_restart_that_was_saved_by_frame_on_other_ranks(importer, last):
+    names = [*run("b", STEPS[:2], 2, True), *run("b", STEPS[2:], 2, True, shift=2)]
+    names += run("a", STEPS[2 : last + 1], 6, True)
+    assert counts(importer(*names, "--join", **EVERY_FRAME)) == COUNTS[: last + 1]
+    assert "a restart begins at step 10" in importer.err
+
+
 def test_trajectories_are_not_joined_and_may_be_declared_separate(importer):
     other = write("b", share(0), *(share(step, shift=2) for step in STEPS[1:]))
     assert "both hold atom 1 at step 0" in importer.refusal(*run("a"), other, "--join")
