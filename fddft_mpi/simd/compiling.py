@@ -16,7 +16,7 @@ from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 from numba.core.runtime import rtsys
 
-from fddft_mpi.simd.pipeline import HelperCompiler
+from fddft_mpi.simd.pipeline import HelperCompiler, KernelCompiler
 
 _PACKAGE = Path(__file__).parents[1]
 _COMPILING = (
@@ -125,7 +125,9 @@ def only_from_cache() -> Iterator[None]:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """An entry point from Python, cached on disk."""
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=KernelCompiler, **_OPTIONS)(
+        function
+    )
     dispatcher._cache = _Cache(function)
     return dispatcher
 
@@ -143,7 +145,13 @@ def inline(function: Callable[..., Any]) -> Any:
 @functools.cache
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile `function`, or load it from the cache, to be called through its address."""
-    compiled = CFunc(function, (signature.args, signature.return_type), locals={}, options=_OPTIONS)
+    compiled = CFunc(
+        function,
+        (signature.args, signature.return_type),
+        locals={},
+        options=_OPTIONS,
+        pipeline_class=KernelCompiler,
+    )
     compiled._cache = _Cache(function)
     compiled.compile()
     return compiled

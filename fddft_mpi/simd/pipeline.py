@@ -1,8 +1,10 @@
-"""A shorter way through numba for helpers, which are only ever linked into the kernels that call them.
+"""Shorter ways through numba's compiler.
 
-Numba would optimise each one fully and make machine code of it, and then do both again in every caller.
+A helper is only ever linked into the kernels that call it. Numba would optimise it fully and make machine code of it,
+and then do both again in every caller.
 """
 
+import gc
 from typing import Any
 
 from numba.core import compiler
@@ -23,6 +25,18 @@ class _LinkedLibrary(JITCodeLibrary):
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
         self._finalized = True
+
+
+class KernelCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        """Compiling makes millions of objects, and looking for garbage among them takes a good part of its time."""
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collects:
+                gc.enable()
 
 
 class HelperCompiler(compiler.Compiler):
