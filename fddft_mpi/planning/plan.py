@@ -67,7 +67,7 @@ class Plan:
     @property
     def keeps_old_bits(self) -> bool:
         """Whether the statistics forgo the faster ways that differ from format 1 in the last place."""
-        return self.begun_in == 1 or getattr(self.settings.ensemble, "generator", "threefry") == "threefry"
+        return self.begun_in == 1 or self.settings.ensemble.generator == "threefry"
 
     @property
     def stops_at_passage(self) -> bool:

@@ -132,14 +132,24 @@ def kernel(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
+def _helper(function: Callable[..., Any], **options: Any) -> Any:
+    """Numba would compile it again for each constant that it is called with, though LLVM folds those anyway."""
+    dispatcher = numba.njit(**_HELPER, **options)(function)
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, named: template_for(
+        tuple(map(numba.types.unliteral, args)), named
+    )
+    return dispatcher
+
+
 def routine(function: Callable[..., Any]) -> Any:
     """A function that other kernels call."""
-    return numba.njit(**_HELPER)(function)
+    return _helper(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A formula that is folded into the loop that calls it."""
-    return numba.njit(forceinline=True, **_HELPER)(function)
+    return _helper(function, forceinline=True)
 
 
 @functools.cache

@@ -6,8 +6,6 @@ particles where the observable counts them.
 
 import math
 
-import numpy as np
-
 from fddft_mpi.domain.geometry import Geometry
 from fddft_mpi.domain.ghosts import fill_ghosts
 from fddft_mpi.domain.stencils import cell_range, is_inside, per_cell
@@ -135,7 +133,7 @@ def any_cell(s: Crossings, before: Pointer, after: Pointer, h: float, t: float) 
         start, end = s.threshold - load(before, i), s.threshold - load(after, i)
         near = start * end < reach
         if bit_set(near):
-            exchange = _exchange(s, before, after, i, h, np.int64(1))
+            exchange = _exchange(s, before, after, i, h, 1)
             chance = _chance(s, start * grid.cell_volume, end * grid.cell_volume, exchange, _hops_at(s, i))
             missed *= where(near & is_inside(grid, i), 1.0 - chance, 1.0)
     return _decide(s, 1.0 - grid_product(grid, missed))
@@ -148,7 +146,7 @@ def highest_cell(s: Crossings, before: Pointer, after: Pointer, h: float, t: flo
     for i in cell_range(grid):
         highest = (load(after, i) == load(s.after, 0)) & is_inside(grid, i)
         if bit_set(highest):
-            exchange = _exchange(s, before, after, i, h, np.int64(1))
+            exchange = _exchange(s, before, after, i, h, 1)
             chance = where(highest, _chance(s, start, end, exchange, _hops_at(s, i)), chance)
     return _decide(s, grid_maximum(grid, chance))
 
@@ -164,7 +162,7 @@ def particle_number(s: Crossings, before: Pointer, after: Pointer, h: float, t: 
         return 0
     entering = leaving = for_each = hops = splat(0.0)
     for i in cell_range(grid):
-        inward, outward, chance = _exchange(s, before, after, i, h, np.int64(0))
+        inward, outward, chance = _exchange(s, before, after, i, h, 0)
         entering, leaving, for_each = entering + inward, leaving + outward, for_each + chance
         hops = fma(_hops_at(s, i) - 0.5, inward + outward, hops)
     in_all = (
@@ -197,5 +195,5 @@ def free_energy(s: Crossings, before: Pointer, after: Pointer, h: float, t: floa
                 )  # a face between cells is met twice
                 inward, outward, _ = _through(s, before, after, axis, i, neighbour, h)
                 variance += where(is_inside(grid, i), share * (inward + outward) * change * change, 0.0)
-    start, end = _distances(s, np.float64(1.0))
+    start, end = _distances(s, 1.0)
     return _decide(s, _as_chance(_brownian_exponent(start, end, grid_sum(grid, variance))))

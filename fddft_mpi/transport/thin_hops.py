@@ -117,7 +117,7 @@ def _fill_chances(s: Hops, h: float) -> None:
         up, scale = sign * grid.stride[axis], h * s.faces.temperature * grid.inverse_square[axis]
         for entry in range(thin.status[Status.LISTED.value]):
             i = thin.listed[entry]
-            chance = _chance(s, axis * grid.size, up, i, scale, np.bool_(False))
+            chance = _chance(s, axis * grid.size, up, i, scale, False)
             store(chances, i, where(is_thin_face(thin, i, i + up), chance, 0.0))
 
 
@@ -194,7 +194,7 @@ def _admit(s: Hops, density: Pointer, out: Pointer, i: int, direction: int, node
     neighbour = i + sign * grid.stride[axis]
     fed = (per_cell(grid, grid.mobile, neighbour) == 0) & is_inside(grid, i) & (load(s.thin.flags, i) != 0)
     scale = h * s.faces.temperature * grid.inverse_square[axis]
-    chance = cast(_chance(s, axis * grid.size, neighbour - i, i, scale, np.bool_(True)), np.float64)
+    chance = cast(_chance(s, axis * grid.size, neighbour - i, i, scale, True), np.float64)
     mean = where(fed, chance * load(density, neighbour) * grid.cell_volume, 0.0)
     if not bit_set(mean != 0.0):
         return
@@ -221,12 +221,12 @@ def hop(s: Hops, density: Pointer, out: Pointer, h: float, t: float) -> int:
         starts, count = shifted(s.crowded, first), min(QUEUE // WIDTH, crowded - first)
         _enqueue_vectors(s, density, starts, count)
         draw_hops(s.queue, count * WIDTH, node)
-        _deliver(s, out, starts, count, np.bool_(True))
+        _deliver(s, out, starts, count, True)
     for first in range(0, lone, QUEUE):
         starts, count = shifted(s.lone, first), min(QUEUE, lone - first)
         _enqueue_cells(s, density, starts, count)
         draw_hops(s.queue, count, node)
-        _deliver(s, out, starts, count, np.bool_(False))
+        _deliver(s, out, starts, count, False)
     for entry in range(listed * grid.has_reservoir):
         i = cells.listed[entry]
         for direction in range(2 * grid.axes):

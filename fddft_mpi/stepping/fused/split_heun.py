@@ -104,7 +104,7 @@ def _move_by(s: Fused, density: Pointer, share: float, transfers: Pointer, moved
 
 def interacting_faces(s: Fused, density: Pointer, out: Pointer, h: float, t: float) -> int:
     """The transfers of a step, once the potential is held and the hops are drawn."""
-    early, interacts = s.early_noise, np.bool_(True)
+    early, interacts = s.early_noise, True
     _kick(s, density, h, interacts)
     for stage in range(1 + s.is_heun):  # a loop, so that its long body compiles once
         if stage or early:
@@ -118,7 +118,7 @@ def interacting_faces(s: Fused, density: Pointer, out: Pointer, h: float, t: flo
 
 def independent_faces(s: Fused, density: Pointer, out: Pointer, h: float, t: float) -> int:
     """The same for a linear drift, where the mean of two is the drift half way between them."""
-    interacts = np.bool_(False)
+    interacts = False
     _kick(s, density, h, interacts)
     for stage in range(1 + s.is_heun):
         _move_by(s, density, 0.5 if stage else s.early_noise, out if stage else s.kicks, s.stage)
