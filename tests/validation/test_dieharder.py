@@ -62,4 +62,4 @@ def test_the_bits_pass(kind, lanes, shape, number, members):
 def test_lanes_that_share_a_trajectory_fail():
     stream = stream_of("xoshiro-small", 16)
     stream.trajectories[:] = np.arange(16) // 2
-    assert "FAILED" in verdicts(lambda words, step: fill_words(stream, words, step), (256, 1, 640), 0, 0)
+    assert "FAILED" in verdicts(lambda words, step: fill_words(stream, words, step), (256, 1, 640), 202, 2)
