@@ -8,19 +8,26 @@ from fddft_mpi.domain.stencils import cell_range, is_inside, is_row, outflow
 from fddft_mpi.domain.sums import grid_any, grid_minimum
 from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.memory import Pointer, load, store
-from fddft_mpi.simd.vectors import WIDTH, Vector, maximum, minimum, pinned, splat, view, where
+from fddft_mpi.simd.vectors import WIDTH, Vector, fma, maximum, minimum, pinned, splat, view, where
+
+
+@inline
+def move_by(grid: Geometry, density: Pointer, share: float, transfers: Pointer, moved: Pointer) -> None:
+    """`moved` is `density` after this share of the transfers."""
+    if is_row(grid):
+        for i in cell_range(grid):
+            lost = load(transfers, i) - load(transfers, i - WIDTH)
+            store(moved, i, fma(lost, -share, load(density, i)))
+    else:
+        for i in cell_range(grid):
+            new = fma(outflow(grid, transfers, i), -share, load(density, i))
+            store(moved, i, where(is_inside(grid, i), new, 0.0))
+    fill_ghosts(grid, moved, grid.held_density)
 
 
 @routine
 def move(grid: Geometry, density: Pointer, transfers: Pointer, moved: Pointer) -> None:
-    """`moved` is `density` after the transfers."""
-    if is_row(grid):
-        for i in cell_range(grid):
-            store(moved, i, load(density, i) - (load(transfers, i) - load(transfers, i - WIDTH)))
-    else:
-        for i in cell_range(grid):
-            store(moved, i, where(is_inside(grid, i), load(density, i) - outflow(grid, transfers, i), 0.0))
-    fill_ghosts(grid, moved, grid.held_density)
+    move_by(grid, density, 1.0, transfers, moved)
 
 
 @inline

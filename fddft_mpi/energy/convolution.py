@@ -10,13 +10,13 @@ from fddft_mpi.domain.stencils import cell_range
 from fddft_mpi.energy.hartley_setup import hartley_pass, radices
 from fddft_mpi.energy.pair_kernel import PairKernel
 from fddft_mpi.energy.symmetric import symmetric_pass, symmetries
+from fddft_mpi.random.generators import SMALL_GRID
 from fddft_mpi.simd.compiling import SUMS_AT_ONCE
 from fddft_mpi.simd.memory import Pointer, aligned_zeros, load, store
 from fddft_mpi.simd.structs import BoundPass, Doubles, Integers, Struct, python_pass
 from fddft_mpi.simd.vectors import WIDTH, fma, splat
 
 BLOCK = 4  # independent sums, which hide the latency of an addition
-MATRIX_CELLS = 128
 # Measured costs in units of one weight on one cell: a call into Python, and a transform for each point.
 _CALL_COST, _TRANSFORM_COST = 400_000, 150
 _HARTLEY_COST = 1.5  # for each point and unit of radix
@@ -110,7 +110,7 @@ def _stencil_pass(kernel: PairKernel, layout: Layout) -> BoundPass:
 
 def convolution_method(kernel: PairKernel) -> str:
     cells = kernel.grid.cells
-    if cells <= MATRIX_CELLS:
+    if cells <= SMALL_GRID:  # no other method serves 16 lanes
         return "matrix"
     shape, points = kernel.transform_shape, math.prod(kernel.transform_shape)
     costs: dict[str, float] = {

@@ -54,8 +54,8 @@ class Term(ABC):
     is_local: ClassVar[bool] = False
 
     @classmethod
-    @abstractmethod
-    def keys_in_use(cls, fluid: Any) -> set[str]: ...
+    def keys_in_use(cls, fluid: Any) -> set[str]:
+        return set(cls.Keys.__struct_fields__) if fluid.model in cls.models else set()
 
     @classmethod
     @abstractmethod

@@ -25,7 +25,8 @@ def _step(paths: int, integrator: str, theta: float) -> Callable[[np.ndarray, np
         "time": {"end": 1.0},
     }
     stepper = Stepper(load_case(sections))
-    stepper.set_noise((0.5, 0.0), is_linear=True)
+    stepper.parts.noise_scale[:] = 0.5, 0.0
+    stepper.make_noise_linear()
     return lambda rho, xi, h: stepper.step(rho, stepper.pad_draws(np.stack([[xi], [xi]])[None]), h)
 
 

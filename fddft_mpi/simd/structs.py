@@ -8,7 +8,7 @@ This module does not load numba until a struct is used.
 import ctypes
 import importlib
 import types
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, TypeAlias, get_args
 
 import numpy as np
@@ -111,19 +111,3 @@ def python_pass(
         return 0
 
     return BoundPass(call)
-
-
-def passes_of(struct: Struct) -> Sequence[BoundPass]:
-    """All that can be reached from it."""
-    found: list[BoundPass] = []
-    seen, pending = set[int](), list[Any]([struct])
-    while pending:
-        item = pending.pop()
-        if id(item) not in seen:
-            seen.add(id(item))
-            if isinstance(item, BoundPass):
-                found.append(item)
-                pending.append(item.struct)
-            elif isinstance(item, Struct | list):
-                pending += vars(item).values() if isinstance(item, Struct) else item
-    return found

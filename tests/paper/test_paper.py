@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from fddft_mpi.engines.fields import general, steps
+from fddft_mpi.engines.fields import assembly
 from fddft_mpi.paper.studies import d_step_size
 
 
@@ -36,9 +36,8 @@ def test_a_study_stops_carries_on_and_is_not_run_twice(fddft, tmp_path, small_st
 def test_noise_that_is_too_strong_fails_the_verdicts_and_the_command(
     fddft, tmp_path, small_study, monkeypatch
 ):
-    scale = steps.noise_scale
-    for module in (general, steps):
-        monkeypatch.setattr(module, "noise_scale", lambda model: 1.1 * scale(model))
+    scale = assembly.noise_scale
+    monkeypatch.setattr(assembly, "noise_scale", lambda model: 1.1 * scale(model))
     status, _, err = fddft("paper", "d", "--quick", "--quiet")
     assert status == 1
     assert "Study d disagrees with theory" in err

@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pytest
 
-from fddft_mpi.engines.fields.general import noise_scale
 from fddft_mpi.engines.fields.stepper import Stepper
 from fddft_mpi.paper.geometric_motion import strong_errors, weak_errors
 from tests.support.cases import make_case
@@ -17,7 +16,7 @@ def copies(count, cells, **keys):
     stepper = Stepper(
         make_case(cells=[cells, count], length=[cells, count * 1e9], cross_section=1e-9, **keys)
     )
-    stepper.set_noise(noise_scale(stepper.plan.model) * (1, 0))
+    stepper.parts.noise_scale[1] = 0
     return stepper
 
 

@@ -60,10 +60,6 @@ class HardSpheres(LocalTerm):
         super().__init__(parse(text, "", ["rho"], T=temperature, v=self.volume))
 
     @classmethod
-    def keys_in_use(cls, fluid: Any) -> set[str]:
-        return {"sigma"} if fluid.model in cls.models else set()
-
-    @classmethod
     def of(cls, fluid: Any, grid: Grid, is_walled: bool) -> Self | None:
         return cls(fluid.temperature, fluid.sigma) if fluid.model in cls.models else None
 

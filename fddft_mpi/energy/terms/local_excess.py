@@ -16,10 +16,6 @@ class LocalExcess(LocalTerm):
     examples = ({"model": "custom", "excess": "T*rho^2.5 + log(1 + rho)"},)
 
     @classmethod
-    def keys_in_use(cls, fluid: Any) -> set[str]:
-        return {"excess"} if fluid.model == "custom" else set()
-
-    @classmethod
     def of(cls, fluid: Any, grid: Grid, is_walled: bool) -> Self | None:
         if fluid.excess is None:
             return None

@@ -19,10 +19,6 @@ class Virial(LocalTerm):
     examples = ({"model": "custom", "virial": [2.09, -1.5, 0.7]},)
 
     @classmethod
-    def keys_in_use(cls, fluid: Any) -> set[str]:
-        return {"virial"} if fluid.model == "custom" else set()
-
-    @classmethod
     def of(cls, fluid: Any, grid: Grid, is_walled: bool) -> Self | None:
         if fluid.virial is None:
             return None

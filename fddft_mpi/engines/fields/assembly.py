@@ -8,6 +8,7 @@ import numpy as np
 from fddft_mpi.case.schema import FirstPassage, SchemeSection
 from fddft_mpi.domain.layout import Layout
 from fddft_mpi.energy.free_energy import Energy, build_energy, free_energy
+from fddft_mpi.energy.model import Model
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.rounding import THICK_FROM, THIN_BELOW
 from fddft_mpi.random.streams import build_stream
@@ -35,6 +36,11 @@ class Assembly:
     energy: Energy
     faces: FaceRates
     batch: Batch
+    noise_scale: np.ndarray  # [axis]: transfer = scale × √(h m ΔV) × Z
+
+
+def noise_scale(model: Model) -> np.ndarray:
+    return np.sqrt(2 * model.temperature * (1 / np.square(model.grid.spacing))) / model.grid.cell_volume
 
 
 def has_sources(scheme: SchemeSection) -> bool:
@@ -108,7 +114,7 @@ def assemble(plan: Plan, lanes: int, faults: list[BaseException]) -> Assembly:
         batch.thin = build_thin_cells(layout, math.inf, math.inf)
     else:
         batch.thin = build_thin_cells(layout, *((THIN_BELOW, THICK_FROM) if plan.has_thin_cells else (0, 0)))
-    parts = Assembly(plan, layout, energy, _face_rates(plan, layout, energy), batch)
+    parts = Assembly(plan, layout, energy, _face_rates(plan, layout, energy), batch, noise_scale(plan.model))
     if watched := plan.settings.statistics.first_passage:
         _watch(parts, watched)
     return parts

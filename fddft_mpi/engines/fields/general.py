@@ -1,8 +1,5 @@
 """The general path: any flux, noise and integrator, each a pass of its own."""
 
-import numpy as np
-
-from fddft_mpi.energy.model import Model
 from fddft_mpi.engines.fields.assembly import Assembly, has_sources
 from fddft_mpi.planning.stability import EARLY_NOISE
 from fddft_mpi.simd.structs import BoundPass
@@ -22,10 +19,6 @@ INTEGRATORS = {
     "rk2": integrators.rk2,
 }
 _HIGHER_ORDER_KICKS = {"milstein": higher_order.milstein_kicks, "rk2": higher_order.rk2_kicks}
-
-
-def noise_scale(model: Model) -> np.ndarray:
-    return np.sqrt(2 * model.temperature * (1 / np.square(model.grid.spacing))) / model.grid.cell_volume
 
 
 def _add_flux(parts: Assembly, s: Integrator) -> None:
@@ -48,9 +41,7 @@ def _add_flux(parts: Assembly, s: Integrator) -> None:
 def _add_noise(parts: Assembly, s: Integrator) -> None:
     scheme, layout, faces = parts.plan.settings.scheme, parts.layout, parts.faces
     stencil = NOISES[scheme.noise]
-    noise = noises.Noise(
-        grid=s.grid, faces=faces, draws=parts.batch.stream.draws, scale=noise_scale(parts.plan.model)
-    )
+    noise = noises.Noise(grid=s.grid, faces=faces, draws=parts.batch.stream.draws, scale=parts.noise_scale)
     noise.first_tap, noise.taps, noise.draw_weights = stencil.first_tap, len(stencil.draws), stencil.draws
     noise.second_order = scheme.reconstruction == 2
     if (scheme.flux, scheme.noise) == ("exponential", "face"):

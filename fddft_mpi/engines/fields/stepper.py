@@ -1,7 +1,5 @@
 """Single steps of the solver's own passes, on densities and draws that the caller supplies."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from fddft_mpi.case.case import Case
@@ -9,10 +7,8 @@ from fddft_mpi.engines.fields.assembly import assemble
 from fddft_mpi.engines.fields.steps import add_gaussian_step
 from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.errors import RunError
-from fddft_mpi.simd.structs import passes_of
-from fddft_mpi.stepping.fused.parts import Fused
+from fddft_mpi.stepping.implicit import Implicit
 from fddft_mpi.transport.higher_order import Sources
-from fddft_mpi.transport.noises import Noise
 
 
 class Stepper:
@@ -25,14 +21,11 @@ class Stepper:
     def field(self, density: np.ndarray) -> np.ndarray:
         return self.layout.fill_ghosts(self.layout.table(density), self.layout.geometry.held_density)
 
-    def set_noise(self, scale: Sequence[float], is_linear: bool = False) -> None:
-        """Its scale along each axis. A linear one has the amplitude m in place of √m."""
-        for struct in {one.struct for one in passes_of(self.gaussian)}:
-            noise = struct.noise if isinstance(struct, Sources) else struct
-            if isinstance(noise, Noise):
-                noise.scale[:], noise.is_linear = scale, is_linear
-            elif isinstance(noise, Fused):
-                noise.noise_scale[:] = scale
+    def make_noise_linear(self) -> None:
+        """The amplitude m in place of √m. For the general path."""
+        step = self.gaussian.integrate.struct
+        kicks = (step.parts if isinstance(step, Implicit) else step).noise.struct
+        (kicks.noise if isinstance(kicks, Sources) else kicks).is_linear = True
 
     def pad_draws(self, draws: np.ndarray) -> np.ndarray:
         """From [...][cells of the grid] to the ghosts too. Those of a closed axis get draws of their own."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from fddft_mpi.case.validation import allows_whole_particles
 from fddft_mpi.engines.fields.assembly import Assembly
-from fddft_mpi.engines.fields.general import build_integrator, integrating_pass, noise_scale
+from fddft_mpi.engines.fields.general import build_integrator, integrating_pass
 from fddft_mpi.planning.stability import EARLY_NOISE
 from fddft_mpi.random.generators import add_normals
 from fddft_mpi.simd.memory import aligned_zeros
@@ -26,7 +26,7 @@ def _fused(parts: Assembly, limiter: Limiter) -> Fused:
     s = Fused(
         grid=batch.grid, lanes=batch.lanes, faces=parts.faces, thin=batch.thin, draws=batch.stream.draws
     )
-    s.noise_scale, s.is_heun = noise_scale(parts.plan.model), integrator != "euler"
+    s.noise_scale, s.is_heun = parts.noise_scale, integrator != "euler"
     s.early_noise = EARLY_NOISE if integrator == "split-heun" else 0.0
     s.stage, s.kicks, s.singles = layout.field(), layout.face_field(), layout.face_field(1, np.float32)
     s.transfers = limiter.transfers

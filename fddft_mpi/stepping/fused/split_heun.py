@@ -10,12 +10,13 @@ import math
 
 import numpy as np
 
-from fddft_mpi.domain.ghosts import close_faces, fill_ghosts
-from fddft_mpi.domain.stencils import cell_range, face_range, is_inside, is_row, outflow
+from fddft_mpi.domain.ghosts import close_faces
+from fddft_mpi.domain.moves import move_by
+from fddft_mpi.domain.stencils import face_range
 from fddft_mpi.simd.compiling import inline
 from fddft_mpi.simd.memory import Pointer, load, shifted, store
 from fddft_mpi.simd.struct_types import run
-from fddft_mpi.simd.vectors import WIDTH, Vector, cast, fma, where
+from fddft_mpi.simd.vectors import WIDTH, Vector, cast, fma
 from fddft_mpi.stepping.fused.interacting import CHUNK
 from fddft_mpi.stepping.fused.parts import Fused
 from fddft_mpi.transport.face_rates import fixed_rates_at, hold_potential, rates_at
@@ -88,27 +89,13 @@ def _drift(
     _finish_faces(s, out, scatter, 1.0 - scatter)
 
 
-@inline
-def _move_by(s: Fused, density: Pointer, share: float, transfers: Pointer, moved: Pointer) -> None:
-    grid = s.grid
-    if is_row(grid):
-        for i in cell_range(grid):
-            lost = load(transfers, i) - load(transfers, i - WIDTH)
-            store(moved, i, fma(lost, -share, load(density, i)))
-    else:
-        for i in cell_range(grid):
-            new = fma(outflow(grid, transfers, i), -share, load(density, i))
-            store(moved, i, where(is_inside(grid, i), new, 0.0))
-    fill_ghosts(grid, moved, grid.held_density)
-
-
 def interacting_faces(s: Fused, density: Pointer, out: Pointer, h: float, t: float) -> int:
     """The transfers of a step, once the potential is held and the hops are drawn."""
     early, interacts = s.early_noise, True
     _kick(s, density, h, interacts)
     for stage in range(1 + s.is_heun):  # a loop, so that its long body compiles once
         if stage or early:
-            _move_by(s, density, 1.0 if stage else early, out if stage else s.kicks, s.stage)
+            move_by(s.grid, density, 1.0 if stage else early, out if stage else s.kicks, s.stage)
             hold_potential(s.faces, s.stage, h, t)
         start = s.stage if stage or early else density
         length, shares = (0.5 * h, (0.5 + 0.5 * early, 0.5)) if stage else (h, (1.0 - early, 0.0))
@@ -121,7 +108,7 @@ def independent_faces(s: Fused, density: Pointer, out: Pointer, h: float, t: flo
     interacts = False
     _kick(s, density, h, interacts)
     for stage in range(1 + s.is_heun):
-        _move_by(s, density, 0.5 if stage else s.early_noise, out if stage else s.kicks, s.stage)
+        move_by(s.grid, density, 0.5 if stage else s.early_noise, out if stage else s.kicks, s.stage)
         _drift(s, s.stage, h, (1.0, 0.0), out, PREDICTED_SCATTER if stage < s.is_heun else 1.0, interacts)
     return 0
 
