@@ -18,6 +18,20 @@ class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=T
     pass
 
 
+class FieldData(Section, frozen=True, kw_only=True):
+    """A field that is neither a number nor an expression. Once loaded, `values` holds it, packed."""
+
+    file: str | None = None
+    dataset: str | None = None
+    column: Count | str | None = None
+    read_as: str | None = None
+    function: str | None = None
+    values: str | None = None
+
+
+Field: TypeAlias = float | str | FieldData
+
+
 def with_keys(
     name: str, common: type[Section], parts: Iterable[type[Section]], **more: tuple[Any, Any]
 ) -> Any:

@@ -1,6 +1,5 @@
 """A case: everything that decides a run's results."""
 
-import hashlib
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,8 +9,8 @@ import msgspec
 import numpy as np
 import tomli_w
 
-from fddft_mpi.case import fields
-from fddft_mpi.case.schema import FieldData, Settings
+from fddft_mpi.case import field_keys, fields
+from fddft_mpi.case.schema import Settings
 from fddft_mpi.case.validation import (
     axis_count,
     idle_keys,
@@ -23,9 +22,8 @@ from fddft_mpi.case.validation import (
 )
 from fddft_mpi.domain.grid import Grid
 from fddft_mpi.errors import InputError
-from fddft_mpi.keys import AXES
+from fddft_mpi.keys import AXES, FieldData
 
-_FIELD_KEYS = (("grid", "solid"), ("fluid", "potential"), ("initial", "density"))
 _DEEPEST = 8  # a section, a key and a three-dimensional list, with room to spare
 
 
@@ -117,27 +115,18 @@ def identity(settings: Settings) -> dict[str, Any]:
     keys.pop("ensemble.target_error", None)
     if settings.time.equilibrate is None:
         del keys["statistics.lags"]
-    for key in ("grid.cells", "grid.length", "grid.origin", "fluid.force"):
+    for key in ("grid.cells", "grid.length", "grid.origin"):
         values = keys[key] if isinstance(keys[key], list) else [keys[key]] * axes
         keys[key] = values if axes > 1 else values[0]
     for axis in AXES[:axes]:
         for end, side in zip(("low", "high"), settings.boundary.sides(axis), strict=True):
             keys[f"boundary.{axis}_{end}"] = _plain(msgspec.to_builtins(side))
-    for key in (*map(".".join, _FIELD_KEYS), "fluid.excess", "fluid.kernel", "fluid.g"):
-        if isinstance(keys.get(key), str):
-            keys[key] = "".join(keys[key].split()).replace("**", "^")
-        elif isinstance(keys.get(key), dict) and "values" in keys[key]:
-            digest = hashlib.sha256(fields.unpack(keys[key]["values"], key).tobytes()).hexdigest()
-            keys[key] = f"values with checksum {digest[:12]}"
-    return keys
+    return keys | field_keys.respelt(keys, axes)
 
 
 def fields_from_files(settings: Settings) -> dict[str, str]:
     """What was read for each key that names a file."""
-    given = {f"{section}.{name}": getattr(getattr(settings, section), name) for section, name in _FIELD_KEYS}
-    return {
-        key: fields.echo(one, key) for key, one in given.items() if isinstance(one, FieldData) and one.file
-    }
+    return field_keys.echoes(settings)
 
 
 def differences(one: Settings, other: Settings) -> list[str]:
@@ -159,30 +148,18 @@ class Case:
 
     def __init__(self, data: Mapping[str, Any], folder: Path, remembered: Settings | None = None) -> None:
         self._data, self._folder = _plain(data), folder
-        self.potential_function: fields.FieldFunction | None = None
         self._begun_in: int | None = None
-        from_python = {
-            (section, name): given
-            for section, name in _FIELD_KEYS
-            if isinstance(self._data.get(section), dict)
-            and (callable(given := self._data[section].get(name)) or isinstance(given, np.ndarray | list))
-        }
-        settings = validate(with_changes(self._data, {".".join(key): 0.0 for key in from_python}))
-        centres = cell_centres(settings)
+        from_python = field_keys.given_from_python(self._data)
+        settings = validate(with_changes(self._data, field_keys.stand_ins(from_python)))
         if remembered and not _same_cells(remembered, settings):
             remembered = None  # its fields were taken at other places
-        for section, name in _FIELD_KEYS:
-            key, field = f"{section}.{name}", getattr(getattr(settings, section), name)
-            if (section, name) in from_python:
-                field = fields.from_python(from_python[section, name], centres, key, settings.time.end)
-                if field.function:
-                    self.potential_function = from_python[section, name]
-            elif isinstance(field, FieldData) and field.function:
-                raise InputError(f"{key} was a Python function of time. Give it again, from Python.")
-            elif isinstance(field, FieldData) and field.values is None:
-                earlier = getattr(getattr(remembered, section), name) if remembered else None
-                field = fields.from_file(field, folder, centres, key, earlier)
-            settings = change(settings, section, **{name: field})
+        settings = field_keys.loaded(settings, from_python, folder, cell_centres(settings), remembered)
+        potential = settings.fluid.potential
+        self.potential_function: fields.FieldFunction | None = (
+            from_python["fluid.potential"]
+            if isinstance(potential, FieldData) and potential.function
+            else None
+        )
         self.settings = settings
         self.grid, self.boundary, self.fluid = settings.grid, settings.boundary, settings.fluid
         self.initial, self.scheme, self.time = settings.initial, settings.scheme, settings.time

@@ -3,42 +3,25 @@
 Files, arrays and functions of space are packed into the case itself, so that it needs nothing beside it.
 """
 
-import base64
 import hashlib
 import inspect
 import math
 import operator
 import os
-import zlib
 from pathlib import Path
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from fddft_mpi.case.schema import Field, FieldData
 from fddft_mpi.domain.fields import FieldFunction, call, coordinates, refuse_cells, require_finite
 from fddft_mpi.errors import InputError
 from fddft_mpi.expressions.parsing import Expression, parse
-from fddft_mpi.keys import AXES
+from fddft_mpi.keys import AXES, Field, FieldData
 from fddft_mpi.readers.arrays import Centres, as_field, size
 from fddft_mpi.readers.field_files import read_field
+from fddft_mpi.readers.packing import pack, unpack
 from fddft_mpi.readers.text import is_file
-
-
-def pack(values: np.ndarray) -> str:
-    """The shape goes first, as in "4x6:", so that the values cannot land on a 6 × 4 grid."""
-    data = base64.b64encode(zlib.compress(np.ascontiguousarray(values, "<f8").tobytes()))
-    return f"{'x'.join(map(str, values.shape))}:{data.decode()}"
-
-
-def unpack(packed: str, key: str) -> np.ndarray:
-    try:
-        shape, data = packed.split(":")
-        values = np.frombuffer(zlib.decompress(base64.b64decode(data)), "<f8")
-        return values.astype(float).reshape([int(cells) for cells in shape.split("x")])
-    except (ValueError, zlib.error):
-        raise InputError(f"{key}.values is damaged. Remove it, and give the field as a file.") from None
 
 
 def takes_time(function: FieldFunction) -> bool:

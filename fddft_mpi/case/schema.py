@@ -6,26 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 from msgspec import Meta, field
 
 from fddft_mpi import limits
+from fddft_mpi.case.start_and_end import InitialSection, OutputSection
 from fddft_mpi.energy.terms import TERMS
 from fddft_mpi.key_owners import OWNERS
-from fddft_mpi.keys import Count, Index, NonNegative, Positive, Section, with_keys
+from fddft_mpi.keys import Count, Field, Index, NonNegative, Positive, Section, with_keys
 from fddft_mpi.transport.fluxes import FLUXES
 
 WHITE_NOISES = ("face", "forward", "hopping")
-
-
-class FieldData(Section, frozen=True, kw_only=True):
-    """A field that is neither a number nor an expression. Once loaded, `values` holds it, packed."""
-
-    file: str | None = None
-    dataset: str | None = None
-    column: Count | str | None = None
-    read_as: str | None = None
-    function: str | None = None
-    values: str | None = None
-
-
-Field: TypeAlias = float | str | FieldData
 
 
 class GridSection(Section, frozen=True, kw_only=True):
@@ -69,11 +56,6 @@ class _AnyFluid(Section, frozen=True, kw_only=True):
     potential: Field = 0.0
     force: float | tuple[float, ...] = 0.0
     ideal: bool = True
-
-
-class InitialSection(Section, frozen=True, kw_only=True):
-    density: Field
-    sample: Literal["none", "poisson", "multinomial"] = "none"
 
 
 class _AnyScheme(Section, frozen=True, kw_only=True):
@@ -143,11 +125,6 @@ class StatisticsSection(Section, frozen=True, kw_only=True):
 
     lags: Index = 32
     first_passage: FirstPassage | None = None
-
-
-class OutputSection(Section, frozen=True, kw_only=True):
-    keep_trajectories: Index = 0
-    checkpoint_every: NonNegative = 300.0
 
 
 class Settings(Section, frozen=True, kw_only=True):

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -56,6 +57,16 @@ class Term(ABC):
     @classmethod
     def keys_in_use(cls, fluid: Any) -> set[str]:
         return set(cls.Keys.__struct_fields__) if fluid.model in cls.models else set()
+
+    @classmethod
+    def read_files(cls, fluid: Any, folder: Path, remembered: Any) -> dict[str, Any]:
+        """New values of its keys that name files, with the numbers packed in. `remembered` is a stored [fluid]."""
+        return {}
+
+    @classmethod
+    def echoes(cls, fluid: Any) -> dict[str, str]:
+        """What was read for each of those keys."""
+        return {}
 
     @classmethod
     @abstractmethod

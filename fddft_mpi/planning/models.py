@@ -4,7 +4,7 @@ import numpy as np
 
 from fddft_mpi.case.case import grid_of
 from fddft_mpi.case.fields import evaluate, parse_potential, require_present, values_of
-from fddft_mpi.case.schema import FieldData, Reservoir, Settings
+from fddft_mpi.case.schema import Reservoir, Settings
 from fddft_mpi.case.validation import per_axis
 from fddft_mpi.domain import fields
 from fddft_mpi.domain.box import Side
@@ -13,7 +13,7 @@ from fddft_mpi.energy.bulk import Bulk
 from fddft_mpi.energy.model import Model, Potential, finite_potential
 from fddft_mpi.energy.terms import TERMS
 from fddft_mpi.errors import InputError
-from fddft_mpi.keys import AXES
+from fddft_mpi.keys import AXES, FieldData
 
 
 def _reservoir_density(reservoir: Reservoir, bulk: Bulk, key: str) -> float:

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from fddft_mpi.case.case import differences
-from fddft_mpi.case.schema import FieldData, Settings
+from fddft_mpi.case.schema import Settings
 from fddft_mpi.errors import InputError, RunError
+from fddft_mpi.keys import FieldData
 from fddft_mpi.reduction.ledger import joined
 from fddft_mpi.storage import destination, restart
 from fddft_mpi.storage.lock import Lock

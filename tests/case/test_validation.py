@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from fddft_mpi import InputError, load_case
+from fddft_mpi import InputError, keys, load_case
 from fddft_mpi.case import schema
 from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.expressions.parsing import FUNCTIONS
@@ -86,7 +86,7 @@ def test_the_reference_has_every_key_and_function():
     nested = {
         "`[boundary]`": schema.Reservoir,
         "`[statistics]`": schema.FirstPassage,
-        "Fields": schema.FieldData,
+        "Fields": keys.FieldData,
     }
     missing = [
         (heading, key)
