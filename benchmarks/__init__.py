@@ -1,1 +1,1 @@
-"""Speed and memory, as ratios within one run. docs/performance.md has the current figures."""
+"""Speed and memory, as ratios within one run. docs/explanation/performance.md has the current figures."""

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md as Markdown. All else goes to the standard error."""
+"""Prints the tables of docs/explanation/performance.md as Markdown. All else goes to the standard error."""
 
 import argparse
 import os

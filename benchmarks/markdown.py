@@ -1,4 +1,4 @@
-"""Figures and tables, as docs/performance.md has them."""
+"""Figures and tables, as docs/explanation/performance.md has them."""
 
 from collections.abc import Sequence
 

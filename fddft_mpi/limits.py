@@ -1,4 +1,4 @@
-"""Limits on a case. docs/case.md lists them."""
+"""Limits on a case. docs/reference/case.md lists them."""
 
 # Products of a few such numbers stay finite, and SI units fit.
 SMALLEST, LARGEST = 1e-50, 1e50

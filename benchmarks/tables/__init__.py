@@ -1,4 +1,4 @@
-"""Every table by its name: its heading in docs/performance.md, and the function that measures it."""
+"""Every table by its name: its heading in docs/explanation/performance.md, and the function that measures it."""
 
 # Those that take minutes together, and run when none is named.
 MAIN = {

@@ -1,4 +1,4 @@
-"""What the cases in files of earlier formats mean. docs/upgrading.md lists the defaults that differ."""
+"""What the cases in files of earlier formats mean. docs/how-to/upgrading.md lists the defaults that differ."""
 
 import contextlib
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The sections and keys of a case, with their types and defaults. docs/case.md describes them."""
+"""The sections and keys of a case, with their types and defaults. docs/reference/case.md describes them."""
 
 import functools
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias

@@ -1,4 +1,4 @@
-"""When an ensemble is large enough for `ensemble.target_error`. docs/target-error.md gives the rule.
+"""When an ensemble is large enough for `ensemble.target_error`. docs/how-to/target-error.md gives the rule.
 
 Errors are looked at only on a ladder of counts, which knows nothing of ranks, waves or checkpoints.
 """

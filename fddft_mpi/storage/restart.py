@@ -1,4 +1,4 @@
-"""The group `restart`: a ledger as it is stored. docs/results.md describes the format."""
+"""The group `restart`: a ledger as it is stored. docs/reference/results.md describes the format."""
 
 import dataclasses
 import math

@@ -65,4 +65,6 @@ def test_tables_are_markdown():
 def test_every_table_can_be_found_and_has_its_place_in_the_manual(name):
     heading, function = TABLES[name]
     assert callable(pkgutil.resolve_name(f"benchmarks.tables.{function}"))
-    assert f"\n## {heading}\n\n`{name}`" in (versions.REPOSITORY / "docs" / "performance.md").read_text()
+    assert (
+        f"\n## {heading}\n\n`{name}`" in (versions.REPOSITORY / "docs/explanation/performance.md").read_text()
+    )

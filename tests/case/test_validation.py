@@ -80,7 +80,7 @@ def test_replace():
 
 
 def test_the_reference_has_every_key_and_function():
-    page = (Path(__file__).parents[2] / "docs" / "case.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/case.md").read_text(encoding="utf-8")
     parts = {part.split("\n")[0]: part for part in page.split("\n## ")}
     tables = {f"`[{name}]`": section for name, section in SECTIONS.items()}
     nested = {

@@ -48,7 +48,7 @@ def test_the_lennard_jones_diagram(path):
 
 
 def test_xarray_finds_names_and_the_manual_has_them(path):
-    results, manual = fd.open_results(path), (ROOT / "docs/phase-diagram.md").read_text()
+    results, manual = fd.open_results(path), (ROOT / "docs/how-to/phase-diagram.md").read_text()
     with xarray.open_dataset(path, engine="h5netcdf") as data:
         xarray.testing.assert_equal(data, results.to_xarray())
         assert set(data.data_vars) == set(VARIABLES)

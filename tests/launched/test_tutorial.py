@@ -15,7 +15,7 @@ def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     names = {}
     for language, code in re.findall(
-        r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL
+        r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorials/first-case.md").read_text(), re.DOTALL
     ):
         if language == "toml":
             Path("column.toml").write_text(code)

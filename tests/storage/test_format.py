@@ -45,7 +45,7 @@ def test_xarray_opens_the_file_with_named_coordinates(run, cells):
 
 
 def test_the_manual_names_every_variable_and_attribute(run):
-    manual = (ROOT / "docs/results.md").read_text()
+    manual = (ROOT / "docs/reference/results.md").read_text()
     results = run(make_case(**EVERYTHING))
     assert [name for name in (*VARIABLES, *results.attrs) if f"`{name}`" not in manual] == []
 

@@ -1,4 +1,4 @@
-"""Runs to a target error over many seeds. With -s it prints the table of docs/target-error.md."""
+"""Runs to a target error over many seeds. With -s it prints the table of docs/how-to/target-error.md."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Whether `time.equilibrate` was too early, and what it should be. docs/results.md gives the method."""
+"""Whether `time.equilibrate` was too early, and what it should be. docs/reference/results.md gives the method."""
 
 from fddft_mpi.measures.equilibration.warning import TOPIC, equilibration_warnings
 

@@ -2,7 +2,7 @@
 
 Each trajectory keeps its own time averages. Only these are independent, so the errors come from their
 scatter and allow for any correlation in time. A pooled variance is the mean variance *within* trajectories
-plus the variance *between* their means. docs/results.md derives the errors.
+plus the variance *between* their means. docs/reference/results.md derives the errors.
 """
 
 import math

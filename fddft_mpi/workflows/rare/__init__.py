@@ -1,1 +1,1 @@
-"""Rare first passages by the weighted ensemble. docs/rare.md gives the method."""
+"""Rare first passages by the weighted ensemble. docs/how-to/rare.md gives the method."""
