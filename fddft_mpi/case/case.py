@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 import tomli_w
 
+from fddft_mpi import notebook
 from fddft_mpi.case import field_keys, fields
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.case.validation import (
@@ -176,3 +177,6 @@ class Case:
     def __repr__(self) -> str:
         cells, trajectories = show(self.grid.cells), self.ensemble.trajectories
         return f"<Case: {self.fluid.model}, {cells} cells, {trajectories} trajectories>"
+
+    def _repr_html_(self) -> str:
+        return notebook.case_html(repr(self), _used_keys(self.settings), self._data)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 from fddft_mpi.case.case import Case, fields_from_files
@@ -47,9 +48,22 @@ def _bias(plan: Plan) -> str:
     return f"about {100 * min(errors[subject], 1):.2g}% from the step, in {subject}"
 
 
-def check(case: Case) -> str:
+@dataclass(frozen=True)
+class Estimate:
+    rows: dict[str, str]  # by label, as `check` prints them
+    warnings: list[str]
+    plan: Plan
+    budget: Budget
+    seconds: float  # on one core; NaN if the trial failed
+
+    def __str__(self) -> str:
+        lines = [f"{label:<16} {text}" for label, text in self.rows.items()]
+        return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
+
+
+def check(case: Case) -> Estimate:
     require_grid_fits(case.settings)
-    plan = make_plan(case.settings)
+    plan = make_plan(case.settings, case.potential_function)
     require_reachable(plan)
     budget, grid, scheme = Budget.of(plan, 1), plan.model.grid, plan.settings.scheme
     budget.require_room(Path.cwd(), 1)
@@ -57,7 +71,8 @@ def check(case: Case) -> str:
         seconds, warnings = _trial(plan, budget)
         duration = f"{as_clock(seconds)} ({seconds:.3g} s) on one core; divide by the ranks"
     except RunError as error:
-        duration, warnings = "unknown", [*warnings_for(plan, Health(), 1), f"The trial failed. {error}"]
+        seconds, duration = math.nan, "unknown"
+        warnings = [*warnings_for(plan, Health(), 1), f"The trial failed. {error}"]
     limit = plan.stiffness.limit(plan.model.densest_start)
     rows = {
         "grid": f"{' × '.join(map(str, grid.shape))} cells of {' × '.join(f'{dx:.4g}' for dx in grid.spacing)}",
@@ -76,6 +91,4 @@ def check(case: Case) -> str:
             f"{100 * target.relative:.3g}% in {target.statistic}. Sizes and time are for the cap of "
             f"{case.ensemble.trajectories} trajectories; the run may end sooner"
         )
-    return "\n".join(
-        [*(f"{label:<17}{text}" for label, text in rows.items()), *(f"warning: {w}" for w in warnings)]
-    )
+    return Estimate(rows, warnings, plan, budget, seconds)
