@@ -19,7 +19,7 @@ export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 
 PY := $(VENV)/bin/python
 
-.PHONY: run test test-serial test-mpi test-launched test-openmpi test-slurm test-slurm-cancel validate fuzz lint bench paper install clean
+.PHONY: run test test-serial test-mpi test-launched test-openmpi test-slurm test-slurm-cancel validate fuzz lint bench paper docs gallery install clean
 
 run: $(READY)
 	mpirun -n $(RANKS) $(PY) -m fddft_mpi $(CASE) $(ARGS)
@@ -71,6 +71,20 @@ lint: $(READY)
 
 paper: $(READY)
 	mpirun -n $(RANKS) $(PY) -m fddft_mpi paper $(ARGS)
+
+$(VENV)/installed-docs: $(READY)
+	$(PY) -m pip install --quiet --editable '.[docs]'
+	touch $@
+
+# Any warning fails the build, such as a link to a page or a heading that is not there.
+docs: $(VENV)/installed-docs
+	rm -rf build/docs
+	$(PY) -m sphinx --quiet --fail-on-warning --conf-dir docs/site . build/docs
+	@echo "Open build/docs/index.html in a browser."
+
+# Runs the presets and renews docs/gallery. ARGS="double-well nucleation" renews only those.
+gallery: $(READY)
+	$(PY) docs/site/gallery.py $(ARGS)
 
 bench: $(READY)
 	$(PY) -m benchmarks $(ARGS)
