@@ -16,7 +16,7 @@ from fddft_mpi.keys import FieldData
 from fddft_mpi.readers.arrays import Centres
 from fddft_mpi.readers.packing import unpack
 
-FIELD_KEYS = (("grid", "solid"), ("fluid", "potential"), ("initial", "density"))
+FIELD_KEYS = (("grid", "solid"), ("fluid", "diffusion"), ("fluid", "potential"), ("initial", "density"))
 _FORMULA_KEYS = ("fluid.excess", "fluid.kernel", "fluid.pair_potential", "fluid.g")
 
 
@@ -32,7 +32,7 @@ def given_from_python(data: Mapping[str, Any]) -> dict[str, Any]:
 
 def stand_ins(from_python: Mapping[str, Any]) -> dict[str, Any]:
     """What the schema sees in their place."""
-    return dict.fromkeys(from_python, 0.0)
+    return dict.fromkeys(from_python, 1.0)
 
 
 def loaded(

@@ -85,8 +85,8 @@ def require_present(field: Field, solid: np.ndarray | bool, centres: Centres, ke
         refuse_cells(np.isnan(values) & np.logical_not(solid), values, centres, key, cause)
 
 
-def parse_potential(text: str | float, axes: int) -> Expression:
-    return parse(text, "fluid.potential", [*AXES[:axes], "t"], inf=math.inf)
+def parse_potential(text: str | float, axes: int, temperature: float) -> Expression:
+    return parse(text, "fluid.potential", [*AXES[:axes], "t"], inf=math.inf, T=temperature)
 
 
 def evaluate(field: Field, centres: Centres, key: str) -> np.ndarray:
@@ -97,7 +97,7 @@ def evaluate(field: Field, centres: Centres, key: str) -> np.ndarray:
     return values
 
 
-def values_of(field: Field, centres: Centres, key: str) -> np.ndarray:
+def values_of(field: Field, centres: Centres, key: str, **constants: float) -> np.ndarray:
     """Finite or not."""
     if isinstance(field, FieldData):
         values, shape = unpack(field.values or "", key), tuple(map(len, centres))
@@ -107,4 +107,4 @@ def values_of(field: Field, centres: Centres, key: str) -> np.ndarray:
                 "Give the field again."
             )
         return values
-    return parse(field, key, AXES[: len(centres)])(**coordinates(centres))
+    return parse(field, key, AXES[: len(centres)], **constants)(**coordinates(centres))

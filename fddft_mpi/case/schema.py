@@ -9,7 +9,7 @@ from fddft_mpi import limits
 from fddft_mpi.case.start_and_end import InitialSection, OutputSection
 from fddft_mpi.energy.terms import TERMS
 from fddft_mpi.key_owners import OWNERS
-from fddft_mpi.keys import Count, Field, Index, NonNegative, Positive, Section, with_keys
+from fddft_mpi.keys import Count, Field, FieldData, Index, NonNegative, Positive, Section, with_keys
 from fddft_mpi.transport.fluxes import FLUXES
 
 WHITE_NOISES = ("face", "forward", "hopping")
@@ -53,6 +53,7 @@ class BoundarySection(Section, frozen=True, kw_only=True):
 class _AnyFluid(Section, frozen=True, kw_only=True):
     model: str = "ideal-gas"
     temperature: Positive = 1.0
+    diffusion: Positive | str | FieldData | None = None
     potential: Field = 0.0
     force: float | tuple[float, ...] = 0.0
     ideal: bool = True

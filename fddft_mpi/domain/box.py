@@ -31,6 +31,13 @@ def upper(values: np.ndarray, axis: int) -> np.ndarray:
     return values[along(axis, slice(1, None))]
 
 
+def beside_faces(grid: Grid, values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """The cell below each face, and the one above. At a side that is not periodic, both are the cell inside."""
+    cells = np.arange(-1, grid.shape[axis] + 1)
+    padded = values.take(cells, axis, mode="wrap" if grid.periodic[axis] else "clip")
+    return lower(padded, axis), upper(padded, axis)
+
+
 def with_ghosts(grid: Grid, values: np.ndarray, axis: int, beyond: tuple[float, float]) -> np.ndarray:
     """One more cell at each end: a periodic image, or else the value `beyond` that end."""
     first, last = values[along(axis, slice(1))], values[along(axis, slice(-1, None))]

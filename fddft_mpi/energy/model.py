@@ -3,12 +3,13 @@
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from fddft_mpi.domain import fields
 from fddft_mpi.domain.box import Box, Side
-from fddft_mpi.domain.grid import Grid
+from fddft_mpi.domain.grid import Grid, Waves
 from fddft_mpi.energy.bulk import Bulk
 from fddft_mpi.energy.pair_kernel import PairKernel
 from fddft_mpi.energy.term import Term
@@ -57,7 +58,7 @@ class Potential:
             return self.fixed
         values, when = self.as_given(t), f", t = {t:g}"
         moved = (values == np.inf) != self.walls
-        remedy = f"{when}, but inf must stay in one place from t = 0 on. Write a wall that moves as 1e6."
+        remedy = f"{when}, but inf must stay in one place from t = 0 on. Write a wall that moves as 1e6*T."
         fields.refuse_cells(moved & (self.walls | ~self.solid), values, self.grid.centres, _POTENTIAL, remedy)
         return finite_potential(values, self.solid, self.grid, when)
 
@@ -74,11 +75,27 @@ class Model:
     grid: Grid
     bulk: Bulk
     temperature: float
+    diffusion: float  # D, where it is highest
     force: tuple[float, ...]
     potential: Potential
     reservoirs: dict[Side, float]  # their densities
     initial: np.ndarray
     reservoirs_at_sides: bool = False  # or at the centres of the ghost cells
+    diffusion_shares: np.ndarray | None = None  # each cell's D over `diffusion`, unless they are all alike
+
+    @property
+    def friction(self) -> float:
+        """T/D: the force that drags a particle at unit speed."""
+        return self.temperature / self.diffusion
+
+    @property
+    def slowest_share(self) -> float:
+        """The lowest D over the highest."""
+        return 1.0 if self.diffusion_shares is None else float(self.diffusion_shares.min())
+
+    def diffusivity(self, density: Any, waves: Waves | None = None) -> Any:
+        """The collective diffusion coefficient of the uniform fluid, for these waves or for the longest."""
+        return self.bulk.diffusivity(density, waves) / self.friction
 
     @property
     def terms(self) -> tuple[Term, ...]:

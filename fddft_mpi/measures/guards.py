@@ -6,8 +6,24 @@ from fddft_mpi.engines.health import Health
 from fddft_mpi.measures.passage import passage_warning
 from fddft_mpi.planning.plan import Plan
 
+_FEWEST_HOPS = 0.01  # of a particle, in the whole run
+
+
+def standstill(plan: Plan) -> str | None:
+    model, end = plan.model, plan.settings.time.end
+    hops = end * plan.stiffness.busiest_rate
+    if not (plan.engine.simulates and 0 < hops < _FEWEST_HOPS):
+        return None
+    remedy = "Raise time.end, or check the units of fluid.diffusion and grid.length."
+    if plan.settings.fluid.diffusion is None:
+        remedy = "Without fluid.diffusion, D is fluid.temperature. Give fluid.diffusion, or raise time.end."
+    return (
+        f"Nothing can happen: with D = {model.diffusion:.3g}, a particle takes t = {end / hops:.3g} to leave its "
+        f"cell, and time.end is {end:g}. {remedy}"
+    )
+
 
 def warnings_for(plan: Plan, health: Health, steps: float, arrivals: np.ndarray | None = None) -> list[str]:
     """`steps` have been taken so far, summed over trajectories."""
-    found = [*plan.engine.warnings(plan, health, steps), passage_warning(arrivals)]
+    found = [standstill(plan), *plan.engine.warnings(plan, health, steps), passage_warning(arrivals)]
     return [warning for warning in found if warning]

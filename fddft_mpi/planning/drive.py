@@ -105,8 +105,8 @@ class Drive:
                     slope = (upper(padded, axis) - lower(padded, axis)) / dx * open_faces(model, axis)
                     gradients += (slope**2 * np.maximum(upper(near, axis), lower(near, axis))).sum()
                 if (size := (change**2 * weights).sum()) > (_UNFELT * model.temperature) ** 2:
-                    rate = max(rate, model.temperature * gradients / size)
-        return rate or model.temperature / min(model.grid.spacing) ** 2
+                    rate = max(rate, model.diffusion * gradients / size)
+        return rate or model.diffusion / min(model.grid.spacing) ** 2
 
     def _steady_error(self, step: float, interval: float, held_at: float) -> float:
         """From steps throughout the run."""

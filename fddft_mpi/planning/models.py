@@ -14,6 +14,7 @@ from fddft_mpi.energy.model import Model, Potential, finite_potential
 from fddft_mpi.energy.terms import TERMS
 from fddft_mpi.errors import InputError
 from fddft_mpi.keys import AXES, FieldData
+from fddft_mpi.limits import SMALLEST
 
 
 def _reservoir_density(reservoir: Reservoir, bulk: Bulk, key: str) -> float:
@@ -76,7 +77,7 @@ def _external_potential(settings: Settings, grid: Grid, function: fields.FieldFu
     given = settings.fluid.potential
     potential = Potential(grid, evaluate(settings.grid.solid, grid.centres, "grid.solid") != 0)
     if not isinstance(given, FieldData):
-        potential.expression = parse_potential(given, grid.axes)
+        potential.expression = parse_potential(given, grid.axes, settings.fluid.temperature)
     elif given.function:
         potential.function = function
     if potential.function or (potential.expression and potential.expression.uses("t")):
@@ -103,6 +104,21 @@ def _external_potential(settings: Settings, grid: Grid, function: fields.FieldFu
     return potential
 
 
+def _diffusion(settings: Settings, grid: Grid, solid: np.ndarray) -> tuple[float, np.ndarray | None]:
+    """The highest D, and each cell's share of it."""
+    key, given, temperature = "fluid.diffusion", settings.fluid.diffusion, settings.fluid.temperature
+    if given is None:
+        return temperature, None
+    require_present(given, solid, grid.centres, key)
+    values = values_of(given, grid.centres, key, T=temperature)
+    values = np.where(solid, values[~solid][0], values)
+    fields.require_finite(values, grid.centres, key)
+    remedy = f". It must be above {SMALLEST:g}. For cells that nothing crosses, use grid.solid."
+    fields.refuse_cells(values < SMALLEST, values, grid.centres, key, remedy)
+    highest = float(values.max())
+    return highest, values / highest if np.ptp(values) else None
+
+
 def build_model(settings: Settings, potential_function: fields.FieldFunction | None = None) -> Model:
     grid, section = grid_of(settings), settings.fluid
     if not all(1e-100 < size < 1e100 for size in (*grid.spacing, grid.cell_volume)):
@@ -121,10 +137,13 @@ def build_model(settings: Settings, potential_function: fields.FieldFunction | N
         if isinstance(side, Reservoir)
     }
     potential = _external_potential(settings, grid, potential_function)
+    diffusion, shares = _diffusion(settings, grid, potential.solid)
     model = Model(
         grid=grid,
         bulk=bulk,
         temperature=section.temperature,
+        diffusion=diffusion,
+        diffusion_shares=shares,
         force=per_axis(section.force, grid.axes),
         potential=potential,
         reservoirs=reservoirs,

@@ -34,7 +34,7 @@ class MeanField:
             if model.bulk.ideal_weight:
                 rates.append(faces.hop_rates(model, one, rise, axis))
             else:
-                speed = rise * model.temperature / model.grid.spacing[axis] ** 2
+                speed = rise * model.diffusion / model.grid.spacing[axis] ** 2
                 rates.append((one.upward * np.maximum(-speed, 0), one.downward * np.maximum(speed, 0)))
         return rates
 

@@ -59,7 +59,7 @@ def uniform_step(
     factor, gain = step_factor(scheme, z), step_gain(scheme, z)
     if not thin:
         return factor, gain
-    hopped = hop_factor(z, step * model.temperature * model.grid.laplacian())
+    hopped = hop_factor(z, step * model.diffusion * model.grid.laplacian())
     return (1 - thin) * factor + thin * hopped, (1 - thin) * gain + thin * (1 - z)
 
 
@@ -102,13 +102,14 @@ class Stiffness:
         flat = [
             (one.upward / dx**2, one.downward / dx**2) for one, dx in zip(bare, grid.spacing, strict=True)
         ]
-        self._flat_exit = model.temperature * float(faces.exit_rates(flat).max())
+        self._flat_exit = model.diffusion * float(faces.exit_rates(flat).max())
         pairs = model.nonlocal_potential(model.initial)
         self.reachable = np.zeros(grid.shape, bool)  # at any time
         rates = [self._drift_rates(potential, pairs) for potential in model.potential.snapshots(end)]
         self._fastest_drift, self._typical_drift, self._speed_squared, escape = np.max(rates, axis=0)
         # No particle leaves a cell within reach at a higher rate.
         self.leaving_rate = float(self._flat_exit + escape) or 1 / end
+        self.busiest_rate = max(float(self._flat_exit + escape), self.fastest_rate(model.densest_start) / 2)
 
     def _within_reach(self, potential: np.ndarray) -> np.ndarray:
         model = self._model
@@ -147,6 +148,11 @@ class Stiffness:
                 exchange += weight * np.where(mutual, 2 * leaving + rise, np.maximum(leaving, 0)) / dx**2
                 escape += weight * leaving / dx**2
                 speed_squared += 0.5 * (rise / dx) ** 2
+        exchange, escape, speed_squared = (
+            exchange / model.friction,
+            escape / model.friction,
+            speed_squared / model.friction**2,
+        )
         height = height_of(model, potential)
         boltzmann = np.exp((height.min() - height) / model.temperature)
         felt = np.where(reached, escape, np.minimum(escape, 4 * self._flat_exit))
@@ -165,7 +171,7 @@ class Stiffness:
         return max(steps_in_unit_time, self.leaving_rate) * (1 + 1e-9) if self.slows else math.inf
 
     def _diffusivities(self, density: float) -> np.ndarray:
-        values = self._model.bulk.diffusivity(max(density, self._model.floor), self._waves)
+        values = self._model.diffusivity(max(density, self._model.floor), self._waves)
         return np.broadcast_to(np.nan_to_num(values), self._laplacian.shape)
 
     def fastest_rate(self, density: float) -> float:
@@ -173,7 +179,7 @@ class Stiffness:
         rate = max((self._laplacian * diffusivities).max() * self._stretch, 0.0) + self._fastest_drift
         if self._scheme.flux == "central" and self._scheme.integrator in ("euler", "milstein"):
             # Euler's step takes diffusion u²h/2 away from the central flux.
-            rate = max(rate, self._speed_squared / max(diffusivities.max(), self._model.temperature))
+            rate = max(rate, self._speed_squared / max(diffusivities.max(), self._model.diffusion))
         return float(rate)
 
     def limit(self, density: float, theta: float | None = None) -> float:
@@ -202,7 +208,7 @@ class Stiffness:
             step_factor(self._scheme, step * laplacian * drifting) - 1
         )
         if thin:
-            free = step * laplacian * self._model.temperature
+            free = step * laplacian * self._model.diffusion
             errors += thin * np.abs(hop_factor(step * laplacian * diffusivities, free) - 1)
         mixed = _MIXING_ERROR * (4 * thin * (1 - thin)) ** 0.3 * step * (laplacian * diffusivities).max()
         return float(np.nan_to_num(max((weights * errors).sum(), mixed), nan=1.0))
@@ -211,12 +217,14 @@ class Stiffness:
     def memory_error(self, step: float, steps: int, density: float, thin: float) -> float:
         """Of a cell's correlation with itself so many steps later."""
         laplacian, diffusivities, weights = self._modes(density)
-        z = step * laplacian * diffusivities
+        # Where D is lower, more modes outlive the interval.
+        shares = np.unique(np.geomspace(self._model.slowest_share, 1, 8))[:, None]
+        z = shares * step * laplacian * diffusivities
         exact = np.exp(-z * steps)
         errors = (1 - thin) * np.abs(step_gain(self._scheme, z) ** steps - exact)
         if thin:
             errors += thin * np.abs((1 - z) ** steps - exact)
-        return float(np.nan_to_num((weights * errors).sum(), nan=1.0))
+        return float(np.nan_to_num((weights * errors).sum(axis=1).max(), nan=1.0))
 
     def sustained(self, densest: float) -> float:
         """The mean density whose fluctuations would explain a pair of cells this dense, among very many."""

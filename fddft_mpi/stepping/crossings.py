@@ -84,7 +84,7 @@ def _through(
     grid = s.grid
     upward, downward = fixed_rates_at(s.faces, axis * grid.size + min(i, neighbour))
     outward, inward = (upward, downward) if neighbour > i else (downward, upward)
-    scale = h * s.faces.temperature * grid.inverse_square[axis]
+    scale = h * s.faces.diffusion * grid.inverse_square[axis]
     own = maximum(load(before, i) + load(after, i), 0.0) * (scale * grid.cell_volume)
     other = maximum(load(before, neighbour) + load(after, neighbour), 0.0) * (scale * grid.cell_volume)
     return inward * other, outward * own, outward * (2.0 * scale)

@@ -21,7 +21,7 @@ class UniformFluid(Prediction):
     def __init__(self, model: Model, settings: Settings, structure: np.ndarray) -> None:
         self._model, self._grid, self._density = model, model.grid, float(model.initial.mean())
         self._waves = structure > 0  # all modes but the conserved one
-        mobility = model.temperature * self._density
+        mobility = model.diffusion * self._density
         self._rates = mobility * self._grid.laplacian() / np.where(self._waves, structure, 1.0)
         sample = settings.initial.sample
         self._start = self._density * np.where(self._waves, sample != "none", sample == "poisson")
@@ -99,7 +99,7 @@ class BinnedGas(UniformFluid):
     def mode_correlation(self, lag: float) -> np.ndarray:
         if not lag:
             return np.ones(self._grid.mode_shape)
-        spread, factors = self._model.temperature * lag, list[np.ndarray]()
+        spread, factors = self._model.diffusion * lag, list[np.ndarray]()
         for k, dx in zip(self._grid.wavenumbers(), self._grid.spacing, strict=True):
             reach = min(_MOST_ALIASES, math.ceil(dx / math.sqrt(spread)) + 1)
             factors.append(np.zeros(len(k)))

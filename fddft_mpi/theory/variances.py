@@ -19,6 +19,7 @@ def uniform_structure_factor(model: Model) -> np.ndarray | None:
     """S(k) of a stable uniform periodic fluid at rest, in the Gaussian theory. None for any other case."""
     fixed, density = model.potential.fixed, float(model.initial.mean())
     is_plain = all(model.grid.periodic) and not (any(model.force) or model.solid.any())
+    is_plain &= model.diffusion_shares is None
     if not is_plain or fixed is None or np.ptp(fixed) or density == 0:
         return None
     diffusivity = model.bulk.diffusivity(density, model.grid.modes())
@@ -40,7 +41,7 @@ def _stationary_variance(plan: Plan) -> dict[str, float]:
     structure, density = uniform_structure_factor(model), float(model.initial.mean())
     if structure is None:
         return {}
-    rates = model.temperature * density * grid.laplacian() / np.where(structure > 0, structure, 1.0)
+    rates = model.diffusion * density * grid.laplacian() / np.where(structure > 0, structure, 1.0)
     shares = multiplicity(grid.shape) * structure / (grid.cells * grid.cell_volume)
     # A Poisson start gives the total its own variance, which then never changes.
     frozen = density / (grid.cells * grid.cell_volume) if plan.settings.initial.sample == "poisson" else 0.0

@@ -62,7 +62,7 @@ def _slow_steep_cells(s: MovingFaces, first: int, stop: int) -> None:
         for axis in range(grid.axes):
             face, below = axis * slots + i, grid.axes * slots - grid.stride[axis] // grid.lanes
             both = load(faces.fixed_rates, face) + load(faces.fixed_rates, face + below)
-            leaving += both * (2.0 * faces.temperature * grid.inverse_square[axis])
+            leaving += both * (2.0 * faces.diffusion * grid.inverse_square[axis])
         slowing = minimum(splat(1.0), load(s.fastest_exit, i) / maximum(splat(1e-100), leaving))
         store(s.slowing, i, where(load(grid.inside, i) != 0, slowing, 1.0))
     fill_table_ghosts(grid, s.slowing)
@@ -130,6 +130,7 @@ def build_face_rates(
     """`faces` are those of the start. `is_slowed` says that their weights will change."""
     axes, potential = range(model.grid.axes), model.potential.at(0.0)
     s = FaceRates(grid=layout.geometry, temperature=model.temperature, interacts=model.interacts)
+    s.diffusion = model.diffusion
     s.push, s.external = np.multiply(model.force, model.grid.spacing), energy.external
     s.move_potential, s.potential = energy.move_potential, layout.field()
     s.is_weighted = bool(

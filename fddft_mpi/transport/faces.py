@@ -1,7 +1,8 @@
 """The faces of the grid in NumPy: walls, solids, reservoirs and steep cells as weights on the rates of hops.
 
-A particle crosses a face upwards at the rate (T/Δx²) × `upward` × B(d), and downwards at the rate
-(T/Δx²) × `downward` × B(−d), where d = (φ above − φ below − `push`)/T. An axis of n cells has n + 1 faces.
+A particle crosses a face upwards at the rate (D/Δx²) × `upward` × B(d), and downwards at the rate
+(D/Δx²) × `downward` × B(−d), where d = (φ above − φ below − `push`)/T. An axis of n cells has n + 1 faces.
+D is the highest diffusion coefficient. A face's own is the harmonic mean of its cells', and is in its weights.
 """
 
 import math
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddft_mpi.domain.box import along, lower, upper, with_ghosts
+from fddft_mpi.domain.box import along, beside_faces, lower, upper, with_ghosts
 from fddft_mpi.energy.model import Model
 
 
@@ -52,6 +53,9 @@ def potential_at_side(model: Model, potential: np.ndarray, axis: int, end: int) 
 def bare_faces(model: Model, axis: int) -> Faces:
     """What does not depend on V. A reservoir at the side is half a cell away."""
     weights = open_faces(model, axis).astype(float)
+    if (shares := model.diffusion_shares) is not None:
+        below, above = beside_faces(model.grid, shares, axis)
+        weights *= 2 * below * above / (below + above)
     push = np.full(weights.shape, model.force[axis] * model.grid.spacing[axis])
     for end in model.sides_with_reservoirs(axis):
         weights[along(axis, -end)] *= 2
@@ -69,7 +73,7 @@ def rises(
 
 def hop_rates(model: Model, faces: Faces, rise: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
     """Upwards and downwards."""
-    scale = model.temperature / model.grid.spacing[axis] ** 2
+    scale = model.diffusion / model.grid.spacing[axis] ** 2
     return scale * faces.upward * bernoulli(rise), scale * faces.downward * bernoulli(-rise)
 
 

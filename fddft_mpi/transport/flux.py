@@ -16,6 +16,7 @@ class FaceRates(Struct):
 
     grid: Geometry
     temperature: float
+    diffusion: float
     push: Doubles  # [axis]: force × Δx
     is_weighted: int  # or else every open face has the weight 1, and the push of its axis
     pushes: Doubles  # [axis] tables
@@ -37,6 +38,7 @@ class Drift(Struct):
     grid: Geometry
     faces: FaceRates
     ideal_weight: float  # T, or 0 without the ideal term
+    speed_per_force: float  # D/T
     floor: float  # under the logarithm
     second_order: int
     chemical_potential: Doubles
@@ -45,7 +47,7 @@ class Drift(Struct):
 
 @dataclass(frozen=True)
 class Ring:
-    """A periodic line of cells, on which a flux states its formula. Face j lies above cell j."""
+    """A periodic line of cells, on which a flux states its formula for D = T. Face j lies above cell j."""
 
     density: np.ndarray
     potential: np.ndarray  # φ

@@ -59,7 +59,7 @@ def quick_root(particles: Vector) -> Vector:
 
 
 def weighted(s: Noise, density: Pointer, out: Pointer, h: float, t: float) -> int:
-    """h F_s/Δx with F_s = √(2Tm/(ΔV h)) Z."""
+    """h F_s/Δx with F_s = √(2Dm/(ΔV h)) Z."""
     grid = s.grid
     for axis in range(grid.axes):
         scale = s.scale[axis] * math.sqrt(h)

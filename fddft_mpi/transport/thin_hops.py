@@ -1,6 +1,6 @@
 """Whole particles hop through thin faces: a multinomial draw for each cell, with the chances rate × h.
 
-The rate is (T/Δx²) B(ΔE/T), where ΔE is what the excess and external energy gain when that one particle moves.
+The rate is (D/Δx²) B(ΔE/T), where ΔE is what the excess and external energy gain when that one particle moves.
 Direction 2 × axis is down that axis, and the next is up.
 """
 
@@ -72,7 +72,7 @@ def _single(s: Hops, table: Pointer, i: int, scale: float) -> Vector:
 def _chance(s: Hops, along: int, up: int, i: int, scale: float, inwards: bool) -> Vector:
     """That a particle hops to the neighbour `up` from it; or, `inwards`, that one comes from a reservoir there.
 
-    `along` is where that axis starts in a face field, and `scale` is hT/Δx².
+    `along` is where that axis starts in a face field, and `scale` is hD/Δx².
     """
     grid, faces, neighbour, sign = s.grid, s.faces, i + up, 1.0 if up > 0 else -1.0
     face = along + min(i, neighbour)
@@ -114,7 +114,7 @@ def _fill_chances(s: Hops, h: float) -> None:
             2 * (direction & 1) - 1,
             shifted(s.chances, direction * grid.size),
         )
-        up, scale = sign * grid.stride[axis], h * s.faces.temperature * grid.inverse_square[axis]
+        up, scale = sign * grid.stride[axis], h * s.faces.diffusion * grid.inverse_square[axis]
         for entry in range(thin.status[Status.LISTED.value]):
             i = thin.listed[entry]
             chance = _chance(s, axis * grid.size, up, i, scale, False)
@@ -193,7 +193,7 @@ def _admit(s: Hops, density: Pointer, out: Pointer, i: int, direction: int, node
     axis, sign = direction >> 1, 2 * (direction & 1) - 1
     neighbour = i + sign * grid.stride[axis]
     fed = (per_cell(grid, grid.mobile, neighbour) == 0) & is_inside(grid, i) & (load(s.thin.flags, i) != 0)
-    scale = h * s.faces.temperature * grid.inverse_square[axis]
+    scale = h * s.faces.diffusion * grid.inverse_square[axis]
     chance = cast(_chance(s, axis * grid.size, neighbour - i, i, scale, True), np.float64)
     mean = where(fed, chance * load(density, neighbour) * grid.cell_volume, 0.0)
     if not bit_set(mean != 0.0):

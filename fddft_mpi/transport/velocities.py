@@ -24,11 +24,12 @@ def courant_at_face(s: Drift, axis: int, i: int, h: float) -> Vector:
     """u h/Δx."""
     grid, faces = s.grid, s.faces
     fall = load(s.chemical_potential, i) - load(s.chemical_potential, i + grid.stride[axis])
+    scale = h * s.speed_per_force * grid.inverse_square[axis]
     if faces.is_weighted:
         face = axis * grid.size + i
         fall = (fall + per_cell(grid, faces.pushes, face)) * per_cell(grid, faces.weights, face)
-        return fall * (h * grid.inverse_square[axis])
-    return (fall + faces.push[axis]) * (h * grid.inverse_square[axis])
+        return fall * scale
+    return (fall + faces.push[axis]) * scale
 
 
 @inline

@@ -40,7 +40,7 @@ class Assembly:
 
 
 def noise_scale(model: Model) -> np.ndarray:
-    return np.sqrt(2 * model.temperature * (1 / np.square(model.grid.spacing))) / model.grid.cell_volume
+    return np.sqrt(2 * model.diffusion * (1 / np.square(model.grid.spacing))) / model.grid.cell_volume
 
 
 def has_sources(scheme: SchemeSection) -> bool:

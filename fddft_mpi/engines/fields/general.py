@@ -29,6 +29,7 @@ def _add_flux(parts: Assembly, s: Integrator) -> None:
         potential = layout.fill_ghosts(layout.table(model.potential.at(0.0)), parts.energy.held_potential)
         faces.potential, faces.rates = layout.with_lanes(potential), layout.with_lanes(faces.fixed_rates)
     drift = Drift(grid=s.grid, faces=faces, ideal_weight=model.bulk.ideal_weight, floor=model.floor)
+    drift.speed_per_force = 1 / model.friction
     drift.second_order, drift.chemical_potential, drift.upwinded = (
         scheme.reconstruction == 2,
         layout.field(),

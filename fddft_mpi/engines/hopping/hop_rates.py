@@ -95,7 +95,7 @@ def set_rates(s: Rounds, density: Pointer, out: Pointer, h: float, t: float) -> 
                 outwards, inwards = _weighted_rates(s, direction, i)
             else:
                 outwards, inwards = _plain_rates(s, direction, i)
-            scale = faces.temperature * grid.inverse_square[direction >> 1]
+            scale = faces.diffusion * grid.inverse_square[direction >> 1]
             rate = where(face == Face.CLOSED.value, 0.0, scale * outwards)
             store(s.chances, 2 * direction * pitch + i, rate)
             leaving += rate
@@ -106,7 +106,7 @@ def set_rates(s: Rounds, density: Pointer, out: Pointer, h: float, t: float) -> 
     if bit_set(~(view(largest, np.float64) < np.inf)):
         return 1
     # Any rate from the largest up is exact. The floor serves a grid that nothing can leave.
-    turn_rate = max(table_maximum(view(largest, np.float64)), faces.temperature * grid.inverse_square[0])
+    turn_rate = max(table_maximum(view(largest, np.float64)), faces.diffusion * grid.inverse_square[0])
     most_inflow = splat(0.0)
     for i in range(first, stop, WIDTH):
         # Each direction has its chance among the particles that the earlier ones have left.

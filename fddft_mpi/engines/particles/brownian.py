@@ -152,11 +152,11 @@ def _step(s: Swarm, x: Pointer, trajectory: int, step: int, whole: float, start:
         if s.pair_forces:
             if substep:
                 run(s.pair_forces, x, s.push, h, t)
-            _move(s, x, s.predicted, h, t, False)
+            _move(s, x, s.predicted, h / s.friction, t, False)
             run(s.pair_forces, s.predicted, s.later_push, h, t)
             for i in range(0, s.axes * s.capacity, WIDTH):
                 store(s.push, i, 0.5 * (load(s.push, i) + load(s.later_push, i)))
-        _move(s, x, x, h, t, True)
+        _move(s, x, x, h / s.friction, t, True)
 
 
 @routine
@@ -207,7 +207,7 @@ def advance(
                 steps = until - step if s.leaps else 1
                 if s.is_free:
                     _draw_normals(s, (trajectory, step, 0))
-                    _move_freely(s, x, steps * h)
+                    _move_freely(s, x, steps * h / s.friction)
                 else:
                     _step(s, x, trajectory, step, h, t)
                 step += steps

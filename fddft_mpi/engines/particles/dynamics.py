@@ -39,6 +39,7 @@ def _require_supported(plan: Plan) -> None:
         **{term.why_no_particles: term.why_no_particles for term in model.terms},
         "fluid.ideal = false leaves out the entropy that Brownian particles always have": not fluid.ideal,
         "grid.solid, or inf in fluid.potential, makes cells solid": model.solid.any(),
+        "fluid.diffusion varies in space": model.diffusion_shares is not None,
         "boundary has a reservoir, and particles run only in periodic or no-flux boxes": model.reservoirs,
     }
     for reason, applies in reasons.items():

@@ -22,7 +22,7 @@ class Landscape:
         self.moves, given = self._potential.moves, plan.settings.fluid.potential
         self.expression: Expression | None = None
         if isinstance(given, str):
-            self.expression = parse_potential(given, self.grid.axes)
+            self.expression = parse_potential(given, self.grid.axes, plan.model.temperature)
             self.is_flat = not any(map(self.expression.uses, AXES))
         else:
             self.is_flat = not (self.moves or np.ptp(self._potential.at(0.0)))

@@ -42,7 +42,8 @@ class Pairs:
         self.neighbours = self._half_shell(widths, grid.periodic)
         start = model.densest_start * self._section
         self.partners = float(len(self.neighbours) * min(start * widths.prod(), particles))
-        self.usual_crowding, self.substep = self._accurate_step(1.25 * start, model.temperature)
+        self.usual_crowding, substep = self._accurate_step(1.25 * start, model.temperature)
+        self.substep = substep * model.friction
 
     @np.errstate(all="ignore")
     def _energy(self, r: np.ndarray) -> np.ndarray:
@@ -86,7 +87,7 @@ class Pairs:
         return offsets[np.linalg.norm((np.abs(offsets) - 1).clip(0) * widths, axis=1) < self.range]
 
     def _accurate_step(self, density: float, temperature: float) -> tuple[float, float]:
-        """A density no lower than that of one close partner, and the longest substep there."""
+        """A density no lower than that of one close partner, and the longest substep there for D = T."""
         from scipy.special import j0
 
         dr = self.range / 512

@@ -10,10 +10,10 @@ from fddft_mpi.planning.plan import Plan
 
 # h × the change of the force over a move, relative to the move. Its mean is 0.8 hV″ in a parabola.
 MEAN_CHANGE, RMS_CHANGE = 0.008, 0.025
-# √(2Th) in cells, at most. No barrier that the grid resolves may be leapt; beside a jump too high to cross the
+# √(2Dh) in cells, at most. No barrier that the grid resolves may be leapt; beside a jump too high to cross the
 # error falls as h; and in crossing one it falls only as √h.
 SMOOTH_SPREAD, WALL_SPREAD, JUMP_SPREAD = 1 / 2, 1 / 8, 1 / 32
-LONGEST_DRIFT = 4.0  # down the potential, in √(2Th). A longer one would overshoot, and never be accepted
+LONGEST_DRIFT = 4.0  # down the potential, in √(2Dh). A longer one would overshoot, and never be accepted
 MOST_SUBSTEPS = 2**20
 _JUMP = 0.02  # in T: the part of a rise over a quarter of a cell that the slopes do not explain
 _WALL = 12.0  # in T
@@ -29,6 +29,7 @@ class _Trial:
         model, grid = plan.model, plan.model.grid
         self._landscape, self._t, self._temperature = landscape, t, model.temperature
         self._push, self._end = np.array(model.force)[:, None], plan.settings.time.end
+        self._friction = model.friction
         # Half lie evenly, and half where the particles start, which may be a few cells among very many.
         shares = model.initial.ravel() / model.initial.sum()
         even = ((np.arange(_POINTS // 2) + random.random(_POINTS // 2)) * (2 * grid.cells / _POINTS)).astype(
@@ -68,11 +69,12 @@ class _Trial:
 
     def excess(self, h: float) -> float:
         """The change of the force, over what is allowed."""
+        later, h = min(self._t + h, self._end), h / self._friction
         before = self._force + self._push
         spread = math.sqrt(2 * self._temperature * h)
         drift = np.clip(h * self._force, -LONGEST_DRIFT * spread, LONGEST_DRIFT * spread)
         moves = drift + h * self._push + spread * self._normals
-        _, force, mirrored = self._after(moves, min(self._t + h, self._end))
+        _, force, mirrored = self._after(moves, later)
         change = ((mirrored * (force + self._push) - before) ** 2).sum(axis=0)
         squares = change / ((before**2).sum(axis=0) + 2 * self._temperature / h)
         too_fast = h * np.abs(self._force).max(axis=0) > LONGEST_DRIFT * spread
@@ -85,7 +87,7 @@ class _Trial:
 def longest_substep(plan: Plan, landscape: Landscape) -> float:
     """The case's step, or the largest whole fraction of it that was found to be accurate."""
     step, random = plan.schedule.step, np.random.Generator(np.random.Philox(0))
-    crossing = min(plan.model.grid.spacing) ** 2 / (2 * plan.model.temperature)
+    crossing = min(plan.model.grid.spacing) ** 2 / (2 * plan.model.diffusion)
     count = 1
     for moment in _MOMENTS if landscape.moves else _MOMENTS[:1]:
         trial = _Trial(plan, landscape, moment * plan.settings.time.end, random)

@@ -19,13 +19,14 @@ class Swarm(Struct):
     periodic: Integers  # [axis]
     cell_volume: float
     temperature: float
+    friction: float  # T/D. The moves take h over this, and so need only T
     force: Doubles  # [axis]
     seed: int
 
     is_free: int  # no step has any error
     leaps: int  # from sample to sample
     longest_substep: float
-    longest_drift: float  # down the potential, in √(2Th)
+    longest_drift: float  # down the potential, in √(2Dh)
 
     evaluate: Pass  # positions -> V, then −∇V along each axis
     has_moving_potential: int

@@ -96,7 +96,7 @@ def build_swarm(plan: Plan, faults: list[BaseException]) -> Swarm:
     grid, landscape, size = model.grid, dynamics.landscape, model.grid.axes * dynamics.capacity
     swarm.axes, swarm.capacity, swarm.count = grid.axes, dynamics.capacity, [0]
     swarm.shape, swarm.periodic, swarm.cell_volume = grid.shape, grid.periodic, grid.cell_volume
-    swarm.length = landscape.length
+    swarm.length, swarm.friction = landscape.length, model.friction
     swarm.temperature, swarm.force, swarm.seed = model.temperature, model.force, plan.settings.ensemble.seed
     swarm.is_free, swarm.leaps = dynamics.is_free, dynamics.leaps
     swarm.longest_substep, swarm.longest_drift = dynamics.longest_substep, LONGEST_DRIFT

@@ -55,13 +55,14 @@ def _uniform_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Foreca
     later = np.append(times, np.inf)[:, None]
     if (structure := uniform_structure_factor(model)) is not None and model.grid.cells > 1:
         settled = modes.pick(structure)[1:]
-        rates = model.temperature * density * modes.pick(model.grid.laplacian())[1:] / settled
+        rates = model.diffusion * density * modes.pick(model.grid.laplacian())[1:] / settled
         decay = np.exp(-rates * later)
         mean = modes.amplitudes(model.initial[None]) * np.insert(decay, 0, 1, axis=1)
         return Forecast(
             1 / rates.min(), mean, np.insert(settled + (start[1:] - settled) * decay**2, 0, 0, axis=1)
         )
     flat = not (np.ptp(model.potential.at(0)) or any(model.force) or np.ptp(model.initial))
+    flat &= model.diffusion_shares is None
     balanced = all(math.isclose(rho, density) for rho in model.reservoirs.values())
     if all(model.grid.periodic) or not (
         flat and balanced and density and model.bulk.diffusivity(density) > 0

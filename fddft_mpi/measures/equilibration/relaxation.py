@@ -19,10 +19,11 @@ def diffusion_time(model: Model, density: float) -> float:
             lowest += (2 / dx * math.sin(math.pi * open_ends / (4 * cells + 2 * open_ends))) ** 2
         elif cells > 1:
             waves.append((2 / dx * math.sin(math.pi * (1 + grid.periodic[axis]) / (2 * cells))) ** 2)
-    diffusivity = float(model.bulk.diffusivity(max(density, model.floor)))
-    return 1 / (
-        (diffusivity if diffusivity > 0 else model.temperature) * (lowest or min(waves, default=math.inf))
-    )
+    diffusivity = float(model.diffusivity(max(density, model.floor)))
+    diffusivity = diffusivity if diffusivity > 0 else model.diffusion
+    if model.diffusion_shares is not None:  # as if the slow cells lay in layers across the way
+        diffusivity /= float((1 / model.diffusion_shares[~model.solid]).mean())
+    return 1 / (diffusivity * (lowest or min(waves, default=math.inf)))
 
 
 def slowest_time(model: Model, rates: np.ndarray) -> float | None:
@@ -44,12 +45,16 @@ def crossing_time(model: Model, t: float) -> float:
         profile = model.temperature * (lowest - np.log(np.exp(lowest[:, None] - slabs).mean(axis=1)))
         shut = np.isinf(lowest)
         line = Grid((cells,), grid.spacing[own], grid.centres[own], grid.periodic[own], grid.cell_volume)
+        shares = model.diffusion_shares
+        if shares is not None:
+            shares = np.moveaxis(shares, axis, 0).reshape(cells, -1).mean(axis=1)
         reduced = replace(
             model,
             grid=line,
             potential=Potential(line, shut, fixed=np.where(shut, 0.0, profile)),
             force=model.force[own],
             reservoirs=reservoirs,
+            diffusion_shares=shares,
         )
         rates = hopping_rates(reduced, t)[0][np.ix_(~shut, ~shut)]
         times.append(slowest_time(reduced, rates) or 0.0)

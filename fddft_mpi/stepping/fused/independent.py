@@ -30,7 +30,7 @@ def euler_faces(
     above, faces, kicks = shifted(density, grid.stride[axis]), axis * grid.size, shifted(s.singles, -start)
     lengths, roots = step_lengths(s.lanes, h)
     drift_scale, kick_scale = (
-        lengths * s.faces.temperature * grid.inverse_square[axis],
+        lengths * s.faces.diffusion * grid.inverse_square[axis],
         roots * s.noise_scale[axis],
     )
     if s.faces.has_uniform_rates:
@@ -52,7 +52,7 @@ def euler_faces(
 
 @inline
 def correction(s: Fused, face: int, below: Vector, above: Vector) -> Vector:
-    """The drift is linear, so Heun's corrector is half that of the predicted changes: this times hT/Δx²."""
+    """The drift is linear, so Heun's corrector is half that of the predicted changes: this times hD/Δx²."""
     if s.faces.has_uniform_rates:
         return 0.5 * (below - above)
     rising, falling = _hops(s, face, below, above)
@@ -86,7 +86,7 @@ def heun(s: Fused, density: Pointer, out: Pointer, h: float, t: float) -> int:
     fill_ghosts(grid, lost, grid.held_zeros)
     for axis in range(grid.axes):
         above, faces, own = shifted(lost, grid.stride[axis]), axis * grid.size, shifted(out, axis * grid.size)
-        scale = step_lengths(s.lanes, h)[0] * -s.faces.temperature * grid.inverse_square[axis]
+        scale = step_lengths(s.lanes, h)[0] * -s.faces.diffusion * grid.inverse_square[axis]
         for i in range(grid.first_face[axis], grid.stop, WIDTH):
             store(own, i, fma(correction(s, faces + i, load(lost, i), load(above, i)), scale, load(own, i)))
     close_faces(grid, out)

@@ -40,7 +40,7 @@ def euler(s: Fused, density: Pointer, out: Pointer, h: float, t: float) -> int:
     for axis in range(grid.axes):
         up, faces, half_volume = grid.stride[axis], axis * grid.size, 0.5 * grid.cell_volume
         drift_scale, kick_scale = (
-            lengths * (s.faces.temperature * grid.inverse_square[axis]),
+            lengths * (s.faces.diffusion * grid.inverse_square[axis]),
             roots * s.noise_scale[axis],
         )
         for start in range(grid.first_face[axis], grid.stop, CHUNK):
@@ -67,7 +67,7 @@ def heun(s: Fused, density: Pointer, out: Pointer, h: float, t: float) -> int:
     run(s.faces.update_potential, s.stage, s.faces.potential, h, t + h)
     for axis in range(grid.axes):
         up, faces = grid.stride[axis], axis * grid.size
-        scale = step_lengths(s.lanes, h)[0] * (0.5 * s.faces.temperature * grid.inverse_square[axis])
+        scale = step_lengths(s.lanes, h)[0] * (0.5 * s.faces.diffusion * grid.inverse_square[axis])
         for start in range(grid.first_face[axis], grid.stop, CHUNK):
             stop = min(start + CHUNK, grid.stop)
             fill_rates(s, axis, start, stop)

@@ -133,7 +133,7 @@ def _move(
 
 @inline
 def _scales(s: Linear, h: float, axes: int, uniform: bool) -> Scales:
-    drift = h * s.fused.faces.temperature * (1.0 if uniform else 2.0)
+    drift = h * s.fused.faces.diffusion * (1.0 if uniform else 2.0)
     return by_axis(s.fused.noise_scale, axes, math.sqrt(h)), by_axis(s.grid.inverse_square, axes, drift)
 
 

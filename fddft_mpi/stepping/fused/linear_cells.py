@@ -86,7 +86,7 @@ def kicked(s: Linear, i: int, scales: ByAxis, axes: int, listed: bool) -> Vector
 
 @inline
 def flow(s: Linear, face: int, below: Vector, above: Vector, uniform: bool) -> Vector:
-    """Upwards, in units of hT/Δx², or of twice that where the rates are tables."""
+    """Upwards, in units of hD/Δx², or of twice that where the rates are tables."""
     if uniform:
         return below - above
     upward, downward = fixed_rates_at(s.fused.faces, face)

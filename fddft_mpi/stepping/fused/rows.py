@@ -30,7 +30,7 @@ def heun(s: Fused, density: Pointer, out: Pointer, h: float, t: float) -> int:
         store(edges, i, load(transfers, i) - load(transfers, i - WIDTH))
     fill_ghosts(grid, edges, grid.held_zeros)
     scale, lost = (
-        step_lengths(s.lanes, h)[0] * -s.faces.temperature * grid.inverse_square[0],
+        step_lengths(s.lanes, h)[0] * -s.faces.diffusion * grid.inverse_square[0],
         load(edges, grid.first),
     )
     below = fma(correction(s, before, load(edges, before), lost), scale, load(transfers, before))

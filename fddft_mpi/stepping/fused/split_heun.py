@@ -76,7 +76,7 @@ def _drift(
     """
     grid = s.grid
     for axis in range(grid.axes):
-        scale = (1.0 if interacts else 2.0) * h * s.faces.temperature * grid.inverse_square[axis]
+        scale = (1.0 if interacts else 2.0) * h * s.faces.diffusion * grid.inverse_square[axis]
         up, kicks, own = grid.stride[axis], shifted(s.kicks, axis * grid.size), shifted(out, axis * grid.size)
         for i in face_range(grid, axis):
             rising, falling = _hops(s, density, axis, up, i, interacts)

@@ -112,7 +112,7 @@ def _spread(s: Slabs, change: Pointer, axis: int, i: int, up: int) -> Vector:
 def _correct(s: Slabs, density: Pointer, change: Pointer, out: Pointer, h: float) -> Vector:
     """Needs no list of faces: at a wall the rates are zero, or the ghost mirrors the cell."""
     grid = s.grid
-    lowest, largest, scale = splat(np.inf), splat(0), h * s.fused.faces.temperature
+    lowest, largest, scale = splat(np.inf), splat(0), h * s.fused.faces.diffusion
     along, across, within = (
         grid.inverse_square[0],
         grid.inverse_square[1 % grid.axes],

@@ -1,4 +1,4 @@
-"""Scharfetter and Gummel's flux (doi:10.1109/T-ED.1969.16566): (T/Δx)(B(d)ρ_j − B(−d)ρ_{j+1}), d = Δφ/T."""
+"""Scharfetter and Gummel's flux (doi:10.1109/T-ED.1969.16566): (D/Δx)(B(d)ρ_j − B(−d)ρ_{j+1}), d = Δφ/T."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def exponential(s: Drift, density: Doubles, out: Doubles, h: float, t: float) ->
                 forward, backward = face_rates.rates_at(faces, axis, up, i)
                 kit.store(upward, i, 0.5 * forward)
                 kit.store(downward, i, 0.5 * backward)
-        scale = 2.0 * h * faces.temperature * grid.inverse_square[axis]
+        scale = 2.0 * h * faces.diffusion * grid.inverse_square[axis]
         for i in kit.face_range(grid, axis):
             rising = kit.load(upward, i) * kit.load(density, i)
             kit.store(out, along + i, scale * (rising - kit.load(downward, i) * kit.load(density, i + up)))

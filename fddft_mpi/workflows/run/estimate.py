@@ -61,6 +61,15 @@ class Estimate:
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
 
+def _diffusion_time(plan: Plan) -> str:
+    model = plan.model
+    side = max(cells * dx for cells, dx in zip(model.grid.shape, model.grid.spacing, strict=True))
+    coefficients = dict.fromkeys((model.diffusion, model.diffusion * model.slowest_share))
+    times = " to ".join(f"{side**2 / one:.3g}" for one in coefficients)
+    with_d = " to ".join(f"{one:.3g}" for one in coefficients)
+    return f"L²/D = {times} across the box, with D = {with_d}; time.end is {plan.settings.time.end:g}"
+
+
 def check(case: Case) -> Estimate:
     require_grid_fits(case.settings)
     plan = make_plan(case.settings, case.potential_function)
@@ -79,6 +88,7 @@ def check(case: Case) -> Estimate:
         **fields_from_files(case.settings),
         "scheme": plan.engine.describe_scheme(scheme),
         "N_c": f"{plan.particles_per_cell:.4g} particles per cell",
+        "diffusion time": _diffusion_time(plan),
         "step": f"{plan.schedule.step:.6g}; {plan.schedule.steps} steps and {len(plan.schedule.times)} samples",
         "bias": _bias(plan),
         "stability limit": "none" if math.isinf(limit) else f"{limit:.6g}",
