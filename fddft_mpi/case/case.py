@@ -113,7 +113,8 @@ def identity(settings: Settings) -> dict[str, Any]:
     }
     for key in ("ensemble.trajectories", "ensemble.first", "output.checkpoint_every", *idle_keys(settings)):
         del keys[key]
-    keys.pop("ensemble.target_error", None)
+    for key in ("ensemble.target_error", "output.keep_final"):
+        keys.pop(key, None)
     if settings.time.equilibrate is None:
         del keys["statistics.lags"]
     for key in ("grid.cells", "grid.length", "grid.origin"):

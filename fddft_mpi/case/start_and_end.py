@@ -12,4 +12,5 @@ class InitialSection(Section, frozen=True, kw_only=True):
 
 class OutputSection(Section, frozen=True, kw_only=True):
     keep_trajectories: Index = 0
+    keep_final: bool | None = None
     checkpoint_every: NonNegative = 300.0

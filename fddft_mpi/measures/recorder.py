@@ -13,6 +13,7 @@ from fddft_mpi.measures.statistics import STATISTICS
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.reduction.ledger import Ledger, Totals
 from fddft_mpi.reduction.row_store import RowStore
+from fddft_mpi.reduction.state_rows import StateRows
 from fddft_mpi.reduction.tree import Arrays, Node, node_of
 
 Kind = TypeVar("Kind", bound=Statistic)
@@ -65,9 +66,21 @@ class SampledGroup(_Group[SampledStatistic]):
 
 
 class StationaryGroup(_Group[StationaryStatistic]):
+    def state_shapes(self) -> dict[str, tuple[int, ...]]:
+        return {name: shape for one in self.members for name, shape in one.state_shapes().items()}
+
     def start_state(self, trajectories: int) -> Arrays:
-        shapes = (item for one in self.members for item in one.state_shapes().items())
-        return {name: np.zeros((trajectories, *shape)) for name, shape in shapes}
+        return {name: np.zeros((trajectories, *shape)) for name, shape in self.state_shapes().items()}
+
+    def fitted(self, state: Arrays) -> Arrays:
+        """With sums of this run's sizes, where those of `state` are from a shorter run or are missing."""
+        sums = {}
+        for name, shape in self.state_shapes().items():
+            if name not in state or state[name].shape[1:] != shape:
+                sums[name] = np.zeros((len(state["arrival"]), *shape))
+                if name in state:
+                    sums[name][:, : state[name].shape[1]] = state[name]
+        return state | sums
 
     def update(self, state: Arrays, records: Arrays, first_sample: int) -> None:
         for one in self.members:
@@ -126,4 +139,6 @@ class Recorder:
             origin=origin,
             suspended=[],
             health=Health(),
+            states={one: StateRows(ensemble.trajectories, scratch_folder) for one in plan.state_samples},
+            resume_health=Health(),
         )

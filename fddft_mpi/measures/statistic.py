@@ -88,7 +88,11 @@ class StationaryStatistic(Statistic):
     """Along each trajectory, and across trajectories once they have ended."""
 
     def state_shapes(self) -> dict[str, tuple[int, ...]]:
-        """What each trajectory carries along. It all starts at zero."""
+        """What each trajectory carries along. It all starts at zero.
+
+        A run that is carried on pads an array with zeros where its first axis has grown. The result must be
+        the state that the longer run would have had.
+        """
         raise NotImplementedError
 
     def update(self, state: Arrays, records: Arrays, first_sample: int) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.energy.model import Model
+from fddft_mpi.errors import InputError
 from fddft_mpi.planning.engine import Engine
 from fddft_mpi.planning.schedule import Schedule, resolve_time
 from fddft_mpi.planning.stability import Stiffness
@@ -45,6 +46,11 @@ class Plan:
         settings = msgspec.structs.replace(settings, time=time)
         plan = cls(settings, model, Schedule.of(time), stiffness, Outlook(), engine, begun_in)
         engine.require_supported(plan)
+        if settings.output.keep_final and not engine.simulates:
+            raise InputError(
+                "output.keep_final is true, but an import has no states to keep. Remove it; "
+                "output.keep_trajectories keeps the densities."
+            )
         if not engine.on_grid:
             return plan
         late = choice.states[-1][stiffness.reachable].min() * model.grid.cell_volume
@@ -102,6 +108,18 @@ class Plan:
     @property
     def kept(self) -> int:
         return min(self.settings.output.keep_trajectories, self.settings.ensemble.trajectories)
+
+    @property
+    def resume_sample(self) -> int:
+        """The last that a run to a later end would take in the very same way."""
+        last, interval = self.schedule.even_samples - 1, self.settings.time.sample_every or 0
+        is_rounded_off = self.model.potential.moves and self.schedule.times[last] != last * interval
+        return max(last - 1, 1) if is_rounded_off else last
+
+    @property
+    def state_samples(self) -> set[int]:
+        """Those at which the states of trajectories are worth keeping."""
+        return {self.resume_sample, len(self.schedule.times) - 1}
 
     @property
     def particles_per_cell(self) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fddft_mpi.engines.health import Health
 from fddft_mpi.reduction.row_store import RowStore, blocks
+from fddft_mpi.reduction.state_rows import StateRows
 from fddft_mpi.reduction.tree import Arrays, Node, Reducer, join
 
 # Two levels beside the tree's own. Trajectories 2n and 2n + 1 always form a pair, however a run is split.
@@ -190,6 +191,8 @@ class Ledger:
     origin: int
     suspended: list[Suspended]
     health: Health
+    states: dict[int, StateRows]  # by sample, with a row for each trajectory that has reached it
+    resume_health: Health  # of the steps up to the first of those samples
 
     @property
     def finished(self) -> int:
@@ -208,6 +211,7 @@ class Ledger:
         self.origin = other.origin + int(other.samples.counts[-1]) // 2 * 2
         self.earlier = joined([*ours, *other.earlier, range(other.origin, self.origin)])
         self.health += other.health
+        self.resume_health += other.resume_health
 
 
 def joined(spans: Iterable[range]) -> list[range]:

@@ -89,7 +89,11 @@ def case_for(path: Path, read_case: Callable[[Settings | None], Case], overwrite
     case = read_case(stored)
     engine = usual_engine(attrs["source"])
     chose_step = engine is None or engine.simulates  # an import has the step of its dumps
-    return case if overwrite else carried_on(case, stored, attrs["first_format_version"], chose_step)
+    if overwrite:
+        return case
+    if stored.output.keep_final and case.output.keep_final is None:
+        case = case.replace({"output.keep_final": True})
+    return carried_on(case, stored, attrs["first_format_version"], chose_step)
 
 
 def observables_of(results: Results) -> dict[str, tuple[int, ...]]:
@@ -103,6 +107,14 @@ def require_source(results: Results, source: str) -> None:
     if results.attrs["source"] != source:
         raise InputError(
             f"{results.path} holds results of {results.attrs['source']}, not {source}. {_REMEDY}"
+        )
+
+
+def require_final_states(results: Results) -> None:
+    if results.attrs["trajectories"] and "final_density" not in results:
+        raise InputError(
+            f"output.keep_final is true, but {results.path} has not kept the final states of its "
+            f"{results.attrs['trajectories']} trajectories. Remove the key, or run them again with --overwrite."
         )
 
 

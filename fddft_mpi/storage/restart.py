@@ -13,6 +13,7 @@ from fddft_mpi.reduction.ledger import Ledger, Suspended, Totals, joined
 from fddft_mpi.reduction.row_store import RowStore, blocks
 from fddft_mpi.reduction.tree import Arrays, Node
 from fddft_mpi.storage.companion import Companion, JoinedFile
+from fddft_mpi.storage.states import resume_health
 from fddft_mpi.storage.writer import Writer
 
 _SETTLED_NODES = "restart/samples/0_"
@@ -154,3 +155,4 @@ def read_ledger(file: JoinedFile, ledger: Ledger, folder: Path) -> None:
     ledger.suspended = sorted(suspended, key=lambda one: one.positions.start)
     attributes = {**file.attrs, **restart.attrs}
     ledger.health = Health(*(attributes[field.name].item() for field in dataclasses.fields(Health)))
+    ledger.resume_health = resume_health(file, ledger.health)

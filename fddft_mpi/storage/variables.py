@@ -17,6 +17,7 @@ VARIABLES = {
     **{name: variable for statistic in STATISTICS for name, variable in statistic.variables.items()},
     "sample_count": Variable("time", "number of trajectories in the sample"),
     "trajectory_density": Variable("trajectory time space", "density of a kept trajectory"),
+    "final_density": Variable("realization space", "density at which each trajectory ended"),
     "first_passage_time": Variable("realization", "first-passage time", "NaN where there was none"),
     "mean_first_passage_time": Variable(
         "", "mean first-passage time", "total time waited / number of passages"

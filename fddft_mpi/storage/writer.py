@@ -84,15 +84,15 @@ class Writer:
         for dimension, axis in enumerate(axes):
             h5py.h5ds.attach_scale(dataset.id, self._scale(axis).id, dimension)
 
-    def create(self, name: str, dtype: type = float) -> h5py.Dataset:
+    def create(self, name: str, dtype: type = float, is_filled: bool = True) -> h5py.Dataset:
+        """One that will be written whole need not be filled first."""
         axes, shape = self._axes_and_shape(name)
         # In chunks, the samples that a checkpoint has not reached take no room and no time.
         leading = axes.index("time") + 1 if "time" in axes else 0
         large = leading and _SMALLEST_CHUNK <= 8 * np.prod(shape[leading:]) < 2**31
         chunks = (1,) * leading + shape[leading:] if large else None
-        dataset = self.file.create_dataset(
-            name, shape, dtype, chunks=chunks, fillvalue=np.nan if dtype is float else 0
-        )
+        fill = (np.nan if dtype is float else 0) if is_filled else None
+        dataset = self.file.create_dataset(name, shape, dtype, chunks=chunks, fillvalue=fill)
         self._label(dataset, name, axes)
         return dataset
 

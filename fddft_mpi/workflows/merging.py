@@ -41,7 +41,10 @@ def _survey(path: Path) -> Part:
         settings = destination.settings_of(results)
         options, indices = _contents(results, settings)
         dumps, begun_in = DumpRecords.of(results), attrs["first_format_version"]
-        return Part(path, settings, attrs["source"], options, indices, attrs["ranks"], dumps, begun_in)
+        has_states = "final_density" in results
+        return Part(
+            path, settings, attrs["source"], options, indices, attrs["ranks"], dumps, begun_in, has_states
+        )
 
 
 def _differences(part: Part, first: Part) -> list[str]:

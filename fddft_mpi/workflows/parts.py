@@ -16,3 +16,4 @@ class Part(NamedTuple):
     ranks: int
     dumps: DumpRecords | None
     begun_in: int
+    has_states: bool

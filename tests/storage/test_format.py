@@ -19,7 +19,7 @@ from tests.support.checks import assert_agree
 
 ROOT = Path(__file__).parents[2]
 WITHOUT_ERROR = {name for statistic in STATISTICS for name in statistic.without_error}
-NOT_ESTIMATES = {"sample_count", "trajectory_density", "first_passage_time"}
+NOT_ESTIMATES = {"sample_count", "trajectory_density", "first_passage_time", "final_density"}
 
 
 @pytest.mark.parametrize("cells", [[6], [4, 3], [3, 2, 4]])
@@ -79,5 +79,8 @@ def test_files_of_every_version_open_whole_and_carry_on(run, tmp_path, version, 
     with h5py.File(path) as file:
         assert set(stored.to_xarray().variables) == set(file) - {"restart"}
     longer = stored.case.replace({"ensemble.trajectories": 12})
+    fresh = longer.replace(
+        {"output.keep_final": "final_density" in stored or not stored.attrs["trajectories"]}
+    )
     # The file may come from a CPU whose NumPy rounds the tables of the potential differently.
-    assert_agree(fd.run(longer, path, quiet=True), run(longer), tolerance=1e-6)
+    assert_agree(fd.run(longer, path, quiet=True), run(fresh), tolerance=1e-6)

@@ -13,6 +13,11 @@ from tests.support.checks import assert_agree
 DATA = Path(__file__).parents[1] / "data"
 
 
+def keeping_as(stored, case):
+    """A file that has lost the final states of some trajectories keeps those of none."""
+    return case.replace({"output.keep_final": "final_density" in stored or not stored.attrs["trajectories"]})
+
+
 def open_whole(name, folder):
     stored = fd.open_results(shutil.copy(DATA / name, folder))
     with h5py.File(stored.path) as file:
@@ -28,11 +33,13 @@ def test_files_of_particles_open_whole_and_carry_on(run, tmp_path, status, versi
     assert (stored.attrs["source"], stored.attrs["status"]) == ("particles", status)
     longer = stored.case.replace({"ensemble.trajectories": 12})
     carried = fd.run(longer, stored.path, source="particles", quiet=True)
-    assert_agree(carried, run(longer, source="particles"), tolerance=1e-6)
+    assert_agree(carried, run(keeping_as(stored, longer), source="particles"), tolerance=1e-6)
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_file_on_its_way_to_a_target_opens_whole_and_carries_on(run, tmp_path, version):
     stored = open_whole(f"format-{version}-target-partial.h5", tmp_path)
     assert (stored.attrs["target_outcome"], stored.attrs["target_checked_at"]) == ("pending", 32)
-    assert_agree(fd.run(stored.case, stored.path, quiet=True), run(stored.case), tolerance=1e-6)
+    assert_agree(
+        fd.run(stored.case, stored.path, quiet=True), run(keeping_as(stored, stored.case)), tolerance=1e-6
+    )

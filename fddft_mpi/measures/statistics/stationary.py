@@ -71,6 +71,7 @@ class Stationary(StationaryStatistic):
         self._first = schedule.first_stationary or 0
         self._samples, self._even = len(schedule.times) - self._first, schedule.even_samples - self._first
         self._lags = max(0, min(plan.settings.statistics.lags, self._even - 1))
+        self._ring = max(0, min(plan.settings.statistics.lags, self._even))  # a longer run may need them all
         # Padding keeps separations from wrapping round an axis that is not periodic.
         self._padded = tuple(
             n if wraps else 2 * n for n, wraps in zip(grid.shape, grid.periodic, strict=True)
@@ -106,7 +107,7 @@ class Stationary(StationaryStatistic):
         sums = {
             f"{name}_{part}": (size,) for name, size in self._sizes.items() for part in ("mean", "squares")
         }
-        return {**sums, "recent": (self._lags, floats), "changes": (self._lags, floats // 2)}
+        return {**sums, "recent": (self._ring, floats), "changes": (self._ring, floats // 2)}
 
     def update(self, state: Arrays, records: Arrays, first_sample: int) -> None:
         from fddft_mpi.reduction import histories
@@ -122,12 +123,13 @@ class Stationary(StationaryStatistic):
             values["padded"] = transform(self.plan, density[:, early:], self._padded).view(float), 0
         for name, (samples, first) in values.items():
             histories.add_to_averages(samples, first, seen, state[f"{name}_mean"], state[f"{name}_squares"])
-        if self._lags:
+        if self._ring:
             evenly_spaced = range(early, density.shape[1])[: max(self._even - seen, 0)]
             histories.add_to_lags(values["mode"][0], evenly_spaced, seen, state["recent"], state["changes"])
 
     def record(self, state: Arrays) -> Arrays:
-        record = {"change": state["changes"] / (2 * (self._even - np.arange(1, self._lags + 1)))[:, None]}
+        terms = self._even - np.arange(1, self._lags + 1)
+        record = {"change": state["changes"][:, : self._lags] / (2 * terms)[:, None]}
         for name in self._sizes:
             record[f"{name}_mean"] = state[f"{name}_mean"].copy()
             squares = state[f"{name}_squares"] / self._samples

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fddft_mpi.errors import InputError
+from fddft_mpi.measures.final_states import FinalStates
 from fddft_mpi.measures.observables import ObservableShapes
 from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.measures.statistic import Memory
@@ -34,6 +35,7 @@ class Budget:
     block_numbers: int
     rank_bytes: int
     file_bytes: int
+    final_bytes: int  # of those, the trajectories' final states
     checkpoint_bytes: int
     step_work: float  # of one step of one trajectory, in steps of a cell
     particles: float  # that a trajectory moves one by one
@@ -66,15 +68,14 @@ class Budget:
             samples * (sampled.estimates + 2) + stationary.estimates
         )  # with `time` and the count
         passages = 16 * trajectories if settings.statistics.first_passage else 0
-        file_bytes = 2**17 + totals + estimates + 8 * plan.kept * samples * cells + passages
+        final_bytes = FinalStates(recorder).most_bytes()
+        file_bytes = 2**17 + totals + estimates + 8 * plan.kept * samples * cells + passages + final_bytes
         waves = math.ceil(trajectories / under_way)
         checkpoint_bytes = file_bytes + (waves.bit_length() - 1) * totals + state * under_way
         if settings.ensemble.target_error:  # the file keeps the nodes of its tree: up to four, on a rung
             file_bytes, checkpoint_bytes = file_bytes + 3 * totals, checkpoint_bytes + 3 * totals
-        block_numbers = _BLOCK_NUMBERS * (8 if stops else 1)
-        return cls(
-            per_rank, at_once, block_numbers, rank_bytes, file_bytes, checkpoint_bytes, step_work, particles
-        )
+        sizes = rank_bytes, file_bytes, final_bytes, checkpoint_bytes
+        return cls(per_rank, at_once, _BLOCK_NUMBERS * (8 if stops else 1), *sizes, step_work, particles)
 
     def block_size(self, numbers_each: int) -> int:
         """How many trajectories to summarise at once."""
@@ -88,8 +89,9 @@ class Budget:
         # The last checkpoint, the next one, and the scratch files of a large run.
         needed = self.file_bytes if self.checkpoint_bytes < 2**26 else 2.5 * self.checkpoint_bytes
         if needed > (free := shutil.disk_usage(folder).free):
+            states = f"set output.keep_final = false ({in_words(self.final_bytes)}), "
             raise InputError(
                 f"The case will not fit on disk: it needs about {in_words(needed)} in {folder}, which has "
                 f"{in_words(free)} free. Raise time.sample_every, lower output.keep_trajectories, turn off "
-                "statistics.covariance, or choose another folder with -o."
+                f"statistics.covariance, {states if self.final_bytes else ''}or choose another folder with -o."
             )

@@ -14,6 +14,7 @@ from fddft_mpi.reduction.ledger import Ledger
 from fddft_mpi.reduction.row_store import blocks
 from fddft_mpi.storage import restart
 from fddft_mpi.storage.companion import Companion, JoinedFile
+from fddft_mpi.storage.states import write_states
 from fddft_mpi.storage.variables import COORDINATES, VARIABLES
 from fddft_mpi.storage.writer import Layout, Writer, completing, writing
 from fddft_mpi.theory.variances import cell_variances
@@ -110,12 +111,19 @@ def _write_passages(writer: Writer, recorder: Recorder, ledger: Ledger) -> np.nd
     writer.file.attrs["averaged_over"] = averaged_over
     arrivals = ledger.arrivals.read(range(ledger.finished))
     if ledger.finished:
-        writer.coordinates["realization"] = _indices(ledger.finished_indices())
         writer.write("first_passage_time", arrivals)
         for suffix, value in zip(("", "_error"), mean_passage_time(arrivals, settings.time.end), strict=True):
             writer.write(f"mean_first_passage_time{suffix}", value)
     writer.file.attrs["passages"] = np.count_nonzero(~np.isnan(arrivals))
     return arrivals
+
+
+def _write_realizations(writer: Writer, recorder: Recorder, ledger: Ledger) -> np.ndarray | None:
+    """What has a row for each trajectory. Gives the passage times."""
+    if ledger.arrivals or any(states.entries for states in ledger.states.values()):
+        writer.coordinates["realization"] = _indices(ledger.finished_indices())
+    write_states(writer, ledger)
+    return _write_passages(writer, recorder, ledger)
 
 
 def steps_taken(recorder: Recorder, ledger: Ledger) -> int:
@@ -163,7 +171,7 @@ def write_results(
         )
         _write_estimates(writer, recorder, ledger, compact, first)
         _write_kept(writer, recorder, ledger, goal)
-        arrivals = _write_passages(writer, recorder, ledger)
+        arrivals = _write_realizations(writer, recorder, ledger)
         warnings = _write_metadata(writer, additions) + equilibration_warnings(plan, stored)
         writer.file.attrs.update(cell_variances(plan) | plan.engine.attributes(plan))
         writer.write_health(health, plan.particles_per_cell, ranks)

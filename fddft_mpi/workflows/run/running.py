@@ -15,6 +15,7 @@ from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.parallel.team import Team
 from fddft_mpi.planning.plan import Plan
+from fddft_mpi.workflows.checkpoints import explaining_write_errors
 from fddft_mpi.workflows.driver import Driver, Request
 from fddft_mpi.workflows.run.budget import Budget
 from fddft_mpi.workflows.run.observables import Observables, probe
@@ -56,6 +57,8 @@ class _Run(Workflow[_Job]):
 
         plan, progress = job.plan, self.driver.progress
         destination.require_same_case(earlier, plan.settings, job.observables, plan.source)
+        if plan.settings.output.keep_final:
+            destination.require_final_states(earlier)
         ensemble, held = plan.settings.ensemble, "this case, finished"
         if earlier.attrs["status"] != "complete":
             return False
@@ -101,11 +104,30 @@ class _Run(Workflow[_Job]):
     def _is_under_way(self) -> bool:
         return bool(self._worker.wave.positions) and self._worker.step < self._worker.plan.schedule.steps
 
+    def _hand_in(self) -> None:
+        """Brings the states that the last span has left to the ledger."""
+        from fddft_mpi.workflows.run import sharing
+
+        team, worker = self.driver.team, self._worker
+        if (sample := worker.due) is None:
+            return
+        fault = sharing.gather(
+            team, worker, worker.hand_in(), lambda first, rows: self._scheduler.keep(sample, first, rows)
+        )
+
+        def report() -> None:
+            with explaining_write_errors(self.driver.path):
+                if fault:
+                    raise fault
+
+        team.decide(report)
+
     def next_span(self) -> int | None:
         """The step at which the ranks report again."""
         from fddft_mpi.workflows.run import sharing
 
         team, worker = self.driver.team, self._worker
+        self._hand_in()
         if not self._is_under_way():
             wave = team.decide(lambda: self._scheduler.next_wave())
             if wave is None:
@@ -124,6 +146,7 @@ class _Run(Workflow[_Job]):
     def collect(self) -> "Suspended | OSError | None":
         from fddft_mpi.workflows.run import sharing
 
+        self._hand_in()
         if not self._is_under_way():
             return None
         return sharing.collect(self.driver.team, self._worker, self.driver.path.parent)

@@ -4,14 +4,18 @@ import math
 import time
 from collections.abc import Callable
 
+from fddft_mpi.measures.final_states import MOST_BYTES, FinalStates
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.measures.target import judge, relative_error
 from fddft_mpi.reduction.ledger import Suspended
+from fddft_mpi.reduction.tree import Arrays
 from fddft_mpi.storage import restart
 from fddft_mpi.storage.results import Results
+from fddft_mpi.storage.states import copy_states
 from fddft_mpi.workflows.checkpoints import CheckpointClock
 from fddft_mpi.workflows.driver import Driver
+from fddft_mpi.workflows.memory import in_words
 from fddft_mpi.workflows.run import settling
 from fddft_mpi.workflows.run.budget import Budget
 from fddft_mpi.workflows.run.file import steps_taken, write_results
@@ -32,15 +36,20 @@ class WaveScheduler(Scheduler):
         self._wave, self._step = Wave(range(0), 0, 0, 0), 0
         self._check = starting(self._plan, earlier) if self._plan.settings.ensemble.target_error else None
         self.resumed: Suspended | None = None
+        self._final = FinalStates(recorder)
         if earlier is not None:
             with earlier.intact() as file:
                 restart.read_ledger(file, self._ledger, self._path.parent)
                 restart.copy_records(file, self._ledger, 0, self._plan.kept)
+                copy_states(file, self._ledger, 0, self._final.kept(self._goal()))
+            if "final_density" in earlier:
+                self._warn_of_lost_states()
             self._review()
         self._settler: settling.Settler | None = None
-        if not self._check and budget.file_bytes >= settling.WORTHWHILE_BYTES:  # a target has no last wave
+        settles = budget.file_bytes - budget.final_bytes
+        if not self._check and settles >= settling.WORTHWHILE_BYTES:  # a target has no last wave
             self._settler = settling.Settler(
-                self._path, recorder, self._ledger.samples, self._goal(), budget.file_bytes
+                self._path, recorder, self._ledger.samples, self._goal(), settles
             )
             driver.at_exit(self._settler.close)
             self._settler.catch_up()
@@ -66,6 +75,19 @@ class WaveScheduler(Scheduler):
         """The count that no wave may pass."""
         return self._check.goal if self._check else self._plan.settings.ensemble.trajectories
 
+    def _warn_of_lost_states(self) -> None:
+        if self._plan.settings.output.keep_final is None and not self._final.kept(self._goal()):
+            self._progress.warn(
+                [
+                    f"Final states of {self._goal()} trajectories would take over {in_words(MOST_BYTES)}, so "
+                    f"{self._path} will no longer hold any. To keep them, set output.keep_final = true."
+                ]
+            )
+
+    def keep(self, sample: int, position: int, state: Arrays) -> None:
+        """The states that trajectories had at this sample, from `position` on."""
+        self._ledger.states[sample].write(self._ledger.samples.before + position, state)
+
     def _review(self) -> None:
         """At the end of a round, see whether the target is met, and set the next goal if not."""
         before, target = self._check, self._plan.settings.ensemble.target_error
@@ -87,9 +109,12 @@ class WaveScheduler(Scheduler):
                     0, Suspended(rest, suspended.step, suspended.state, suspended.offset + size)
                 )
         self._step = self.resumed.step if self.resumed else 0
-        self._wave = Wave(
-            range(first, min(first + size, stop)), self._step, ledger.origin, self._plan.kept - base
-        )
+        positions, kept = range(first, min(first + size, stop)), self._final.kept(self._goal())
+        if positions and not kept and any(states.entries for states in ledger.states.values()):
+            self._warn_of_lost_states()  # a target has raised the goal
+            for states in ledger.states.values():
+                states.entries.clear()
+        self._wave = Wave(positions, self._step, ledger.origin, self._plan.kept - base, kept)
         if self._plan.settings.statistics.first_passage:
             self._span_work = self._first_span  # the end of the last wave was no guide
         return self._wave if self._wave.positions else None
@@ -99,6 +124,8 @@ class WaveScheduler(Scheduler):
         schedule = self._plan.schedule
         next_sample = schedule.samples_between(self._step, schedule.steps).start
         last_sample = min(next_sample + self._budget.samples_at_once, len(schedule.times)) - 1
+        if next_sample <= self._plan.resume_sample:
+            last_sample = min(last_sample, self._plan.resume_sample)
         steps = max(1, int(self._span_work / len(self._wave.positions)))
         if schedule.steps - self._step < 1.4 * steps:  # no stub of a span at the end
             steps = schedule.steps
@@ -122,6 +149,8 @@ class WaveScheduler(Scheduler):
             assert ledger.arrivals
             ledger.arrivals.write(base + first, arrivals)
         ledger.health += report.health
+        if self._stop <= schedule.sample_steps[self._plan.resume_sample]:
+            ledger.resume_health += report.health
 
     def record(self, report: Report) -> None:
         densest = self._ledger.health.densest

@@ -1,12 +1,17 @@
 """Who holds which trajectories of a wave. Shares are ranges in rank order, which the reduction relies on."""
 
+import math
+import operator
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from fddft_mpi.parallel.team import Team
 from fddft_mpi.reduction.ledger import Suspended
-from fddft_mpi.reduction.row_store import RowStore
+from fddft_mpi.reduction.row_store import blocks
+from fddft_mpi.reduction.state_rows import StateRows
+from fddft_mpi.reduction.tree import Arrays
 from fddft_mpi.workflows.run.worker import Wave, Worker
 
 _TOLERATED_EXCESS = 1.03
@@ -35,25 +40,31 @@ def deal(team: Team, worker: Worker, wave: Wave, suspended: Suspended | None) ->
         worker.take(wave, share(team.rank), suspended.rows(share(team.rank)))
 
 
-def collect(team: Team, worker: Worker, folder: Path) -> Suspended | OSError | None:
-    """Rank 0 takes a copy of the wave, from one rank at a time. A full disk must not leave ranks waiting."""
-    if team.rank:
-        team.receive(0)
-        team.send((worker.positions, worker.state), 0)
-        return None
-    wave, fault, stores = worker.wave.positions, None, {}
-    for rank in range(team.size):
-        if rank:
-            team.send("ready", rank)
-        positions, state = team.receive(rank) if rank else (worker.positions, worker.state)
+def gather(team: Team, worker: Worker, state: Arrays, write: Callable[[int, Arrays], None]) -> OSError | None:
+    """Rank 0 writes the rows of the whole wave in order, each piece with the position of its first.
+
+    They travel a block at a time, so that no rank holds many. A full disk must not leave ranks waiting.
+    """
+    own, fault = worker.positions, None
+    row_bytes = sum(rows.itemsize * math.prod(rows.shape[1:]) for rows in state.values())
+    for block in blocks(worker.wave.positions, row_bytes):
+        first, stop = max(block.start, own.start), min(block.stop, own.stop)
+        piece = {name: rows[first - own.start : stop - own.start] for name, rows in state.items()}
+        pieces = team.reduce([(first, piece)] if first < stop else [], operator.add)
         try:
-            for name, rows in state.items():
-                if name not in stores:
-                    stores[name] = RowStore(len(wave), rows.shape[1:], folder, rows.dtype)
-                stores[name].write(positions.start - wave.start, rows)
+            for first, piece in pieces if team.rank == 0 and not fault else ():
+                write(first, piece)
         except OSError as error:
             fault = error
-    return fault or Suspended(wave, worker.step, stores)
+    return fault
+
+
+def collect(team: Team, worker: Worker, folder: Path) -> Suspended | OSError | None:
+    """Rank 0 takes a copy of the wave."""
+    wave = worker.wave.positions
+    copy = StateRows(len(wave), folder)
+    fault = gather(team, worker, worker.state, lambda first, rows: copy.write(first - wave.start, rows))
+    return None if team.rank else fault or Suspended(wave, worker.step, copy.entries)
 
 
 def rebalance(team: Team, worker: Worker) -> None:

@@ -1,5 +1,6 @@
 """One rank's share of a wave: advances it, and summarises what it samples."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +22,7 @@ class Wave:
     step: int
     origin: int
     kept: int  # the positions below this are stored in full
+    states_kept: Mapping[int, frozenset[str]] = field(default_factory=dict)  # see `final_states.Kept`
 
 
 @dataclass
@@ -41,18 +43,17 @@ class Worker:
         self.engine: Propagator = self.plan.propagator()
         self.wave, self.positions, self.step = Wave(range(0), 0, 0, 0), range(0), 0
         self.state: Arrays = {}
+        self.due: int | None = None  # the sample whose states wait to be handed in
 
     def take(self, wave: Wave, positions: range, state: Arrays | None = None) -> None:
         """Without a `state`, the trajectories start afresh."""
         self.wave, self.positions, self.step, self.state = wave, positions, wave.step, {}
         if state is None:
-            count, stationary = len(positions), self._recorder.stationary
-            state = stationary.start_state(count) if stationary else {}
-            state |= self.engine.start_state(
+            state = self.engine.start_state(
                 range(wave.origin + positions.start, wave.origin + positions.stop)
             )
-            state["arrival"] = np.full(count, np.nan)
-        self.state = state
+            state["arrival"] = np.full(len(positions), np.nan)
+        self.state = self._recorder.stationary.fitted(state) if self._recorder.stationary else state
 
     def rows(self, positions: range) -> Arrays:
         first = positions.start - self.positions.start
@@ -63,12 +64,17 @@ class Worker:
         samples = schedule.samples_between(self.step, stop)
         numbers = len(samples) * (cells + self._recorder.sampled.memory.per_trajectory)
         largest = max(self._budget.block_size(numbers), self.engine.lanes, FEWEST_IN_A_BLOCK)
+        self.due = next((one for one in self.wave.states_kept if schedule.sample_steps[one] == stop), None)
+        if is_binned := self.due is not None and not self.plan.engine.on_grid:
+            self.state["density"] = np.empty((len(self.positions), cells))
         for block in aligned_blocks(self.positions, largest):
             state = self.rows(block)
             taken, health = self.engine.advance_state(self.wave.origin + block.start, state, self.step, stop)
             report.health += health
             if samples:
                 self._record(report, block, {"density": taken.density, "totals": taken.totals}, samples.start)
+            if is_binned:
+                state["density"][:] = taken.density[:, -1]
             del taken  # so that the next block takes its place in memory
         self.step = stop
         if stop == schedule.steps:
@@ -93,7 +99,16 @@ class Worker:
             for block in aligned_blocks(self.positions, self._budget.block_size(numbers)):
                 node = node_of(block.start, stationary.record(self.rows(block)), stationary)
                 grow(report.stationary, [node], stationary)
-        self.state = {}
+        if self.due is None:
+            self.state = {}
+
+    def hand_in(self) -> Arrays:
+        """What is to be kept of the states that are `due`."""
+        assert self.due is not None
+        left_out, state, self.due = self.wave.states_kept[self.due], self.state, None
+        if self.step == self.plan.schedule.steps:
+            self.state = {}
+        return {name: rows for name, rows in state.items() if name not in left_out}
 
     def combine(self, ours: Report, theirs: Report) -> Report:
         """Add the report of the ranks that come next."""
