@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from fddft_mpi.case.schema import Settings
+from fddft_mpi.case.schema import Settings, TimeSection
 from fddft_mpi.energy.model import Model
 from fddft_mpi.errors import InputError
 from fddft_mpi.planning.engine import Engine
@@ -56,6 +56,14 @@ class Plan:
         late = choice.states[-1][stiffness.reachable].min() * model.grid.cell_volume
         errors = choice.errors(time.step, time.sample_every)
         return replace(plan, outlook=Outlook(errors, choice.densities[-1], late, choice.at_rest))
+
+    def with_time(self, time: TimeSection) -> "Plan":
+        """That of the same case over other times, whose step is known. It has no outlook."""
+        settings = msgspec.structs.replace(self.settings, time=time)
+        stiffness = Stiffness(self.model, settings.scheme, time.end, self.engine)
+        return replace(
+            self, settings=settings, schedule=Schedule.of(time), stiffness=stiffness, outlook=Outlook()
+        )
 
     def propagator(self) -> Any:
         """What moves its trajectories. This loads the compiled code."""

@@ -73,6 +73,9 @@ class Schedule:
         return int(self.sample_steps[-1])
 
     def samples_between(self, start: int, stop: int) -> range:
-        """Those taken on the way from step `start` to step `stop`. Step 0 brings the first sample with it."""
-        first = np.searchsorted(self.sample_steps, start, "right") if start else 0
+        """Those taken on the way from step `start` to step `stop`.
+
+        One at `start` itself counts if that is step 0, or if no step is taken.
+        """
+        first = np.searchsorted(self.sample_steps, start, "right" if 0 < start < stop else "left")
         return range(int(first), int(np.searchsorted(self.sample_steps, stop, "right")))

@@ -146,6 +146,17 @@ class Totals:
         """Of samples with the same forest."""
         return self.fold(self.get(level, samples) for level in self.levels(samples.start))
 
+    def rewind(self, sample: int) -> None:
+        """Forget the samples after this one. The base then counts among the positions, as if it had settled."""
+        self.counts[sample + 1 :], self.folded[sample + 1 :] = -self.has_head, 0
+        if self.base_count:
+            for samples in self.stretches():
+                if shared := range(samples.start, min(samples.stop, sample + 1)):
+                    self.put(BASE, shared.start, self.compacted(shared)[BASE].arrays)
+            self.counts[: sample + 1] += self.base_count
+            self.folded[: sample + 1] = self.counts[: sample + 1] // 2 * 2
+            self.base_count = self.base_pairs = 0
+
     def absorb(self, other: "Totals", adjacent: bool) -> None:
         """Add the finished run that comes next. This one holds at most a head, a base and a last leaf."""
         totals, is_first = (self.base_count, self.base_pairs), not self.reached.any()
@@ -193,6 +204,7 @@ class Ledger:
     health: Health
     states: dict[int, StateRows]  # by sample, with a row for each trajectory that has reached it
     resume_health: Health  # of the steps up to the first of those samples
+    is_carried_on: bool = False  # from a shorter run, whose step it keeps
 
     @property
     def finished(self) -> int:
@@ -200,6 +212,15 @@ class Ledger:
 
     def finished_indices(self) -> list[range]:
         return joined([*self.earlier, range(self.origin, self.origin + int(self.samples.counts[-1]))])
+
+    def rewind(self, sample: int) -> None:
+        """Make ready for all trajectories to take the samples after this one. Their indices have no gaps."""
+        shift = self.samples.base_count
+        self.samples.rewind(sample)
+        self.origin -= shift
+        self.earlier = joined([range(self.origin - self.samples.has_head, self.origin)])
+        for one in self.suspended:
+            one.positions = range(one.positions.start + shift, one.positions.stop + shift)
 
     def absorb(self, other: "Ledger") -> None:
         """Add the totals of the finished run that comes next."""
@@ -212,6 +233,7 @@ class Ledger:
         self.earlier = joined([*ours, *other.earlier, range(other.origin, self.origin)])
         self.health += other.health
         self.resume_health += other.resume_health
+        self.is_carried_on |= other.is_carried_on
 
 
 def joined(spans: Iterable[range]) -> list[range]:

@@ -28,6 +28,11 @@ def resolve(path: str | os.PathLike[str]) -> Path:
     return path
 
 
+def finished_path(path: Path) -> Path:
+    """Where a finished run stays while it is carried on."""
+    return path.with_name(f"{path.name}.finished")
+
+
 def take(path: Path) -> Lock:
     try:
         return Lock(path)
@@ -80,10 +85,15 @@ def settings_of(results: Results) -> Settings:
 
 
 def case_for(path: Path, read_case: Callable[[Settings | None], Case], overwrite: bool) -> Case:
-    """A run that is there stands in for field files that are gone, and for defaults that have changed."""
+    """A run that is there stands in for field files that are gone, and for defaults that have changed.
+
+    One that is carried on to a later end keeps its step and its sampling interval.
+    """
     try:
         with Results(path) as results:
             stored, attrs = settings_of(results), results.attrs
+            with results.intact() as file:
+                was_shorter = "restart" in file and "carried_on" in file["restart"].attrs
     except InputError:
         return read_case(None)
     case = read_case(stored)
@@ -93,6 +103,9 @@ def case_for(path: Path, read_case: Callable[[Settings | None], Case], overwrite
         return case
     if stored.output.keep_final and case.output.keep_final is None:
         case = case.replace({"output.keep_final": True})
+    if engine and engine.simulates and (was_shorter or case.time.end > stored.time.end):
+        times = {f"time.{key}": key for key in ("step", "sample_every") if getattr(case.time, key) is None}
+        case = case.replace({name: getattr(stored.time, key) for name, key in times.items()})
     return carried_on(case, stored, attrs["first_format_version"], chose_step)
 
 
@@ -135,8 +148,10 @@ def require_same_case(
     with results.intact() as file:
         earlier, origin = file["restart/earlier"][:], file["restart"].attrs["origin"]
         if len(earlier) > 1 or (len(earlier) and earlier[0, 1] != origin):
-            found.append("ensemble.first: it was merged from parts with gaps between them")
+            found.append("ensemble.first: it was merged from parts with gaps; carry each on, and merge again")
     if found:
+        aside = finished_path(results.path)
+        note = f" The finished run that it carries on is in {aside}." if aside.exists() else ""
         raise InputError(
-            f"{results.path} holds another case. It has\n  " + "\n  ".join(found) + f"\n{_REMEDY}"
+            f"{results.path} holds another case. It has\n  " + "\n  ".join(found) + f"\n{_REMEDY}{note}"
         )

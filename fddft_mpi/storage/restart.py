@@ -76,6 +76,8 @@ def write_progress(restart: h5py.Group, ledger: Ledger, compact: bool) -> None:
     earlier = joined([*ledger.earlier, range(ledger.origin, origin)])
     restart["earlier"] = np.array([(span.start, span.stop) for span in earlier], np.int64).reshape(-1, 2)
     restart.attrs.update(origin=origin, densest=ledger.health.densest)
+    if ledger.is_carried_on:
+        restart.attrs["carried_on"] = 1
     all_suspended = restart.create_group("parked")
     for suspended in ledger.suspended:
         group = all_suspended.create_group(str(suspended.positions.start))
@@ -91,9 +93,10 @@ def write_progress(restart: h5py.Group, ledger: Ledger, compact: bool) -> None:
 
 
 def _read_totals(group: h5py.Group, totals: Totals) -> None:
-    totals.counts[:], totals.has_head = group["counts"][:], bool(group.attrs["has_head"])
+    held, totals.has_head = slice(len(group["counts"])), bool(group.attrs["has_head"])
+    totals.counts[held] = group["counts"][:]
     totals.base_count, totals.base_pairs = int(group.attrs["base_count"]), int(group.attrs["base_pairs"])
-    totals.folded[:] = group.get("folded", 0)
+    totals.folded[held] = group.get("folded", 0)
     for stored in group.values():
         if isinstance(stored, h5py.Group):
             level, first = int(stored.attrs["level"]), int(stored.attrs["first_sample"])
@@ -128,7 +131,7 @@ def copy_records(file: h5py.File, ledger: Ledger, before: int, most_kept: int) -
         for trajectory in range(min(len(kept), most_kept - before)):
             for samples in blocks(range(kept.shape[1]), ledger.kept.row_bytes):
                 rows = kept[trajectory, samples.start : samples.stop].reshape(len(samples), -1)
-                ledger.kept.write((before + trajectory) * kept.shape[1] + samples.start, rows)
+                ledger.kept.write((before + trajectory) * len(ledger.samples.counts) + samples.start, rows)
     if ledger.arrivals and "first_passage_time" in file:
         ledger.arrivals.write(before, file["first_passage_time"][:])
 
@@ -142,17 +145,18 @@ def finished_indices(file: h5py.File) -> list[range]:
     return joined([*_earlier(file), range(origin, origin + int(file["restart/samples/counts"][-1]))])
 
 
-def read_ledger(file: JoinedFile, ledger: Ledger, folder: Path) -> None:
-    """Fill a new ledger with all but what `copy_records` brings."""
+def read_ledger(file: JoinedFile, ledger: Ledger, folder: Path, with_stationary: bool = True) -> None:
+    """Fill a new ledger with all but what `copy_records` and `copy_states` bring."""
     restart = file["restart"]
     _read_totals(restart["samples"], ledger.samples)
     if file.companion:
         _read_companion(file.companion, ledger.samples)
-    if ledger.stationary:
+    if ledger.stationary and with_stationary:
         _read_totals(restart["stationary"], ledger.stationary)
     ledger.earlier, ledger.origin = _earlier(file), int(restart.attrs["origin"])
     suspended = [_read_suspended(group, folder) for group in restart["parked"].values()]
     ledger.suspended = sorted(suspended, key=lambda one: one.positions.start)
     attributes = {**file.attrs, **restart.attrs}
     ledger.health = Health(*(attributes[field.name].item() for field in dataclasses.fields(Health)))
+    ledger.is_carried_on = "carried_on" in restart.attrs
     ledger.resume_health = resume_health(file, ledger.health)

@@ -45,6 +45,7 @@ class _Run(Workflow[_Job]):
     potential_function: Callable[..., Any] | None
 
     def prepare(self, case: Case) -> _Job:
+        self._case = case
         plan = make_plan(case.settings, case.potential_function, self.source, begun_in(case))
         shapes = probe(self.observables, plan.model.initial)
         require_reachable(plan, shapes)
@@ -52,10 +53,16 @@ class _Run(Workflow[_Job]):
         return _Job(plan, budget, shapes)
 
     def is_finished(self, job: _Job, earlier: "Results") -> bool:
-        from fddft_mpi.storage import destination
+        from fddft_mpi.storage import continuation, destination
         from fddft_mpi.workflows.run import target_error
 
         plan, progress = job.plan, self.driver.progress
+        destination.require_source(earlier, plan.source)
+        if continuation.is_longer(plan.settings, earlier):
+            longer = continuation.Continuation(Recorder(plan, job.observables), earlier)
+            destination.require_same_case(earlier, longer.shortened(self._case), job.observables, plan.source)
+            longer.require_exact()
+            return False
         destination.require_same_case(earlier, plan.settings, job.observables, plan.source)
         if plan.settings.output.keep_final:
             destination.require_final_states(earlier)

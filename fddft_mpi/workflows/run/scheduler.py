@@ -1,8 +1,10 @@
 """Rank 0's part in a run: it holds the ledger, and decides what all ranks do next."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from fddft_mpi.measures.final_states import MOST_BYTES, FinalStates
 from fddft_mpi.measures.guards import warnings_for
@@ -10,7 +12,7 @@ from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.measures.target import judge, relative_error
 from fddft_mpi.reduction.ledger import Suspended
 from fddft_mpi.reduction.tree import Arrays
-from fddft_mpi.storage import restart
+from fddft_mpi.storage import continuation, destination, restart
 from fddft_mpi.storage.results import Results
 from fddft_mpi.storage.states import copy_states
 from fddft_mpi.workflows.checkpoints import CheckpointClock
@@ -37,14 +39,9 @@ class WaveScheduler(Scheduler):
         self._check = starting(self._plan, earlier) if self._plan.settings.ensemble.target_error else None
         self.resumed: Suspended | None = None
         self._final = FinalStates(recorder)
+        self._is_longer = self._replaces_finished = False
         if earlier is not None:
-            with earlier.intact() as file:
-                restart.read_ledger(file, self._ledger, self._path.parent)
-                restart.copy_records(file, self._ledger, 0, self._plan.kept)
-                copy_states(file, self._ledger, 0, self._final.kept(self._goal()))
-            if "final_density" in earlier:
-                self._warn_of_lost_states()
-            self._review()
+            self._take_over(earlier)
         self._settler: settling.Settler | None = None
         settles = budget.file_bytes - budget.final_bytes
         if not self._check and settles >= settling.WORTHWHILE_BYTES:  # a target has no last wave
@@ -60,6 +57,26 @@ class WaveScheduler(Scheduler):
         self._span_seconds = min(_UNEVEN_SPAN_SECONDS if uneven else _SPAN_SECONDS, max(interval, 0.01))
         self._first_span = _FIRST_SPAN_CELL_STEPS * self._ranks / budget.step_work
         self._span_work, self._span_began, self._stop = self._first_span, time.monotonic(), 0
+
+    def _take_over(self, earlier: Results) -> None:
+        ledger, folder, kept = self._ledger, self._path.parent, self._final.kept(self._goal())
+        self._is_longer = continuation.is_longer(self._plan.settings, earlier)
+        self._replaces_finished = self._is_longer and earlier.attrs["status"] == "complete"
+        with earlier.intact() as file:
+            if self._is_longer:
+                continuation.Continuation(self._recorder, earlier).reopen(file, ledger, kept, folder)
+            else:
+                restart.read_ledger(file, ledger, folder)
+                copy_states(file, ledger, 0, kept)
+            restart.copy_records(file, ledger, 0, self._plan.kept)
+        if "final_density" in earlier:
+            self._warn_of_lost_states()
+        self._review()
+
+    def resume_message(self, path: Path) -> str:
+        if not self._is_longer:
+            return super().resume_message(path)
+        return f"Carrying {path} on to t = {self._plan.settings.time.end:g}, from {self.done():.1%}."
 
     def _steps_taken(self) -> int:
         return steps_taken(self._recorder, self._ledger) + len(self._wave.positions) * self._step
@@ -169,6 +186,10 @@ class WaveScheduler(Scheduler):
     def write(self, under_way: Suspended | OSError | None, confirm: Callable[[], None]) -> None:
         if isinstance(under_way, OSError):
             raise under_way
+        if self._replaces_finished and not self.is_complete():
+            confirm()
+            continuation.set_aside(self._path)
+            self._replaces_finished = False
         waiting = self._ledger.suspended
         self._ledger.suspended = [under_way, *waiting] if under_way else waiting
         settled = (self._settler.companion, self._settler.is_large) if self._settler else (None, False)
@@ -176,3 +197,6 @@ class WaveScheduler(Scheduler):
             self._path, self._recorder, self._ledger, self._ranks, confirm, None, self._check, *settled
         )
         self._ledger.suspended = waiting
+        if self._ledger.is_carried_on and self.is_complete():
+            with contextlib.suppress(OSError):
+                destination.finished_path(self._path).unlink()

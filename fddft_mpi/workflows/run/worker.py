@@ -44,6 +44,7 @@ class Worker:
         self.wave, self.positions, self.step = Wave(range(0), 0, 0, 0), range(0), 0
         self.state: Arrays = {}
         self.due: int | None = None  # the sample whose states wait to be handed in
+        self._owes_sample = False  # to the stationary sums, which begin where a shorter run ended
 
     def take(self, wave: Wave, positions: range, state: Arrays | None = None) -> None:
         """Without a `state`, the trajectories start afresh."""
@@ -53,13 +54,20 @@ class Worker:
                 range(wave.origin + positions.start, wave.origin + positions.stop)
             )
             state["arrival"] = np.full(len(positions), np.nan)
-        self.state = self._recorder.stationary.fitted(state) if self._recorder.stationary else state
+        if stationary := self._recorder.stationary:
+            schedule = self.plan.schedule
+            begins_here = schedule.sample_steps[schedule.first_stationary or 0] == wave.step > 0
+            self._owes_sample = begins_here and not stationary.state_shapes().keys() <= state.keys()
+            state = stationary.fitted(state)
+        self.state = state
 
     def rows(self, positions: range) -> Arrays:
         first = positions.start - self.positions.start
         return {name: array[first : first + len(positions)] for name, array in self.state.items()}
 
     def advance(self, stop: int) -> Report:
+        if self._owes_sample:
+            self._sample_again()
         report, schedule, cells = Report(), self.plan.schedule, self.plan.model.grid.cells
         samples = schedule.samples_between(self.step, stop)
         numbers = len(samples) * (cells + self._recorder.sampled.memory.per_trajectory)
@@ -80,6 +88,14 @@ class Worker:
         if stop == schedule.steps:
             self._finish(report)
         return report
+
+    def _sample_again(self) -> None:
+        """Takes no step, and changes nothing but the stationary sums."""
+        assert self._recorder.stationary
+        sums, self._owes_sample = self._recorder.stationary.state_shapes(), False
+        others = {name: rows.copy() for name, rows in self.state.items() if name not in sums}
+        self.advance(self.step)
+        self.state |= others
 
     def _record(self, report: Report, block: range, records: Arrays, first_sample: int) -> None:
         density, sampled = records["density"], self._recorder.sampled
