@@ -43,7 +43,7 @@ def test_the_same_command_finishes_the_run_and_says_what_is_wrong_with_its_schem
 
 
 def test_it_can_be_extended_and_merged_with_a_run_that_names_the_old_keys(run, begun, tmp_path):
-    named = fd.load_case(CASE).replace(OLD_KEYS)
+    named = fd.load_case(CASE).replace(OLD_KEYS | {"output.keep_final": False})
     longer = fd.run(fd.load_case(CASE).replace({"ensemble.trajectories": 6}), begun, quiet=True)
     rest = run(named.replace({"ensemble.first": 6, "ensemble.trajectories": 2}))
     merged = fd.merge([longer.path, rest.path], tmp_path / "all.h5")

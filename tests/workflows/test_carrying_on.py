@@ -88,7 +88,14 @@ def test_the_end_can_be_raised_wherever_a_run_was_stopped(run, tmp_path, monkeyp
         monkeypatch.setattr(row_store, "_BLOCK_BYTES", 9000)
         monkeypatch.setattr(settling, "WORTHWHILE_BYTES", 0)
         monkeypatch.setattr(settling, "SELF_CONTAINED_BYTES", 0)
-    for end, per_rank, spans in [(1.2, 16, 1), (1.8, 16, 5), (1.8, 8, 3), (2.5, 64, 4), (3.3, 8, 6), (4.3, 64, 2)]:
+    for end, per_rank, spans in [
+        (1.2, 16, 1),
+        (1.8, 16, 5),
+        (1.8, 8, 3),
+        (2.5, 64, 4),
+        (3.3, 8, 6),
+        (4.3, 64, 2),
+    ]:
         with small_pieces(per_rank, steps=10):
             run_and_stop(until(case, end), path, spans)
     assert_same_bits(carry(case, path), whole)

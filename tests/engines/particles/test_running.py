@@ -97,7 +97,8 @@ def test_the_budget_counts_the_particles():
     fields, ours = (Budget.of(make_plan(settings, source=source), 1) for source in ("fields", "particles"))
     positions = 2 * 16e5 * 2 * 8
     assert ours.rank_bytes - fields.rank_bytes > positions
-    assert ours.checkpoint_bytes - fields.checkpoint_bytes == pytest.approx(positions, rel=0.01)
+    assert ours.final_bytes - fields.final_bytes == pytest.approx(positions, rel=0.01)
+    assert ours.checkpoint_bytes - fields.checkpoint_bytes == pytest.approx(2 * positions, rel=0.01)
 
 
 @pytest.mark.parametrize(
