@@ -74,7 +74,7 @@ def test_all_resume_to_the_same_bits_and_merge(run, tmp_path):
     case, path = make_case(**WALLED), tmp_path / "stopped.h5"
     whole = run(case)
     with small_pieces(per_rank=4, steps=7):
-        run_and_stop(case, path, spans=11)
+        run_and_stop(case, path, spans=12)
     assert 0 < fd.open_results(path).attrs["trajectories"] < 13
     assert_same_bits(fd.run(case, path, quiet=True), whole)
     parts = [
