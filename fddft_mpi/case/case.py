@@ -153,6 +153,8 @@ class Case:
         self._begun_in: int | None = None
         from_python = field_keys.given_from_python(self._data)
         settings = validate(with_changes(self._data, field_keys.stand_ins(from_python)))
+        if settings.initial.states is not None:
+            raise InputError("initial.states cannot be used yet. Give initial.density.")
         if remembered and not _same_cells(remembered, settings):
             remembered = None  # its fields were taken at other places
         settings = field_keys.loaded(settings, from_python, folder, cell_centres(settings), remembered)
