@@ -2,7 +2,12 @@
 
 from typing import Literal
 
+import numpy as np
+
+from fddft_mpi.domain.fields import refuse_cells
+from fddft_mpi.errors import InputError
 from fddft_mpi.keys import Field, Index, NonNegative, Section
+from fddft_mpi.readers.arrays import Centres
 
 
 class States(Section, frozen=True, kw_only=True):
@@ -16,6 +21,22 @@ class States(Section, frozen=True, kw_only=True):
     highest: float = 0.0
     most_particles: float = 0.0
     typical: str = ""  # a packed field, by which the run is planned
+
+
+def require_room_for(
+    states: States, typical: np.ndarray, solid: np.ndarray, centres: Centres, ceiling: float
+) -> None:
+    """`typical` is zero only where every state is."""
+    cause = (
+        f" on average, but grid.solid or inf in fluid.potential makes that cell solid. Give {states.file} "
+        "the same solid, or use a high but finite potential."
+    )
+    refuse_cells(solid & (typical != 0), typical, centres, "initial.states", cause)
+    if states.highest >= ceiling:
+        raise InputError(
+            f"initial.states: {states.file} reaches the density {states.highest:.4g}, and this fluid's close "
+            f"packing is {ceiling:.4g}. Make the states with a fluid that is as hard, or with larger cells."
+        )
 
 
 class InitialSection(Section, frozen=True, kw_only=True):
