@@ -96,8 +96,8 @@ def change(settings: Settings, section: str, **values: Any) -> Settings:
 
 
 def _used_keys(settings: Settings) -> dict[str, Any]:
-    unused = dict.fromkeys(unused_keys(settings))
-    return with_changes(msgspec.to_builtins(settings), unused)
+    used = with_changes(msgspec.to_builtins(settings), dict.fromkeys(unused_keys(settings)))
+    return {section: table for section, table in used.items() if table}
 
 
 def to_toml(settings: Settings) -> str:
@@ -167,6 +167,7 @@ class Case:
         self.settings = settings
         self.grid, self.boundary, self.fluid = settings.grid, settings.boundary, settings.fluid
         self.initial, self.scheme, self.time = settings.initial, settings.scheme, settings.time
+        self.observables = settings.observables
         self.ensemble, self.statistics, self.output = settings.ensemble, settings.statistics, settings.output
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":

@@ -60,16 +60,22 @@ def loaded(
     return msgspec.structs.replace(settings, fluid=fluid)
 
 
+def _terse(formula: str) -> str:
+    return "".join(formula.split()).replace("**", "^")
+
+
 def respelt(keys: Mapping[str, Any], axes: int) -> dict[str, Any]:
     """The fields and formulas among these values, each in one spelling."""
     force = keys["fluid.force"] if isinstance(keys["fluid.force"], list) else [keys["fluid.force"]] * axes
     found = {"fluid.force": force if axes > 1 else force[0]}
     for key in (*map(".".join, FIELD_KEYS), *_FORMULA_KEYS):
         if isinstance(keys.get(key), str):
-            found[key] = "".join(keys[key].split()).replace("**", "^")
+            found[key] = _terse(keys[key])
         elif isinstance(keys.get(key), dict) and "values" in keys[key]:
             digest = hashlib.sha256(unpack(keys[key]["values"], key).tobytes()).hexdigest()
             found[key] = f"values with checksum {digest[:12]}"
+    for key in (key for key in keys if key.startswith("observables.")):
+        found[key] = {name: _terse(one) if isinstance(one, str) else one for name, one in keys[key].items()}
     return found
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 from msgspec import Meta, field
 
 from fddft_mpi import limits
+from fddft_mpi.case.observable_keys import ObservableKeys
 from fddft_mpi.case.start_and_end import InitialSection, OutputSection
 from fddft_mpi.energy.terms import TERMS
 from fddft_mpi.key_owners import OWNERS
@@ -114,7 +115,7 @@ class EnsembleSection(Section, frozen=True, kw_only=True):
 
 
 class FirstPassage(Section, frozen=True, kw_only=True):
-    observable: Literal["max_density", "mean_density", "free_energy"]
+    observable: str
     threshold: float
     stop: bool = False
     direction: Literal["above", "below"] = "above"
@@ -125,6 +126,7 @@ class StatisticsSection(Section, frozen=True, kw_only=True):
     """The keys that planning and the engines read. Statistics add their own: see `complete_schema`."""
 
     lags: Index = 32
+    currents: bool = False
     first_passage: FirstPassage | None = None
 
 
@@ -137,6 +139,7 @@ class Settings(Section, frozen=True, kw_only=True):
     time: TimeSection
     ensemble: EnsembleSection = field(default_factory=EnsembleSection)
     statistics: StatisticsSection = field(default_factory=StatisticsSection)
+    observables: dict[str, ObservableKeys] = field(default_factory=dict)
     output: OutputSection = field(default_factory=OutputSection)
 
 

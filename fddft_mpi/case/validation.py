@@ -11,6 +11,7 @@ import msgspec
 import msgspec.inspect as inspect
 
 from fddft_mpi import limits
+from fddft_mpi.case.observable_keys import observable_faults
 from fddft_mpi.case.schema import WHITE_NOISES, Reservoir, SchemeSection, Settings, complete_schema
 from fddft_mpi.energy.terms import TERMS
 from fddft_mpi.errors import InputError, suggestion
@@ -49,6 +50,8 @@ def _describe(kind: inspect.Type) -> str:
         words = {"above": kind.gt, "at least": kind.ge, "at most": kind.le}
         bounds = " and ".join(f"{word} {bound:g}" for word, bound in words.items() if bound is not None)
         return f"{'a whole' if isinstance(kind, inspect.IntType) else 'a'} number {bounds}".strip()
+    if isinstance(kind, inspect.DictType):
+        return f"a table of names, each {_describe(kind.value_type)}"
     if isinstance(kind, inspect.StructType):
         return f"a table with keys from {', '.join(_fields(kind))}"
     return {inspect.BoolType: "true or false", inspect.StrType: "text in quotes"}.get(
@@ -77,9 +80,13 @@ def _refuse_unknown(key: str, name: str, siblings: Mapping[str, Any]) -> InputEr
 def require_known(key: str) -> None:
     kind, prefix = _schema(), ""
     for name in key.split("."):
-        if name not in (fields := _fields(kind)):
+        if isinstance(kind, inspect.DictType):
+            kind = kind.value_type
+        elif name in (fields := _fields(kind)):
+            kind = fields[name].type
+        else:
             raise _refuse_unknown(prefix + name, name, fields or _fields(_schema()))
-        kind, prefix = fields[name].type, f"{prefix}{name}."
+        prefix += f"{name}."
 
 
 def _tidy_number(number: float, kind: inspect.Type, key: str) -> float:
@@ -101,6 +108,8 @@ def _tidy_number(number: float, kind: inspect.Type, key: str) -> float:
 def _tidy(data: Any, kind: inspect.Type, key: str) -> Any:
     """Refuse unknown, missing and non-finite values."""
     fields, prefix = _fields(kind), f"{key}." if key else ""
+    if isinstance(data, Mapping) and isinstance(kind, inspect.DictType):
+        return {name: _entry(value, kind.value_type, prefix + name) for name, value in data.items()}
     if isinstance(data, Mapping) and fields:
         for name in data:
             if name not in fields:
@@ -122,11 +131,27 @@ def _tidy(data: Any, kind: inspect.Type, key: str) -> Any:
     return data
 
 
-def _explain(error: msgspec.ValidationError, data: Any) -> InputError:
+def _entry(data: Any, kind: inspect.Type, key: str) -> Any:
+    """Of a table whose names the user chooses. msgspec's own message would not say which is at fault."""
+    tidy = _tidy(data, kind, key)
+    if not isinstance(tidy, Mapping):
+        raise InputError(f"{key} is {show(tidy)}. It must be {_describe(kind)}.")
+    if isinstance(kind, inspect.StructType):
+        _convert(tidy, kind, f"{key}.")
+    return tidy
+
+
+def _convert(data: Any, kind: Any, prefix: str = "") -> Any:
+    try:
+        return msgspec.convert(data, kind.cls)
+    except msgspec.ValidationError as error:
+        raise _explain(error, data, kind, prefix) from None
+
+
+def _explain(error: msgspec.ValidationError, data: Any, kind: inspect.Type, prefix: str) -> InputError:
     found = re.search(r"at `\$\.([\w.]+)", str(error))
     if found is None:
         return InputError(f"The case cannot be read: {error}.")
-    kind: inspect.Type = _schema()
     for name in found[1].split("."):
         kind, data = _fields(kind)[name].type, data[name]
     words = [str(v) for one in _options(kind) if isinstance(one, inspect.LiteralType) for v in one.values]
@@ -134,7 +159,7 @@ def _explain(error: msgspec.ValidationError, data: Any) -> InputError:
     hint = f" {hint}" if hint.endswith("?") else ""
     if isinstance(data, str) and re.fullmatch(r"[-+]?\d[-+.\de]*|true|false", data):
         hint = " Leave out the quotes."
-    return InputError(f"{found[1]} is {show(data)}. It must be {_describe(kind)}.{hint}")
+    return InputError(f"{prefix}{found[1]} is {show(data)}. It must be {_describe(kind)}.{hint}")
 
 
 def per_axis(value: Any, axes: int) -> tuple[Any, ...]:
@@ -303,16 +328,16 @@ def _run_faults(settings: Settings) -> Iterator[str]:
         )
     if ensemble.first + ensemble.trajectories > limits.MAX_TRAJECTORIES:
         yield f"ensemble.first + ensemble.trajectories must be at most {limits.MAX_TRAJECTORIES:,}."
+    yield from observable_faults(
+        settings.observables, passage.observable if passage else None, axis_count(settings)
+    )
     for statistic in OWNERS["statistics"]():
         yield from statistic.faults(settings)
 
 
 def validate(data: Mapping[str, Any]) -> Settings:
     tidy = _tidy(data, _schema(), "")
-    try:
-        settings = msgspec.convert(tidy, complete_schema())
-    except msgspec.ValidationError as error:
-        raise _explain(error, tidy) from None
+    settings = _convert(tidy, _schema())
     settings = _with_defaults(settings, "bridge_depth" in tidy.get("scheme", {}))
     for check in (_grid_faults, _boundary_faults, _hopping_faults, _scheme_faults, _run_faults):
         for fault in check(settings):

@@ -7,6 +7,8 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from fddft_mpi.engines.health import Health
+from fddft_mpi.errors import InputError
+from fddft_mpi.measures.gauged import gauged_statistics
 from fddft_mpi.measures.observables import Observable, ObservableShapes
 from fddft_mpi.measures.statistic import Memory, SampledStatistic, StationaryStatistic, Statistic
 from fddft_mpi.measures.statistics import STATISTICS
@@ -26,7 +28,17 @@ def _union(parts: Iterable[Arrays]) -> Arrays:
 def all_statistics(plan: Plan, observables: ObservableShapes) -> list[Statistic]:
     """Those that are off too."""
     own = [Observable(plan, name, shape) for name, shape in observables.items()]
-    return [*(statistic(plan) for statistic in STATISTICS), *own]
+    return [*(statistic(plan) for statistic in STATISTICS), *gauged_statistics(plan), *own]
+
+
+def _require_distinct(statistics: list[Statistic]) -> None:
+    """The users' observables come last."""
+    names = [name for one in statistics for name in one.variables]
+    if taken := next((name for place, name in enumerate(names) if name in names[:place]), None):
+        raise InputError(
+            f"An observable cannot be named {taken.rpartition('_')[0]!r}, as there is a variable {taken} already. "
+            "Give it another name."
+        )
 
 
 class _Group(Generic[Kind]):
@@ -97,9 +109,8 @@ class StationaryGroup(_Group[StationaryStatistic]):
 class Recorder:
     def __init__(self, plan: Plan, observables: ObservableShapes) -> None:
         self.plan, self.observables = plan, observables
-        self.statistics = [
-            one for one in all_statistics(plan, observables) if not all(map(one.lacks, one.variables))
-        ]
+        _require_distinct(possible := all_statistics(plan, observables))
+        self.statistics = [one for one in possible if not all(map(one.lacks, one.variables))]
         self.sampled = SampledGroup([one for one in self.statistics if isinstance(one, SampledStatistic)])
         stationary = [one for one in self.statistics if isinstance(one, StationaryStatistic)]
         self.stationary = StationaryGroup(stationary) if stationary else None

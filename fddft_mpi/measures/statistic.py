@@ -33,9 +33,9 @@ class Statistic:
     Keys: ClassVar[type[Section]] = Section  # its keys in [statistics]
     example: ClassVar[Mapping[str, Any]] = {}  # values of those that turn it on, for the tests
     variables: Mapping[str, Variable]  # of the file
-    without_error: ClassVar[tuple[str, ...]] = ()  # the other variables come with NAME_error
+    without_error: tuple[str, ...] = ()  # the other variables come with NAME_error
     axes: Mapping[str, str] = {}  # the long names of the coordinates that it adds
-    merges: ClassVar[Mapping[str, Merge]] = {}  # for those accumulators that are not central moments
+    merges: Mapping[str, Merge] = {}  # for those accumulators that are not central moments
 
     def __init__(self, plan: Plan) -> None:
         """Makes nothing large: `memory` is asked before the case is known to fit."""

@@ -11,11 +11,13 @@ from fddft_mpi.case.case import change
 from fddft_mpi.case.schema import SchemeSection, Settings
 from fddft_mpi.domain.grid import Grid
 from fddft_mpi.energy.model import Model
+from fddft_mpi.errors import InputError
 from fddft_mpi.planning.rounding import whole_and_fractions
 from fddft_mpi.planning.stability import Stiffness
 from fddft_mpi.planning.step_choice import StepChoice
 
 if TYPE_CHECKING:
+    from fddft_mpi.planning.gauges import Gauges
     from fddft_mpi.planning.plan import Plan
 
 
@@ -53,6 +55,18 @@ class Engine:
     def require_supported(self, plan: "Plan") -> None:
         """Raises `InputError` for a case that it cannot run."""
 
+    def require_gauges(self, gauges: "Gauges") -> None:
+        if gauges.tallied_count and not self.on_grid:
+            key = (
+                "statistics.currents"
+                if gauges.has_currents
+                else f"observables.{gauges.planes[0].name}.through"
+            )
+            raise InputError(
+                f"{key} counts what crosses the faces of cells, and the source {self.source} does not follow that. "
+                "Remove it, or run the fields."
+            )
+
     def is_noisy(self, scheme: SchemeSection) -> bool:
         return True
 
@@ -80,7 +94,7 @@ class Engine:
         grid = plan.model.grid
         flags = grid.cells if plan.has_thin_cells else 0
         work_bytes = grid_bytes(plan.settings, grid)
-        return Cost(8 * grid.cells + flags, work_bytes, float(grid.cells))
+        return Cost(8 * grid.cells + flags + 16 * plan.gauges.tallied_count, work_bytes, float(grid.cells))
 
     def describe_scheme(self, scheme: SchemeSection) -> str:
         return self.source

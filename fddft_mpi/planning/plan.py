@@ -1,5 +1,6 @@
 """A case made ready to run: its model, its step and its schedule."""
 
+import functools
 import math
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,9 +9,11 @@ import msgspec
 import numpy as np
 
 from fddft_mpi.case.schema import Settings, TimeSection
+from fddft_mpi.domain.observables import OfCells
 from fddft_mpi.energy.model import Model
 from fddft_mpi.errors import InputError
 from fddft_mpi.planning.engine import Engine
+from fddft_mpi.planning.gauges import Gauges
 from fddft_mpi.planning.schedule import Schedule, resolve_time
 from fddft_mpi.planning.stability import Stiffness
 from fddft_mpi.planning.step_choice import StepChoice
@@ -51,6 +54,7 @@ class Plan:
                 "output.keep_final is true, but an import has no states to keep. Remove it; "
                 "output.keep_trajectories keeps the densities."
             )
+        engine.require_gauges(plan.gauges)
         if not engine.on_grid:
             return plan
         late = choice.states[-1][stiffness.reachable].min() * model.grid.cell_volume
@@ -68,6 +72,10 @@ class Plan:
     def propagator(self) -> Any:
         """What moves its trajectories. This loads the compiled code."""
         return self.engine.propagator(self)
+
+    @functools.cached_property
+    def gauges(self) -> Gauges:
+        return Gauges.of(self.settings, self.model)
 
     @property
     def source(self) -> str:
@@ -92,6 +100,8 @@ class Plan:
     def tests_between_steps(self) -> bool:
         passage = self.settings.statistics.first_passage
         if not (passage and passage.between_steps) or self.settings.scheme.noise == "none":
+            return False
+        if isinstance(watched := self.gauges.watched, OfCells) and not watched.is_continuous:
             return False
         return self.engine.on_grid and (passage.observable != "mean_density" or bool(self.model.reservoirs))
 

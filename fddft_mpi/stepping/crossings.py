@@ -63,7 +63,7 @@ def _as_chance(exponent: Vector) -> Vector:
 
 
 @routine
-def _chance(s: Crossings, before: Vector, after: Vector, exchange: Exchange, hops: Vector) -> Vector:
+def crossing_chance(s: Crossings, before: Vector, after: Vector, exchange: Exchange, hops: Vector) -> Vector:
     """For a count, by reflection: as a Brownian path, or where `hops` is positive as a walk in steps of 1."""
     entering, leaving, for_each = exchange
     exponent = _brownian_exponent(before, after, entering + leaving)
@@ -78,7 +78,7 @@ def _chance(s: Crossings, before: Vector, after: Vector, exchange: Exchange, hop
 
 
 @inline
-def _through(
+def exchange_through(
     s: Crossings, before: Pointer, after: Pointer, axis: int, i: int, neighbour: int, h: float
 ) -> Exchange:
     grid = s.grid
@@ -91,26 +91,26 @@ def _through(
 
 
 @routine
-def _exchange(s: Crossings, before: Pointer, after: Pointer, i: int, h: float, with_cells: int) -> Exchange:
+def exchange_of(s: Crossings, before: Pointer, after: Pointer, i: int, h: float, with_cells: int) -> Exchange:
     """Of a cell with the reservoirs beside it, and if asked with the other cells."""
     grid = s.grid
     entering = leaving = for_each = splat(0.0)
     for direction in range(2 * grid.axes):
         neighbour = i + (2 * (direction & 1) - 1) * grid.stride[direction >> 1]
         counts = (per_cell(grid, grid.mobile, neighbour) <= with_cells) & is_inside(grid, i)
-        inward, outward, chance = _through(s, before, after, direction >> 1, i, neighbour, h)
+        inward, outward, chance = exchange_through(s, before, after, direction >> 1, i, neighbour, h)
         entering, leaving = entering + where(counts, inward, 0.0), leaving + where(counts, outward, 0.0)
         for_each += where(counts, chance, 0.0)
     return entering, leaving, for_each
 
 
 @inline
-def _hops_at(s: Crossings, i: int) -> Vector:
+def hops_at(s: Crossings, i: int) -> Vector:
     return where(load(s.thin_flags, i) != 0, 1.0, 0.0)
 
 
 @routine
-def _decide(s: Crossings, chance: Vector) -> int:
+def decide(s: Crossings, chance: Vector) -> int:
     if not bit_set(chance > 0.0):
         return 0
     u = uniform_pair(s.stream, place_of(s.stream, s.grid.first), 4 * Purpose.CROSSING.value, ROOT_NODE)[0]
@@ -133,10 +133,12 @@ def any_cell(s: Crossings, before: Pointer, after: Pointer, h: float, t: float) 
         start, end = s.threshold - load(before, i), s.threshold - load(after, i)
         near = start * end < reach
         if bit_set(near):
-            exchange = _exchange(s, before, after, i, h, 1)
-            chance = _chance(s, start * grid.cell_volume, end * grid.cell_volume, exchange, _hops_at(s, i))
+            exchange = exchange_of(s, before, after, i, h, 1)
+            chance = crossing_chance(
+                s, start * grid.cell_volume, end * grid.cell_volume, exchange, hops_at(s, i)
+            )
             missed *= where(near & is_inside(grid, i), 1.0 - chance, 1.0)
-    return _decide(s, 1.0 - grid_product(grid, missed))
+    return decide(s, 1.0 - grid_product(grid, missed))
 
 
 def highest_cell(s: Crossings, before: Pointer, after: Pointer, h: float, t: float) -> int:
@@ -146,9 +148,9 @@ def highest_cell(s: Crossings, before: Pointer, after: Pointer, h: float, t: flo
     for i in cell_range(grid):
         highest = (load(after, i) == load(s.after, 0)) & is_inside(grid, i)
         if bit_set(highest):
-            exchange = _exchange(s, before, after, i, h, 1)
-            chance = where(highest, _chance(s, start, end, exchange, _hops_at(s, i)), chance)
-    return _decide(s, grid_maximum(grid, chance))
+            exchange = exchange_of(s, before, after, i, h, 1)
+            chance = where(highest, crossing_chance(s, start, end, exchange, hops_at(s, i)), chance)
+    return decide(s, grid_maximum(grid, chance))
 
 
 def particle_number(s: Crossings, before: Pointer, after: Pointer, h: float, t: float) -> int:
@@ -162,16 +164,16 @@ def particle_number(s: Crossings, before: Pointer, after: Pointer, h: float, t: 
         return 0
     entering = leaving = for_each = hops = splat(0.0)
     for i in cell_range(grid):
-        inward, outward, chance = _exchange(s, before, after, i, h, 0)
+        inward, outward, chance = exchange_of(s, before, after, i, h, 0)
         entering, leaving, for_each = entering + inward, leaving + outward, for_each + chance
-        hops = fma(_hops_at(s, i) - 0.5, inward + outward, hops)
+        hops = fma(hops_at(s, i) - 0.5, inward + outward, hops)
     in_all = (
         grid_sum(grid, entering),
         grid_sum(grid, leaving),
         grid_sum(grid, for_each) / grid.fluid_cells,
     )
-    chance = _chance(s, start, end, in_all, grid_sum(grid, hops))
-    return _decide(s, where(near, chance, 0.0))
+    chance = crossing_chance(s, start, end, in_all, grid_sum(grid, hops))
+    return decide(s, where(near, chance, 0.0))
 
 
 def free_energy(s: Crossings, before: Pointer, after: Pointer, h: float, t: float) -> int:
@@ -193,7 +195,7 @@ def free_energy(s: Crossings, before: Pointer, after: Pointer, h: float, t: floa
                 share = where(
                     per_cell(grid, grid.mobile, neighbour) == 0, 1.0, 0.5
                 )  # a face between cells is met twice
-                inward, outward, _ = _through(s, before, after, axis, i, neighbour, h)
+                inward, outward, _ = exchange_through(s, before, after, axis, i, neighbour, h)
                 variance += where(is_inside(grid, i), share * (inward + outward) * change * change, 0.0)
     start, end = _distances(s, 1.0)
-    return _decide(s, _as_chance(_brownian_exponent(start, end, grid_sum(grid, variance))))
+    return decide(s, _as_chance(_brownian_exponent(start, end, grid_sum(grid, variance))))

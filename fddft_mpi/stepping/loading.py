@@ -10,17 +10,27 @@ _WORTH_TRANSPOSING = 5  # lanes
 
 
 @routine
-def put(grid: Geometry, row: Pointer, field: Pointer, place: int) -> None:
+def put_slots(slots: Pointer, count: int, row: Pointer, field: Pointer, place: int) -> None:
     own = shifted(field, place)
-    for cell in range(grid.cells):
-        own[grid.cell_slots[cell]] = row[cell]
+    for entry in range(count):
+        own[slots[entry]] = row[entry]
 
 
 @routine
-def get(grid: Geometry, field: Pointer, place: int, row: Pointer) -> None:
+def get_slots(slots: Pointer, count: int, field: Pointer, place: int, row: Pointer) -> None:
     own = shifted(field, place)
-    for cell in range(grid.cells):
-        row[cell] = own[grid.cell_slots[cell]]
+    for entry in range(count):
+        row[entry] = own[slots[entry]]
+
+
+@inline
+def put(grid: Geometry, row: Pointer, field: Pointer, place: int) -> None:
+    put_slots(grid.cell_slots, grid.cells, row, field, place)
+
+
+@inline
+def get(grid: Geometry, field: Pointer, place: int, row: Pointer) -> None:
+    get_slots(grid.cell_slots, grid.cells, field, place, row)
 
 
 @inline
@@ -38,21 +48,21 @@ def put_all(grid: Geometry, rows: Pointer, starts: Pointer, field: Pointer) -> N
 
 
 @inline
-def get_marked(grid: Geometry, field: Pointer, rows: Pointer, marks: Pointer) -> None:
+def get_marked(slots: Pointer, count: int, field: Pointer, rows: Pointer, marks: Pointer) -> None:
     """Each lane with an entry in `marks` goes to that place of `rows`, and the entry is cleared."""
     marked = bit_set(load(marks, 0) >= 0)
-    if lane_total(marked) >= _WORTH_TRANSPOSING and grid.cells >= TILE:
+    if lane_total(marked) >= _WORTH_TRANSPOSING and count >= TILE:
         for place in range(0, WIDTH, TILE):
             targets = shifted(marks, place)
-            for tile in range(0, grid.cells, TILE):
-                cell = min(tile, grid.cells - TILE)
-                transpose(shifted(field, place), shifted(grid.cell_slots, cell), shifted(rows, cell), targets)
+            for tile in range(0, count, TILE):
+                cell = min(tile, count - TILE)
+                transpose(shifted(field, place), shifted(slots, cell), shifted(rows, cell), targets)
                 for row in range(TILE):  # the next sample's place arrives while the lanes step
-                    prefetch(rows, targets[row] + grid.cells + cell)
+                    prefetch(rows, targets[row] + count + cell)
     else:
         while marked:
             place, marked = first_lane(marked), marked & (marked - 1)
-            get(grid, field, place, shifted(rows, marks[place]))
+            get_slots(slots, count, field, place, shifted(rows, marks[place]))
     store(marks, 0, splat(-1))
 
 

@@ -15,7 +15,17 @@ from fddft_mpi.simd.structs import Bytes, Doubles, Integers, Pass, Struct
 from fddft_mpi.simd.vectors import bit_set, first_lane, lane, lane_total, lanes_of, minimum, splat, where
 from fddft_mpi.stepping.clock import Clock, length_of, time_of
 from fddft_mpi.stepping.lanes import Lanes, failed_lanes
-from fddft_mpi.stepping.loading import copy_flags, get, get_flags, get_marked, put, put_flags
+from fddft_mpi.stepping.loading import (
+    copy_flags,
+    get,
+    get_flags,
+    get_marked,
+    get_slots,
+    put,
+    put_flags,
+    put_slots,
+)
+from fddft_mpi.stepping.observing.tally import Tally
 from fddft_mpi.stepping.passage import Passage, passed_lanes
 from fddft_mpi.transport.thin import ThinCells
 
@@ -26,6 +36,7 @@ class Batch(Struct):
     stream: Stream
     thin: ThinCells
     passage: Passage
+    tally: Tally
     step: Pass  # density -> density after one step, with its verdict in `lanes.reached`
     # In one lane, takes the step that failed again, in place. For free lanes, `free_lanes.settle`.
     repair: Pass
@@ -46,12 +57,25 @@ class Span(Struct):
     stop: int
     densities: Doubles
     thin: Bytes
+    tallies: Doubles
     arrivals: Doubles  # of the first passage. A row that stops there is held as it is from then on
     samples: Doubles  # [row][sample][cell]
+    tally_samples: Doubles  # [row][sample][face]
     samples_each: int
     sample_steps: Integers
     first_sample: int  # those that are due on the way
     sample_stop: int
+
+
+@inline
+def _get_tally(tally: Tally, place: int, rows: Pointer, row: int) -> None:
+    get_slots(tally.slots, tally.count, tally.sums, place, shifted(rows, row * tally.count))
+
+
+@routine
+def _copy_tally(source: Tally, source_place: int, target: Tally, target_place: int) -> None:
+    _get_tally(source, source_place, source.row, 0)
+    put_slots(target.slots, target.count, source.row, target.sums, target_place)
 
 
 @routine
@@ -65,12 +89,14 @@ def _repair(b: Batch, one: Batch, old: Pointer, new: Pointer, failed: int, h: fl
         put(one.grid, one.row, alone, 0)
         fill_ghosts(one.grid, alone, one.grid.held_density)
         copy_flags(b.thin, place, one.thin, 0)
+        _copy_tally(b.tally, place, one.tally, 0)
         one.stream.step[0], one.lanes.busy[0] = b.stream.step[0], 1
         if run(one.repair, alone, one.lanes.reached, h, t):
             return 1 << place
         get(one.grid, alone, 0, one.row)
         put(b.grid, one.row, new, place)
         copy_flags(one.thin, 0, b.thin, place)
+        _copy_tally(one.tally, 0, b.tally, place)
         b.lanes.reached[place], failed = one.lanes.reached[0], failed & (failed - 1)
     fill_ghosts(b.grid, new, b.grid.held_density)
     return 0
@@ -79,12 +105,13 @@ def _repair(b: Batch, one: Batch, old: Pointer, new: Pointer, failed: int, h: fl
 @inline
 def _admit(b: Batch, span: Span, density: Pointer, busy: int, admitted: int) -> tuple[int, int]:
     """Fill the idle lanes. Gives those that got a trajectory, and those of them that have yet to pass."""
-    grid, lanes, filled, waiting = b.grid, b.lanes, 0, 0
+    grid, lanes, tally, filled, waiting = b.grid, b.lanes, b.tally, 0, 0
     for place in range(grid.lanes):
         if not busy >> place & 1:
             row = span.chosen[min(admitted, span.count - 1)]  # spare lanes repeat the last row
             put(grid, shifted(span.densities, row * grid.cells), density, place)
             put_flags(b.thin, shifted(span.thin, row * grid.cells), place)
+            put_slots(tally.slots, tally.count, shifted(span.tallies, row * tally.count), tally.sums, place)
             b.stream.trajectories[place], lanes.rows[place] = span.first_trajectory + row, row
             lanes.steps[place] = lanes.stops[place] = span.start
             lanes.samples[place] = span.first_sample
@@ -101,7 +128,7 @@ def _admit(b: Batch, span: Span, density: Pointer, busy: int, admitted: int) -> 
 @inline
 def _record(b: Batch, span: Span, clock: Clock, density: Pointer, due: int, passed: int, waiting: int) -> int:
     """The samples, passages and last states of the lanes `due`. Gives those whose trajectory has ended."""
-    grid, lanes, ended = b.grid, b.lanes, 0
+    grid, lanes, tally, ended = b.grid, b.lanes, b.tally, 0
     while due:
         place, due = first_lane(due), due & (due - 1)
         row, step, sample = lanes.rows[place], lanes.steps[place], lanes.samples[place]
@@ -109,20 +136,25 @@ def _record(b: Batch, span: Span, clock: Clock, density: Pointer, due: int, pass
             span.arrivals[row] = time_of(clock, step)
         ends = step == span.stop or (b.passage.stops != 0 and not waiting >> place & 1)
         if sample < span.sample_stop and span.sample_steps[sample] == step:
-            lanes.targets[place], sample = (row * span.samples_each + sample) * grid.cells, sample + 1
+            entry, sample = row * span.samples_each + sample, sample + 1
+            lanes.targets[place] = entry * grid.cells
+            if tally.count:
+                tally.marks[place] = entry * tally.count
         if ends:
-            for held in range(sample, span.sample_stop):
-                get(
-                    grid, density, place, shifted(span.samples, (row * span.samples_each + held) * grid.cells)
-                )
+            for held in range(row * span.samples_each + sample, row * span.samples_each + span.sample_stop):
+                get(grid, density, place, shifted(span.samples, held * grid.cells))
+                _get_tally(tally, place, span.tally_samples, held)
             get(grid, density, place, shifted(span.densities, row * grid.cells))
+            _get_tally(tally, place, span.tallies, row)
             get_flags(b.thin, place, shifted(span.thin, row * grid.cells))
             ended |= 1 << place
         lanes.samples[place] = sample
         lanes.stops[place] = span.sample_steps[sample] if sample < span.sample_stop else span.stop
         lanes.lengths[place] = 0.0 if ends else length_of(clock, step)  # it changes only at a sample
         lanes.length_roots[place] = math.sqrt(lanes.lengths[place])
-    get_marked(grid, density, span.samples, lanes.targets)
+    get_marked(grid.cell_slots, grid.cells, density, span.samples, lanes.targets)
+    if tally.count:
+        run(tally.sample, density, span.tally_samples, 0.0, 0.0)
     return ended
 
 

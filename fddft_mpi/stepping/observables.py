@@ -1,19 +1,23 @@
 """Numbers of a whole trajectory, one for each lane: those that a first passage can watch, and those of a sample."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fddft_mpi.domain.geometry import Geometry
 from fddft_mpi.domain.ghosts import fill_ghosts
 from fddft_mpi.domain.layout import Layout
+from fddft_mpi.domain.observables import OfCells
 from fddft_mpi.domain.stencils import cell_range, is_inside
 from fddft_mpi.domain.sums import grid_maximum, grid_sum
 from fddft_mpi.energy.free_energy import Energy, free_energy
 from fddft_mpi.simd.compiling import inline, kernel
 from fddft_mpi.simd.memory import TILE, Pointer, aligned_zeros, load, pointer, shifted, store
 from fddft_mpi.simd.struct_types import run
-from fddft_mpi.simd.structs import BoundPass, Doubles, Integers, Pass, Struct
+from fddft_mpi.simd.structs import BoundPass, Doubles, Integers, Pass, Passes, Struct
 from fddft_mpi.simd.vectors import WIDTH, Vector, lane, lane_numbers, maximum, minimum, splat, where
 from fddft_mpi.stepping.loading import put, put_all
+from fddft_mpi.stepping.observing.formulas import observable_pass
 
 
 def max_density(grid: Geometry, density: Pointer, out: Pointer, h: float, t: float) -> int:
@@ -40,14 +44,16 @@ def mean_density(grid: Geometry, density: Pointer, out: Pointer, h: float, t: fl
 class Totals(Struct):
     grid: Geometry
     energy: Pass
+    own: Passes  # the observables of the cells that the case defines
+    own_count: int
     density: Doubles
     starts: Integers  # [16]
     energies: Doubles  # [16]
 
 
 @kernel
-def measure(s: Totals, samples: np.ndarray, times: np.ndarray, totals: np.ndarray) -> None:
-    """The particle number and the free energy of `samples` [trajectory][sample][cell]."""
+def measure(s: Totals, samples: np.ndarray, times: np.ndarray, totals: np.ndarray, own: np.ndarray) -> None:
+    """The particle number and the free energy of `samples` [trajectory][sample][cell], and the case's `own` numbers."""
     grid, count, each, out = s.grid, len(samples), len(times), pointer(totals)
     for first in range(0, count, grid.lanes):
         filled = min(grid.lanes, count - first)
@@ -65,9 +71,19 @@ def measure(s: Totals, samples: np.ndarray, times: np.ndarray, totals: np.ndarra
             for place in range(filled):
                 entry = 2 * ((first + place) * each + sample)
                 out[entry], out[entry + 1] = lane(particles, place), s.energies[place]
+            for column in range(s.own_count):
+                run(s.own[column], s.density, s.energies, 0.0, pointer(times)[sample])
+                for place in range(filled):
+                    pointer(own)[((first + place) * each + sample) * own.shape[2] + column] = s.energies[
+                        place
+                    ]
 
 
-def build_totals(layout: Layout, energy: Energy) -> Totals:
+def build_totals(layout: Layout, energy: Energy, observables: Sequence[OfCells]) -> Totals:
     s = Totals(grid=layout.geometry, energy=BoundPass(free_energy, energy), density=layout.field())
     s.starts, s.energies = aligned_zeros(WIDTH, np.int64), aligned_zeros(WIDTH)
+    s.own, s.own_count = (
+        [observable_pass(one.expression, one.kind, layout) for one in observables],
+        len(observables),
+    )
     return s

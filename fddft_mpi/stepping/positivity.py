@@ -31,6 +31,7 @@ class GaussianStep(Struct):
     limiter: Limiter
     integrate: Pass  # density -> the transfers of one step
     whole_step: Pass  # for free lanes, in place of that: density -> density
+    tally: Pass  # `observing.tally.add`, if transfers are added up
     has_noise: int
     positivity: int
     deepest: int  # halvings
@@ -54,6 +55,8 @@ def step(s: GaussianStep, density: Pointer, out: Pointer, h: float, t: float) ->
         draw(stream, stream.draws, stream.step[0], Purpose.INCREMENT.value, ROOT_NODE)
         draw_auxiliaries(stream, stream.step[0], ROOT_NODE)
     transfer(s, density, out, h, t)
+    if s.tally:
+        run(s.tally, s.limiter.transfers, s.lanes.reached, h, t)
     return 0
 
 
@@ -84,6 +87,9 @@ def attempt(s: GaussianStep, density: Pointer, node: int, h: float, t: float, la
         s.lanes.counts[Count.FALLBACKS.value] += limited or explicit_instead
         for i in range(0, s.grid.size, WIDTH):
             store(density, i, load(s.trial, i))
+        if s.tally:
+            s.lanes.reached[1] = lowest  # a repair has one lane, whose own entry gathers its lowest density
+            run(s.tally, s.limiter.transfers, shifted(s.lanes.reached, 1), h, t)
     return lowest
 
 

@@ -33,6 +33,8 @@ class WholeStep(Struct):
     # which then serves only the limiter, straight after the first
     thick_step: Pass
     thick_faces: Pass
+    tally: Pass  # `observing.tally.add`, if transfers are added up
+    tally_thick_step: Pass  # the same straight after `thick_step`, without the transfers
     step: Pass  # the one below, for `halve`
     limited: Doubles
     retaken: Doubles
@@ -73,6 +75,7 @@ def _limit(s: WholeStep, density: Pointer, out: Pointer, negative: int, h: float
 def step(s: WholeStep, density: Pointer, out: Pointer, h: float, t: float) -> int:
     """A thick cell can still end negative, seldom: then what leaves it is scaled down."""
     thin, status, stream = s.thin, s.thin.status, s.stream
+    transfers, is_implied = thin.hops, False
     if not status[Status.ALL_THICK.value]:
         mark_thin_cells(thin, density)
     hold_potential(s.faces, density, h, t)
@@ -90,6 +93,12 @@ def step(s: WholeStep, density: Pointer, out: Pointer, h: float, t: float) -> in
         negative = bit_set(load(s.lanes.reached, 0) < 0.0) & s.lanes.busy[0]
         if negative:
             _limit(s, density, out, negative, h, t)
+        transfers, is_implied = s.limiter.transfers, not negative
+    if s.tally:
+        if s.tally_thick_step and is_implied:
+            run(s.tally_thick_step, density, out, h, t)
+        else:
+            run(s.tally, transfers, s.lanes.reached, h, t)
     clear_hops(thin)
     turns_thin = bit_set(~(load(s.lanes.reached, 0) >= thin.thin_below))
     status[Status.ALL_THICK.value] = not status[Status.LISTED.value] and not turns_thin

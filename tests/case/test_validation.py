@@ -15,6 +15,7 @@ from fddft_mpi.expressions.parsing import FUNCTIONS
 
 SMALL = {"grid": {"cells": 6, "length": 6}, "initial": {"density": 0.5}, "time": {"end": 1}}
 SECTIONS = {section.name: section.type for section in msgspec.structs.fields(schema.complete_schema())}
+del SECTIONS["observables"]  # its names are the user's own
 KEYS = [f"{name}.{key}" for name, section in SECTIONS.items() for key in section.__struct_fields__]
 
 
@@ -86,6 +87,7 @@ def test_the_reference_has_every_key_and_function():
     nested = {
         "`[boundary]`": schema.Reservoir,
         "`[statistics]`": schema.FirstPassage,
+        "`[observables]`": schema.ObservableKeys,
         "Fields": keys.FieldData,
     }
     missing = [

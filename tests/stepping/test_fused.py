@@ -39,7 +39,7 @@ def advanced(case):
 
 def face_by_face(monkeypatch):
     monkeypatch.setattr(
-        steps, "linear_passes", lambda fused, *_: (None, BoundPass(split_heun.independent_faces, fused))
+        steps, "linear_passes", lambda fused, *_: (None, BoundPass(split_heun.independent_faces, fused), None)
     )
 
 

@@ -9,7 +9,7 @@ from fddft_mpi.measures.statistics import STATISTICS
 _SECTIONS = {
     name: field.name
     for field in msgspec.structs.fields(complete_schema())
-    for name in field.type.__struct_fields__
+    for name in getattr(field.type, "__struct_fields__", ())
 }
 
 
@@ -17,7 +17,7 @@ def make_case(**keys):
     """A case from keys without their sections. Cells are one unit wide unless `length` is given."""
     keys = {"cells": 8, "density": 1000.0, "end": 1.0, "trajectories": 16} | keys
     keys.setdefault("length", np.asarray(keys["cells"], float).tolist())
-    sections = {}
+    sections = {"observables": keys.pop("observables", {})}
     for name, value in keys.items():
         sections.setdefault(_SECTIONS[name], {})[name] = value
     return fd.load_case(sections)

@@ -7,20 +7,20 @@ import numpy as np
 
 from fddft_mpi.case.schema import FirstPassage, SchemeSection
 from fddft_mpi.domain.layout import Layout
-from fddft_mpi.energy.free_energy import Energy, build_energy, free_energy
+from fddft_mpi.energy.free_energy import Energy, build_energy
 from fddft_mpi.energy.model import Model
+from fddft_mpi.engines.fields.watching import crossing_pass, watch
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.rounding import THICK_FROM, THIN_BELOW
 from fddft_mpi.random.streams import build_stream
-from fddft_mpi.simd.memory import aligned_zeros
 from fddft_mpi.simd.structs import BoundPass
-from fddft_mpi.simd.vectors import WIDTH
-from fddft_mpi.stepping import crossings, observables
+from fddft_mpi.stepping import crossings
 from fddft_mpi.stepping.lanes import build_lanes
 from fddft_mpi.stepping.loop import Batch
+from fddft_mpi.stepping.observing.tally import build_tally
 from fddft_mpi.stepping.passage import Passage
 from fddft_mpi.transport.face_tables import build_face_rates, moving_tables_pass
-from fddft_mpi.transport.faces import bare_faces, exit_rates, external_rates, faces_of
+from fddft_mpi.transport.faces import bare_faces, exit_rates, external_rates, faces_of, open_faces
 from fddft_mpi.transport.flux import FaceRates
 from fddft_mpi.transport.fluxes import FLUXES
 from fddft_mpi.transport.noise_stencils import NOISES
@@ -86,21 +86,7 @@ def _crossing_pass(parts: Assembly, watched: FirstPassage) -> BoundPass:
     s.inflow = model.grid.cell_volume * sum(
         density * rates[axis][end].take(-end, axis).sum() for (axis, end), density in model.reservoirs.items()
     )
-    of_maximum = crossings.any_cell if watched.direction == "above" else crossings.highest_cell
-    passes = {"max_density": of_maximum, "mean_density": crossings.particle_number}
-    return BoundPass(passes.get(watched.observable, crossings.free_energy), s)
-
-
-def _watch(parts: Assembly, watched: FirstPassage) -> None:
-    s = parts.batch.passage
-    s.threshold, s.sign, s.stops = watched.threshold, 1 if watched.direction == "above" else -1, watched.stop
-    s.before, s.after = aligned_zeros(WIDTH), aligned_zeros(WIDTH)
-    if watched.observable == "free_energy":
-        s.observable = BoundPass(free_energy, parts.energy)
-    else:
-        s.observable = BoundPass(getattr(observables, watched.observable), parts.batch.grid)
-    if parts.plan.tests_between_steps:
-        s.crossed = _crossing_pass(parts, watched)
+    return crossing_pass(parts.plan, parts.layout, s, watched)
 
 
 def assemble(plan: Plan, lanes: int, faults: list[BaseException]) -> Assembly:
@@ -110,11 +96,15 @@ def assemble(plan: Plan, lanes: int, faults: list[BaseException]) -> Assembly:
     stream = build_stream(layout, plan.settings.ensemble.seed)
     batch = Batch(grid=layout.geometry, stream=stream, lanes=build_lanes(stream), passage=Passage())
     batch.density, batch.next_density, batch.unchanged, batch.row = (layout.field() for _ in range(4))
+    is_open = [open_faces(plan.model, axis) for axis in range(layout.grid.axes) if plan.gauges.tallied_count]
+    batch.tally = build_tally(layout, batch.lanes, plan.gauges.tallied, is_open)
     if plan.engine.all_thin:
         batch.thin = build_thin_cells(layout, math.inf, math.inf)
     else:
         batch.thin = build_thin_cells(layout, *((THIN_BELOW, THICK_FROM) if plan.has_thin_cells else (0, 0)))
     parts = Assembly(plan, layout, energy, _face_rates(plan, layout, energy), batch, noise_scale(plan.model))
     if watched := plan.settings.statistics.first_passage:
-        _watch(parts, watched)
+        watch(plan, layout, energy, batch, watched)
+        if plan.tests_between_steps:
+            batch.passage.crossed = _crossing_pass(parts, watched)
     return parts

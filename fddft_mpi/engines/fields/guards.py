@@ -3,6 +3,7 @@
 import numpy as np
 
 from fddft_mpi.case.schema import WHITE_NOISES
+from fddft_mpi.domain.observables import OfCells
 from fddft_mpi.engines.crossings import untested_between_steps
 from fddft_mpi.engines.health import Health
 from fddft_mpi.planning.plan import Plan
@@ -148,6 +149,10 @@ def frequent_fallbacks(plan: Plan, health: Health, steps: float) -> str | None:
 def missed_crossings(plan: Plan) -> str | None:
     if plan.settings.scheme.noise not in WHITE_NOISES:
         return None
+    if isinstance(own := plan.gauges.watched, OfCells) and not own.is_continuous:
+        return untested_between_steps(
+            plan, "Write its jump in rho with tanh, or check it with a shorter time.step"
+        )
     return untested_between_steps(plan, "Set statistics.first_passage.between_steps = true")
 
 

@@ -21,14 +21,22 @@ from fddft_mpi.stepping import loop
 from fddft_mpi.stepping.clock import Clock
 from fddft_mpi.stepping.lanes import Count
 from fddft_mpi.stepping.observables import build_totals, measure
+from fddft_mpi.stepping.observing.tally import differences
 
 _STEPS_BETWEEN_REGROUPING = 256
+_TALLIES = ("tally", "sampled_tally")
 
 
 @dataclass
 class Samples:
     density: np.ndarray  # [trajectory][sample][cell]
     totals: np.ndarray  # [trajectory][sample][particles, free energy]
+    own: np.ndarray  # [trajectory][sample][observable of the case]
+    transfers: np.ndarray | None = None  # [trajectory][sample][face], since the sample before
+
+    def records(self) -> dict[str, np.ndarray]:
+        """For the statistics."""
+        return {name: array for name, array in vars(self).items() if array is not None and array.shape[2]}
 
 
 def lane_count(model: Model, settings: Settings) -> int:
@@ -73,7 +81,8 @@ class Solver:
         self._faults: list[BaseException] = []
         self._plan, self.lanes = plan, lane_count(model, settings)
         parts = self._build(self.lanes)
-        self.batch, self._totals = parts.batch, build_totals(parts.layout, parts.energy)
+        self.batch, self._gauges = parts.batch, plan.gauges
+        self._totals = build_totals(parts.layout, parts.energy, plan.gauges.of_cells)
         self._repairer = (
             self._build(1).batch if self.batch.is_repaired_alone and self.lanes > 1 else self.batch
         )
@@ -111,9 +120,12 @@ class Solver:
 
     def start_state(self, trajectories: range) -> dict[str, np.ndarray]:
         density = self.start(trajectories)
-        return {"density": density} | (
-            {"thin": self.no_flags(density)} if self.batch.thin.keeps_flags else {}
-        )
+        flags = {"thin": self.no_flags(density)} if self.batch.thin.keeps_flags else {}
+        return {"density": density} | flags | (self._no_tallies(density) if self.batch.tally.count else {})
+
+    def _no_tallies(self, densities: np.ndarray) -> dict[str, np.ndarray]:
+        """The transfers through faces since t = 0: up to now, and up to the latest sample."""
+        return {name: np.zeros((len(densities), self.batch.tally.count)) for name in _TALLIES}
 
     def no_flags(self, densities: np.ndarray) -> np.ndarray:
         """The flags of trajectories with no past. The first step marks the cells that are thin."""
@@ -122,7 +134,10 @@ class Solver:
     def advance_state(
         self, first: int, state: dict[str, np.ndarray], start: int, stop: int
     ) -> tuple[Samples, Health]:
-        return self.advance(first, state["density"], state["arrival"], start, stop, state.get("thin"))
+        tallies = {name: state[name] for name in _TALLIES if name in state}
+        return self.advance(
+            first, state["density"], state["arrival"], start, stop, state.get("thin"), tallies
+        )
 
     def advance(
         self,
@@ -132,23 +147,29 @@ class Solver:
         start: int,
         stop: int,
         thin: np.ndarray | None = None,
+        tallies: dict[str, np.ndarray] | None = None,
     ) -> tuple[Samples, Health]:
         """Take trajectories `first`, `first` + 1, ... from step `start` to step `stop`, in place."""
+        tallies = tallies or self._no_tallies(densities)
         if self._all_alike and len(densities) > 1:
-            return self._advance_one_for_all(first, densities, arrivals, start, stop)
+            return self._advance_one_for_all(first, densities, arrivals, start, stop, tallies)
         wanted = self._schedule.samples_between(start, stop)
         steps, count = self._schedule.sample_steps[wanted.start : wanted.stop], len(densities)
-        samples = Samples(np.empty((count, len(steps), densities.shape[1])), np.empty((count, len(steps), 2)))
+        widths = densities.shape[1], 2, len(self._gauges.names), self.batch.tally.count
+        samples = Samples(*(np.empty((count, len(steps), width)) for width in widths))
         span = loop.Span(first_trajectory=first, start=start, densities=densities, arrivals=arrivals)
         span.samples, span.samples_each, span.sample_steps = samples.density, len(steps), steps
         span.thin = self.no_flags(densities) if thin is None else thin
-        tallies = [batch.lanes.counts for batch in {self.batch, self._repairer}]
-        for tally in tallies:
-            tally[:] = 0
+        span.tallies, span.tally_samples = tallies["tally"], samples.transfers
+        counters = [batch.lanes.counts for batch in {self.batch, self._repairer}]
+        for counter in counters:
+            counter[:] = 0
         lowest, began = float(densities.min()) if start == 0 and count else math.inf, time.perf_counter()
         lowest = min(lowest, self._run(span, stop))
         self._measure(first, samples, self._schedule.times[wanted.start : wanted.stop])
-        counts = np.sum(tallies, axis=0)
+        if self.batch.tally.count:
+            self._count_crossings(samples, tallies["sampled_tally"])
+        counts = np.sum(counters, axis=0)
         return samples, Health(
             halvings=int(counts[Count.HALVINGS]),
             fallbacks=int(counts[Count.FALLBACKS]),
@@ -181,20 +202,40 @@ class Solver:
         return lowest
 
     def _measure(self, first: int, samples: Samples, times: np.ndarray) -> None:
-        measure(self._totals, samples.density, times, samples.totals)
+        measure(self._totals, samples.density, times, samples.totals, samples.own)
         if self._faults:
             raise self._faults[0]
         if not (bounded := np.abs(samples.totals) < 1e75).all():
             row, sample, _ = np.argwhere(~bounded)[0]
             raise BlowUp(first + row, times[sample])
+        self._gauges.require_finite(samples.own[..., : len(self._gauges.of_cells)], times)
+
+    def _count_crossings(self, samples: Samples, sampled: np.ndarray) -> None:
+        gauges, sums = self._gauges, samples.transfers
+        assert sums is not None
+        for column, faces in enumerate(gauges.columns, len(gauges.of_cells)):
+            samples.own[..., column] = sums.take(faces, 2).sum(axis=2) * self._model.grid.cell_volume
+        if gauges.has_currents:
+            differences(sums, sampled)
+        else:
+            samples.transfers = None
 
     def _advance_one_for_all(
-        self, first: int, densities: np.ndarray, arrivals: np.ndarray, start: int, stop: int
+        self,
+        first: int,
+        densities: np.ndarray,
+        arrivals: np.ndarray,
+        start: int,
+        stop: int,
+        tallies: dict[str, np.ndarray],
     ) -> tuple[Samples, Health]:
-        one, health = self.advance(first, densities[:1], arrivals[:1], start, stop)
-        count, densities[1:], arrivals[1:] = len(densities), densities[0], arrivals[0]
+        of_one, count = {name: rows[:1] for name, rows in tallies.items()}, len(densities)
+        one, health = self.advance(first, densities[:1], arrivals[:1], start, stop, None, of_one)
+        for rows in (densities, arrivals, *tallies.values()):
+            rows[1:] = rows[0]
         health = replace(health, halvings=health.halvings * count, fallbacks=health.fallbacks * count)
-        return Samples(one.density.repeat(count, axis=0), one.totals.repeat(count, axis=0)), health
+        repeated = {name: rows.repeat(count, axis=0) for name, rows in vars(one).items() if rows is not None}
+        return Samples(**repeated), health
 
     def _densest(self, samples: np.ndarray) -> float:
         """Over pairs of cells: one cell's spike is no stiffer than its mean with a neighbour."""

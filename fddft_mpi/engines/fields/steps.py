@@ -43,6 +43,7 @@ def add_whole_particle_step(parts: Assembly) -> None:
         layout.field(),
         layout.field(),
     )
+    s.tally = batch.tally.add
     s.hop = hop_pass(layout, parts.energy, parts.faces, batch.thin, batch.stream)
     if batch.thin.keeps_flags:
         add_normals(batch.stream, layout, parts.plan.settings.ensemble.generator)
@@ -50,7 +51,8 @@ def add_whole_particle_step(parts: Assembly) -> None:
         if parts.faces.interacts:
             s.thick_faces = BoundPass(split_heun.interacting_faces, fused)
         else:
-            s.thick_step, s.thick_faces = linear_passes(fused, batch.stream, layout)
+            sums = batch.tally.sums if batch.tally.count else None
+            s.thick_step, s.thick_faces, s.tally_thick_step = linear_passes(fused, batch.stream, layout, sums)
     batch.step = s.step = BoundPass(whole_particles.step, s)
     batch.is_repaired_alone = parts.faces.interacts  # only close packing fails a step that halves can take
     if batch.is_repaired_alone and layout.lanes == 1:
@@ -66,14 +68,20 @@ def _use_fused_passes(parts: Assembly, s: GaussianStep) -> None:
         return
     is_fixed = not parts.faces.update_potential
     passes = independent if is_fixed else interacting
-    batch.lanes.are_free = layout.lanes > 1 and not (plan.model.potential.moves or plan.tests_between_steps)
+    in_step = plan.model.potential.moves or plan.tests_between_steps or plan.gauges.watched or s.tally
+    batch.lanes.are_free = layout.lanes > 1 and not in_step
     fused.predict = BoundPass(passes.euler, fused)
     if fused.is_heun and batch.lanes.are_free and layout.grid.axes == 1 and is_fixed:
         s.whole_step = BoundPass(rows.heun, fused)
     else:
         s.integrate = BoundPass(passes.heun, fused) if fused.is_heun else fused.predict
     # A slab's walls repeat from slab to slab, which those of a solid do not.
-    if is_fixed and layout.lanes == 1 and layout.slots > SWEEP_SLOTS and not plan.model.solid.any():
+    if (
+        is_fixed
+        and layout.lanes == 1
+        and layout.slots > SWEEP_SLOTS
+        and not (plan.model.solid.any() or s.tally)
+    ):
         batch.step = sweep_pass(fused, batch.stream, layout)
 
 
@@ -95,6 +103,7 @@ def add_gaussian_step(parts: Assembly) -> GaussianStep:
         scheme.bridge_depth,
         layout.field(),
     )
+    s.tally = batch.tally.add
     batch.lanes.least_density = -np.inf if scheme.positivity == "signed" else 0.0
     if scheme.noise in NOISES:
         add_normals(

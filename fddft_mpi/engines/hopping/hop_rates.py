@@ -37,11 +37,14 @@ class Rounds(Struct):
     reservoirs: Doubles  # [direction]: particles a cell
     chances: Doubles  # [direction][2] tables
     inflow: Doubles  # table
+    inflows: Doubles  # [direction] tables: in proportion to what enters from there
     turns: Doubles
     numbers: Doubles  # [Known]
     waiting: Doubles  # fields of counts
     moved: Doubles
     reached: Doubles  # [16]: the lanes'
+    tally: Pass  # `observing.tally.add`, if transfers are added up
+    crossed: Doubles  # for it, a face field of counts; zero between steps
 
 
 class Face(enum.IntEnum):
@@ -99,7 +102,9 @@ def set_rates(s: Rounds, density: Pointer, out: Pointer, h: float, t: float) -> 
             rate = where(face == Face.CLOSED.value, 0.0, scale * outwards)
             store(s.chances, 2 * direction * pitch + i, rate)
             leaving += rate
-            inflow += where(face == Face.RESERVOIR.value, scale * s.reservoirs[direction] * inwards, 0.0)
+            entering = where(face == Face.RESERVOIR.value, scale * s.reservoirs[direction] * inwards, 0.0)
+            store(s.inflows, direction * pitch + i, entering)
+            inflow += entering
         store(s.chances, pitch + i, leaving)
         store(s.inflow, i, inflow)
         largest = largest_bits(largest, leaving)

@@ -31,6 +31,7 @@ def add_rounds(parts: Assembly) -> None:
             table[edge] = Face.RESERVOIR if (axis, end) in model.reservoirs else Face.CLOSED
     s.reservoirs = [model.reservoirs.get(side, 0.0) * grid.cell_volume for side in sides]
     s.chances, s.inflow = aligned_zeros(2 * s.kinds.size), aligned_zeros(s.pitch)
+    s.inflows, s.tally, s.crossed = aligned_zeros(s.kinds.size), batch.tally.add, layout.face_field()
     s.turns, s.numbers = aligned_zeros(3 * ROUNDS), np.full(len(Known), np.nan)
     s.waiting, s.moved, s.reached = layout.field(), layout.field(), batch.lanes.reached
     s.set_rates = BoundPass(hop_rates.set_rates, s)

@@ -10,16 +10,16 @@ import math
 
 import numpy as np
 
-from fddft_mpi.domain.ghosts import fill_ghosts, gather_ghosts
+from fddft_mpi.domain.ghosts import add_periodic_faces, fill_ghosts, gather_ghosts
 from fddft_mpi.domain.moves import verdict
 from fddft_mpi.domain.stencils import cell_range, is_inside, per_cell
 from fddft_mpi.engines.hopping.hop_rates import MOST_MEAN_TURNS, ROUNDS, Known, Rounds, set_turns
-from fddft_mpi.random.counts import ATTEMPTS, binomial, nearest_whole, poisson
+from fddft_mpi.random.counts import ATTEMPTS, binomial, chance_of, nearest_whole, poisson
 from fddft_mpi.random.streams import Purpose, place_of, uniform_pair
 from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.memory import Pointer, load, store
 from fddft_mpi.simd.struct_types import run
-from fddft_mpi.simd.vectors import Vector, bit_set, minimum, splat, view, where
+from fddft_mpi.simd.vectors import WIDTH, Vector, bit_set, minimum, splat, view, where
 
 MOST_PIECES = 2**32 // (ROUNDS * ATTEMPTS)  # so that a node fits its word of the key
 MOST_PARTICLES = 2.0**50  # in a cell: a density still tells the count
@@ -30,6 +30,44 @@ _UNSEEN = 2.0**-60  # a mean that no uniform number can tell from zero
 @inline
 def _add(field: Pointer, i: int, counts: Vector) -> None:
     store(field, i, load(field, i) + counts)
+
+
+@inline
+def _count(s: Rounds, i: int, direction: int, leaving: Vector) -> None:
+    grid, axis = s.grid, direction >> 1
+    if direction & 1:
+        _add(s.crossed, axis * grid.size + i, leaving)
+    else:
+        _add(s.crossed, axis * grid.size + i - grid.stride[axis], -leaving)
+
+
+@routine
+def _count_entries(s: Rounds, i: int, entering: Vector, node: int) -> None:
+    """A cell in a corner shares them out among its reservoirs, with draws that belong to their ghost cells."""
+    grid, stream = s.grid, s.stream
+    for direction in range(2 * grid.axes):
+        own, others = per_cell(grid, s.inflows, direction * s.pitch * grid.lanes + i), splat(0.0)
+        for later in range(direction + 1, 2 * grid.axes):
+            others += per_cell(grid, s.inflows, later * s.pitch * grid.lanes + i)
+        drawn = where(own > 0.0, entering, 0.0)
+        if bit_set(drawn * others > 0.0):
+            place = place_of(stream, i + (2 * (direction & 1) - 1) * grid.stride[direction >> 1])
+            _, u = uniform_pair(stream, place, 4 * Purpose.HOP.value + (_INFLOW_DRAW >> 1), node)
+            chance, log_of_rest = chance_of(own, others)
+            drawn = binomial(stream, place, _INFLOW_DRAW, node, u, drawn, chance, log_of_rest)
+        _count(s, i, direction, -drawn)
+        entering -= drawn
+
+
+@inline
+def _tally(s: Rounds, h: float, t: float) -> None:
+    grid, crossed = s.grid, s.crossed
+    add_periodic_faces(grid, crossed)
+    for i in range(0, grid.axes * grid.size, WIDTH):
+        store(crossed, i, load(crossed, i) / grid.cell_volume)
+    run(s.tally, crossed, s.reached, h, t)
+    for i in range(0, grid.axes * grid.size, WIDTH):
+        store(crossed, i, splat(0.0))
 
 
 @inline
@@ -52,6 +90,8 @@ def _take_turn(s: Rounds, i: int, left: Vector, done: Pointer, moved: Pointer, r
         if draw:
             _add(moved, i + (2 * (direction & 1) - 1) * grid.stride[direction >> 1], drawn)
             left -= drawn
+            if s.tally:
+                _count(s, i, direction, drawn)
         else:
             _add(done, i, left - drawn)
             left = drawn
@@ -70,7 +110,10 @@ def _admit(s: Rounds, moved: Pointer, share: float, node: int) -> None:
             _, u = uniform_pair(
                 stream, place_of(stream, i), 4 * Purpose.HOP.value + (_INFLOW_DRAW >> 1), node
             )
-            _add(moved, i, poisson(stream, place_of(stream, i), _INFLOW_DRAW, node, u, mean))
+            entering = poisson(stream, place_of(stream, i), _INFLOW_DRAW, node, u, mean)
+            _add(moved, i, entering)
+            if s.tally:
+                _count_entries(s, i, entering, node)
 
 
 @routine
@@ -121,4 +164,6 @@ def step(s: Rounds, density: Pointer, out: Pointer, h: float, t: float) -> int:
         worst = where(counts < MOST_PARTICLES, worst, np.nan)
     fill_ghosts(grid, out, grid.held_density)
     store(s.reached, 0, verdict(grid, lowest, view(worst, np.int64)))
+    if s.tally:
+        _tally(s, h, t)
     return 0

@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from fddft_mpi.domain.observables import OfCells
 from fddft_mpi.engines.fields.solver import Samples, draw_counts, start_generator
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.particles import brownian
@@ -72,13 +73,15 @@ class ParticleEngine:
 
     def _passed(self, densities: np.ndarray, counts: np.ndarray, t: float) -> np.ndarray:
         assert self._passage
-        if self._passage.observable == "max_density":
+        if isinstance(own := self._plan.gauges.watched, OfCells):
+            values = own.values(densities[:, 0], self._model.box, t)
+        elif self._passage.observable == "max_density":
             values = densities.max(axis=(1, 2))
         elif self._passage.observable == "mean_density":
             values = counts / (densities.shape[2] * self._model.grid.cell_volume)
         else:
             values = self._free_energies(densities, np.array([t]))[:, 0]
-        threshold = self._passage.threshold
+        threshold = self._plan.gauges.threshold
         return values > threshold if self._passage.direction == "above" else values < threshold
 
     def _watch(self, first: int, state: State, start: int, stop: int, sample_steps: np.ndarray) -> np.ndarray:
@@ -114,7 +117,8 @@ class ParticleEngine:
             densities = self._run(first, state, np.arange(len(counts)), start, stop, steps)
         totals = np.empty((*densities.shape[:2], 2))
         totals[..., 0] = counts[:, None]
-        totals[..., 1] = self._free_energies(densities, self._schedule.times[wanted.start : wanted.stop])
-        return Samples(densities, totals), Health(
+        times = self._schedule.times[wanted.start : wanted.stop]
+        totals[..., 1] = self._free_energies(densities, times)
+        return Samples(densities, totals, self._plan.gauges.values(densities, times)), Health(
             minimum_density=float(densities.min(initial=math.inf)), solver_seconds=time.perf_counter() - began
         )

@@ -1,25 +1,15 @@
 """The distribution of the density over the cells. It has two peaks where phases coexist."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from msgspec import Meta
 
+from fddft_mpi.case.observable_keys import Bins
 from fddft_mpi.keys import Section
 from fddft_mpi.measures.estimators import mean_error
 from fddft_mpi.measures.statistic import Memory, SampledStatistic, Variable
 from fddft_mpi.reduction.tree import Arrays, Node
-
-
-class Bins(Section, frozen=True, kw_only=True):
-    low: float = 0.0
-    high: float
-    bins: Annotated[int, Meta(ge=1, le=10_000)] = 40
-
-    @property
-    def edges(self) -> np.ndarray:
-        return np.linspace(self.low, self.high, self.bins + 1)
 
 
 class Distribution(SampledStatistic):
@@ -38,16 +28,14 @@ class Distribution(SampledStatistic):
 
     @classmethod
     def faults(cls, settings: Any) -> Iterator[str]:
-        given = settings.statistics.distribution
-        if given and given.high <= given.low:
-            yield f"statistics.distribution.high ({given.high:g}) must be above its low ({given.low:g}). Raise it."
+        if given := settings.statistics.distribution:
+            yield from given.faults("statistics.distribution")
 
     def lacks(self, variable: str) -> str | None:
         return None if self.keys.distribution else "statistics.distribution"
 
     def coordinates(self) -> Arrays:
-        edges = self.keys.distribution.edges
-        return {"rho": (edges[1:] + edges[:-1]) / 2}
+        return {"rho": self.keys.distribution.centres}
 
     def memory(self) -> Memory:
         bins = self.keys.distribution.bins

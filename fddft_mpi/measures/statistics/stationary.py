@@ -23,12 +23,12 @@ def _power(modes: np.ndarray) -> np.ndarray:
     return modes.real**2 + modes.imag**2
 
 
-def _pair_differences(rows: np.ndarray) -> np.ndarray:
+def pair_differences(rows: np.ndarray) -> np.ndarray:
     """Within each pair of trajectories. Half its square estimates a variance without knowing the mean."""
     return rows[1::2] - rows[:-1:2]
 
 
-def _pair_means(rows: np.ndarray) -> np.ndarray:
+def pair_means(rows: np.ndarray) -> np.ndarray:
     return (rows[1::2] + rows[:-1:2]) / 2
 
 
@@ -37,7 +37,7 @@ def _both_parts(floats: np.ndarray) -> np.ndarray:
     return floats[..., ::2] + floats[..., 1::2]
 
 
-def _error(of_pairs: np.ndarray, of_between: np.ndarray, count: int) -> np.ndarray:
+def paired_error(of_pairs: np.ndarray, of_between: np.ndarray, count: int) -> np.ndarray:
     """A pair averages two `within` terms but holds one `between` term, so the latter is not doubled."""
     return np.sqrt(np.maximum(2 * of_pairs - of_between, of_pairs / 2) / count)
 
@@ -159,12 +159,12 @@ class Stationary(StationaryStatistic):
         # For each pair of trajectories: its own estimate of a variance, and the `between` part of that.
         paired = {}
         for name in self._sizes:
-            difference = _pair_differences(records[f"{name}_mean"])
+            difference = pair_differences(records[f"{name}_mean"])
             between = (difference**2 if name == "cell" else _power(difference.view(complex))) / 2
-            paired[name] = np.stack([_pair_means(records[f"{name}_within"]) + between, between], axis=2)
+            paired[name] = np.stack([pair_means(records[f"{name}_within"]) + between, between], axis=2)
         paired["separation"] = self._by_separation(paired[self._for_separations])
         paired.pop("padded", None)
-        change = _pair_means(records["change"])
+        change = pair_means(records["change"])
         paired["total"], paired["total_change"] = self._over_modes(paired["mode"]), self._over_modes(change)
         paired["total_lagged"] = paired["total"][:, :, :1] - paired["total_change"]
         paired["lagged"] = np.subtract(paired["mode"][:, :, :1], change, out=change)
@@ -187,15 +187,15 @@ class Stationary(StationaryStatistic):
 
         def error(name: str) -> np.ndarray:
             of_pairs, of_between = scatter(name)
-            return _error(of_pairs, of_between, count)
+            return paired_error(of_pairs, of_between, count)
 
         structure, change = pooled("mode"), arrays["change"][0]
         summed = self._over_modes(structure)
         lost = self._over_modes(change) / summed
         of_total, of_between = scatter("total")
         of_ratio = (1 - lost) * (scatter("total_change") - lost * of_total) + lost * scatter("total_lagged")
-        ratio_error = _error(of_ratio, lost**2 * of_between, count) / summed
-        lagged_error = _error(scatter("lagged"), scatter("mode")[1], count)
+        ratio_error = paired_error(of_ratio, lost**2 * of_between, count) / summed
+        lagged_error = paired_error(scatter("lagged"), scatter("mode")[1], count)
         return {
             "stationary_mean": arrays["cell_mean"][0],
             "stationary_mean_error": mean_error(arrays["cell_mean"], count),

@@ -29,7 +29,8 @@ from fddft_mpi.transport.thin import Status, is_thin_face, snapped
 
 Vectors = tuple[Pointer, int]  # their starts, and how many
 Scales = tuple[ByAxis, ByAxis]  # of the noise, and of the drift
-Form = tuple[bool, bool]  # whether the step is Heun's; whether every vector is one cell of fluid in 1D
+# Whether the step is Heun's; whether every vector is one cell of fluid in 1D; whether P must be left in memory
+Form = tuple[bool, bool, bool]
 _EDGES = ((0, 1, -4, -3, -2, -1), (0, -3, -2, -1), (-2, -1))
 _SHORTEST_ROW = 8
 
@@ -56,7 +57,7 @@ def _finish(
     s: Linear, density: Pointer, out: Pointer, vectors: Vectors, scales: Scales, kind: Kind, form: Form
 ) -> tuple[Vector, Vector]:
     """Gives the lowest density, and a sum that is finite if they all are."""
-    (is_heun, is_row), lowest, total = form, splat(np.inf), splat(0.0)
+    (is_heun, is_row, _), lowest, total = form, splat(np.inf), splat(0.0)
     for entry in range(vectors[1]):
         i = vectors[0][entry]
         noise = load(s.noise, i) if is_heun else kicked(s, i, scales[0], kind[0], kind[2])
@@ -72,7 +73,9 @@ def _finish(
 
 
 @inline
-def _roll(s: Linear, density: Pointer, out: Pointer, scales: Scales, uniform: bool) -> tuple[Vector, Vector]:
+def _roll(
+    s: Linear, density: Pointer, out: Pointer, scales: Scales, uniform: bool, keeps_midway: bool
+) -> tuple[Vector, Vector]:
     """All three stages in registers, along a thick row whose `edges` are done. It ends two cells short."""
     first, second, draws = s.grid.first, s.grid.first + WIDTH, s.stream.draws
     noise, next_noise, last_kick = (
@@ -90,6 +93,8 @@ def _roll(s: Linear, density: Pointer, out: Pointer, scales: Scales, uniform: bo
         next_early_flow = flow(s, i + WIDTH, early, next_early, uniform)
         lost = fma(next_early_flow - early_flow, scales[1][0], next_noise)
         next_midway = fma(lost, -0.5, load(density, i + WIDTH))
+        if keeps_midway:
+            store(s.midway, i + WIDTH, next_midway)
         next_late_flow = flow(s, i, midway, next_midway, uniform)
         new = load(density, i) - fma(next_late_flow - late_flow, scales[1][0], noise)
         store(out, i, new)
@@ -124,7 +129,7 @@ def _move(
         fill_ghosts(grid, s.midway, grid.held_density)
     lowest, total = _finish(s, density, out, third, scales, plain, form)
     if rolls:
-        also_lowest, also_total = _roll(s, density, out, scales, plain[1])
+        also_lowest, also_total = _roll(s, density, out, scales, plain[1], form[2])
     else:
         also_lowest, also_total = _finish(s, density, out, listed, scales, mixed, form)
     fill_ghosts(grid, out, grid.held_density)
@@ -138,13 +143,13 @@ def _scales(s: Linear, h: float, axes: int, uniform: bool) -> Scales:
 
 
 @functools.cache
-def _step_for(axes: int, uniform: bool, is_heun: bool, is_row: bool) -> Callable[..., int]:
+def _step_for(axes: int, uniform: bool, is_heun: bool, is_row: bool, tallies: bool) -> Callable[..., int]:
     """With these known, the compiler leaves no branch in the loops."""
 
     def step(s: Linear, density: Pointer, out: Pointer, h: float, t: float) -> int:
         plain, form = (
             (np.int64(axes), np.bool_(uniform), np.bool_(False)),
-            (np.bool_(is_heun), np.bool_(is_row)),
+            (np.bool_(is_heun), np.bool_(is_row), np.bool_(tallies)),
         )
         kick(s, density, plain[0], plain[1])
         scales = _scales(s, h, plain[0], plain[1])
@@ -162,29 +167,52 @@ def _step_for(axes: int, uniform: bool, is_heun: bool, is_row: bool) -> Callable
         store(s.fused.lanes.reached, 0, reached)
         return 0
 
-    step.__qualname__ = f"step_{axes}_{uniform}_{is_heun}_{is_row}"  # its machine code is found by this name
+    step.__qualname__ = f"step_{axes}_{uniform}_{is_heun}_{is_row}_{tallies}"  # names its machine code
     return step
+
+
+@inline
+def _each_transfer(s: Linear, density: Pointer, out: Pointer, h: float, uniform: bool, adds: bool) -> None:
+    grid, thin = s.grid, s.fused.thin
+    rho, (noise, drift) = s.midway if s.fused.is_heun else density, _scales(s, h, grid.axes, uniform)
+    has_thin, draws = thin.status[Status.LISTED.value], s.stream.draws
+    for axis in range(grid.axes):
+        first, up, of_noise, of_drift = axis * grid.size, grid.stride[axis], noise[axis], drift[axis]
+        for i in face_range(grid, axis):
+            face = first + i
+            kick = cast(load(draws, face), np.float64) * of_noise
+            moved = fma(flow(s, face, load(rho, i), load(rho, i + up), uniform), of_drift, kick)
+            if has_thin:
+                moved = where(is_thin_face(thin, i, i + up), load(thin.hops, face), moved)
+            store(out, face, load(out, face) + moved if adds else moved)
 
 
 def transfers(s: Linear, density: Pointer, out: Pointer, h: float, t: float) -> int:
     """Those of the step that has just been taken."""
-    grid, thin, uniform = s.grid, s.fused.thin, s.fused.faces.has_uniform_rates != 0
-    rho, (noise, drift) = s.midway if s.fused.is_heun else density, _scales(s, h, grid.axes, uniform)
-    for axis in range(grid.axes):
-        for i in face_range(grid, axis):
-            face, above = axis * grid.size + i, i + grid.stride[axis]
-            kick = cast(load(s.stream.draws, face), np.float64) * noise[axis]
-            thick = fma(flow(s, face, load(rho, i), load(rho, above), uniform), drift[axis], kick)
-            store(out, face, where(is_thin_face(thin, i, above), load(thin.hops, face), thick))
-    close_faces(grid, out)
+    _each_transfer(s, density, out, h, s.fused.faces.has_uniform_rates != 0, np.bool_(False))
+    close_faces(s.grid, out)
     return 0
 
 
-def linear_passes(fused: Fused, stream: Stream, layout: Layout) -> tuple[BoundPass, BoundPass]:
-    """The step, and its transfers."""
+def tally(s: Linear, density: Pointer, out: Pointer, h: float, t: float) -> int:
+    """Adds them to `sums`."""
+    if s.fused.faces.has_uniform_rates:
+        _each_transfer(s, density, s.sums, h, np.bool_(True), np.bool_(True))
+    else:
+        _each_transfer(s, density, s.sums, h, np.bool_(False), np.bool_(True))
+    return 0
+
+
+def linear_passes(
+    fused: Fused, stream: Stream, layout: Layout, sums: np.ndarray | None
+) -> tuple[BoundPass, BoundPass, BoundPass | None]:
+    """The step, its transfers, and what adds those to the `sums` of a tally."""
     s = Linear(grid=layout.geometry, stream=stream, fused=fused)
     s.noise, s.early, s.midway = (layout.field() for _ in range(3))
     s.edges = s.grid.cell_slots.take(np.concatenate(_EDGES), mode="wrap")
     is_row = layout.lanes > 1 and layout.grid.axes == 1 and not layout.box.solid.any()
-    step = _step_for(layout.grid.axes, bool(fused.faces.has_uniform_rates), bool(fused.is_heun), is_row)
-    return BoundPass(step, s), BoundPass(transfers, s)
+    uniform, tallies = bool(fused.faces.has_uniform_rates), sums is not None
+    step = _step_for(layout.grid.axes, uniform, bool(fused.is_heun), is_row, is_row and tallies)
+    if tallies:
+        s.sums = sums
+    return BoundPass(step, s), BoundPass(transfers, s), BoundPass(tally, s) if tallies else None

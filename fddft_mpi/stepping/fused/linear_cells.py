@@ -30,6 +30,7 @@ class Linear(Struct):
     noise: Doubles  # field: w
     early: Doubles  # Y
     midway: Doubles  # P
+    sums: Doubles  # of `observing.tally`
     edges: Integers  # the cells at the ends of a row, for each of the three stages
 
 

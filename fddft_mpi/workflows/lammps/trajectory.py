@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fddft_mpi.domain.observables import OfCells
 from fddft_mpi.energy.model import Model
 from fddft_mpi.engines.health import Health
 from fddft_mpi.errors import InputError
@@ -33,11 +34,13 @@ class _Trajectory:
 
     def _has_passed(self, density: np.ndarray, t: float) -> bool:
         assert self._passage
-        if self._passage.observable == "free_energy":
+        if isinstance(own := self._plan.gauges.watched, OfCells):
+            value = float(own.values(density, self._plan.model.box, t))
+        elif self._passage.observable == "free_energy":
             value = _free_energy(self._plan.model, density, t)
         else:
             value = density.max() if self._passage.observable == "max_density" else density.mean()
-        threshold = self._passage.threshold
+        threshold = self._plan.gauges.threshold
         return bool(value > threshold if self._passage.direction == "above" else value < threshold)
 
     def samples(self) -> Iterator[np.ndarray]:
@@ -89,6 +92,8 @@ def enter(dump: Dump, binner: Binner, recorder: Recorder, ledger: Ledger, sample
         if row < plan.kept:
             ledger.kept.write(row * len(times) + first, density)
         records = {"density": density[None], "totals": np.array([totals])}
+        if plan.gauges.names:
+            records["own"] = plan.gauges.values(density[None], times[first:count])
         ledger.samples.add(range(first, count), [recorder.take_in(position, records, state, first)])
         ledger.health += Health(minimum_density=float(density.min()), densest=float(density.max()))
         waiting, first = [], count

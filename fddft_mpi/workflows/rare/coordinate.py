@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddft_mpi.case.schema import FirstPassage
+from fddft_mpi.domain.observables import Through
 from fddft_mpi.energy.model import Model
 from fddft_mpi.errors import InputError
+from fddft_mpi.planning.plan import Plan
 from fddft_mpi.theory.nucleus import NoNucleus, Nucleus, critical_nucleus
 
 _MOST_CELLS_ALONG = 2048  # an axis: its modes are a full matrix
@@ -21,16 +23,20 @@ def _sign(passage: FirstPassage) -> int:
     return 1 if passage.direction == "above" else -1
 
 
-def _observe(passage: FirstPassage, densities: np.ndarray, energies: np.ndarray) -> np.ndarray:
-    if passage.observable == "free_energy":
-        return energies
+def _observe(passage: FirstPassage, densities: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """`measured` is the case's own observable if that is watched, and else the free energy."""
+    if passage.observable not in ("max_density", "mean_density"):
+        return measured
     return densities.max(axis=1) if passage.observable == "max_density" else densities.mean(axis=1)
 
 
-def beyond_threshold(passage: FirstPassage, model: Model, density: np.ndarray) -> float:
+def beyond_threshold(plan: Plan, density: np.ndarray) -> float:
     """Negative before the passage."""
-    value = _observe(passage, density[~model.solid][None], np.array([model.free_energy(density, 0.0)]))
-    return float(_sign(passage) * (value[0] - passage.threshold))
+    model, passage, own = plan.model, plan.settings.statistics.first_passage, plan.gauges.watched
+    assert passage and not isinstance(own, Through)
+    measured = own.values(density.ravel(), model.box, 0.0) if own else model.free_energy(density, 0.0)
+    value = _observe(passage, density[~model.solid][None], np.array([measured]))
+    return float(_sign(passage) * (value[0] - plan.gauges.threshold))
 
 
 @dataclass(frozen=True)
@@ -44,8 +50,8 @@ class OwnObservable:
     def label(self) -> str:
         return self.passage.observable if _sign(self.passage) > 0 else f"-{self.passage.observable}"
 
-    def __call__(self, densities: np.ndarray, energies: np.ndarray) -> np.ndarray:
-        return _sign(self.passage) * _observe(self.passage, densities, energies)
+    def __call__(self, densities: np.ndarray, measured: np.ndarray) -> np.ndarray:
+        return _sign(self.passage) * _observe(self.passage, densities, measured)
 
     def centred(self, densities: np.ndarray) -> np.ndarray:
         return densities
@@ -98,7 +104,7 @@ class DropMass:
         amplitudes = _along_each_axis(self._excess(densities), self._modes) * self._lifetimes
         return _along_each_axis(amplitudes, [one.T for one in self._modes]) * self._scale
 
-    def __call__(self, densities: np.ndarray, energies: np.ndarray) -> np.ndarray:
+    def __call__(self, densities: np.ndarray, measured: np.ndarray) -> np.ndarray:
         best = self._masses(densities).reshape(densities.shape).max(axis=1)
         return np.rint(best / _PROGRESS_GRAIN) * _PROGRESS_GRAIN + 0.0  # no negative zeros
 
@@ -118,8 +124,10 @@ class DropMass:
 Coordinate = OwnObservable | DropMass
 
 
-def choose_coordinate(passage: FirstPassage, model: Model, wanted: str) -> Coordinate:
+def choose_coordinate(plan: Plan, wanted: str) -> Coordinate:
     """Left to itself, it takes the nucleus if there is one and the passage lies in its direction."""
+    passage, model = plan.settings.statistics.first_passage, plan.model
+    assert passage
     if wanted == OwnObservable.name:
         return OwnObservable(passage)
     try:
@@ -130,7 +138,7 @@ def choose_coordinate(passage: FirstPassage, model: Model, wanted: str) -> Coord
         if wanted == DropMass.name:
             raise InputError(f"--progress nucleus needs a critical nucleus, but {reason}") from None
         return OwnObservable(passage)
-    rest, top = (beyond_threshold(passage, model, one) for one in (nucleus.metastable, nucleus.density))
+    rest, top = (beyond_threshold(plan, one) for one in (nucleus.metastable, nucleus.density))
     if wanted == DropMass.name or rest < min(top, 0.0):
         return DropMass(model, nucleus)
     return OwnObservable(passage)

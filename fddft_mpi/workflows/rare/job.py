@@ -1,6 +1,7 @@
 """A case made ready for splitting."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 
 import msgspec
@@ -10,6 +11,8 @@ from fddft_mpi.case.case import Case, change
 from fddft_mpi.case.releases import begun_in
 from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.errors import InputError
+from fddft_mpi.expressions.parsing import parse
+from fddft_mpi.keys import AXES
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.workflows.rare.coordinate import Coordinate, beyond_threshold, choose_coordinate
 
@@ -39,16 +42,35 @@ class Job:
 
     @property
     def stopping_plan(self) -> Plan:
-        """Walkers always stop at their passage."""
+        """Walkers always stop at their passage, and measure only what it watches."""
         passage = self.plan.settings.statistics.first_passage
         assert passage
         stopping = msgspec.structs.replace(passage, stop=True)
         settings = change(self.plan.settings, "statistics", first_passage=stopping)
-        return dataclasses.replace(self.plan, settings=settings)
+        watched = {name: keys for name, keys in settings.observables.items() if name == passage.observable}
+        return dataclasses.replace(self.plan, settings=msgspec.structs.replace(settings, observables=watched))
 
     def first_stream(self, repeat: int) -> int:
         """Each place in a repeat, and each of its shots, has a trajectory index of its own."""
         return (self.plan.settings.ensemble.first + repeat) * (self.walkers + SHOTS)
+
+
+def _require_measurable(case: Case, watched: str) -> None:
+    if keys := case.observables.get(watched):
+        if keys.through:
+            raise InputError(
+                f"rare needs a steady rate, and observables.{watched}.through remembers all that has crossed since "
+                't = 0. Watch the particles beyond the plane instead, as in { integral = "rho*(x > 5)" }.'
+            )
+        (kind,) = keys.kinds
+        if parse(
+            getattr(keys, kind), f"observables.{watched}.{kind}", ["rho", *AXES, "t"], inf=math.inf
+        ).uses("t"):
+            raise InputError(
+                f"rare needs a steady rate, so observables.{watched} cannot depend on t. Use fddft run."
+            )
+    if case.statistics.currents:
+        raise InputError("rare does not measure statistics.currents. Remove it, or use fddft run.")
 
 
 def make_job(case: Case, repeats: int, walkers: int, progress: str = "auto", is_part: bool = False) -> Job:
@@ -58,6 +80,7 @@ def make_job(case: Case, repeats: int, walkers: int, progress: str = "auto", is_
             "rare needs statistics.first_passage. Give one, as in first_passage = { observable = "
             '"mean_density", threshold = 0.2 }, or start from the preset rare-nucleation.'
         )
+    _require_measurable(case, passage.observable)
     if case.scheme.noise == "none":
         raise InputError('With scheme.noise = "none" nothing crosses a barrier. Choose a noise.')
     if case.ensemble.target_error:
@@ -73,11 +96,11 @@ def make_job(case: Case, repeats: int, walkers: int, progress: str = "auto", is_
     plan = make_plan(case.settings, case.potential_function, begun_in=begun_in(case))
     if plan.model.potential.moves:
         raise InputError("rare needs a steady rate, so fluid.potential cannot depend on t. Use fddft run.")
-    if case.initial.sample == "none" and beyond_threshold(passage, plan.model, plan.model.initial) > 0:
+    if case.initial.sample == "none" and beyond_threshold(plan, plan.model.initial) > 0:
         raise InputError(
             "initial.density is beyond statistics.first_passage.threshold already. Check it and its direction."
         )
-    job = Job(plan, repeats, walkers, choose_coordinate(passage, plan.model, progress))
+    job = Job(plan, repeats, walkers, choose_coordinate(plan, progress))
     if len(plan.schedule.times) - job.settled <= _FEWEST_SAMPLES:
         raise InputError(
             f"rare splits its walkers at each sample, and needs at least {_FEWEST_SAMPLES} samples after "

@@ -21,7 +21,7 @@ def _whole_job(parts: list[Part]) -> Job:
     passage = first.settings.statistics.first_passage
     assert passage
     along_observable = first.options["--progress"].removeprefix("-") == passage.observable
-    coordinate = choose_coordinate(passage, plan.model, "observable" if along_observable else "nucleus")
+    coordinate = choose_coordinate(plan, "observable" if along_observable else "nucleus")
     return Job(plan, repeats, first.options["--walkers"], coordinate)
 
 

@@ -80,7 +80,7 @@ class Worker:
             taken, health = self.engine.advance_state(self.wave.origin + block.start, state, self.step, stop)
             report.health += health
             if samples:
-                self._record(report, block, {"density": taken.density, "totals": taken.totals}, samples.start)
+                self._record(report, block, taken.records(), samples.start)
             if is_binned:
                 state["density"][:] = taken.density[:, -1]
             del taken  # so that the next block takes its place in memory

@@ -70,8 +70,11 @@ class Repeat:
         record.steps_taken += int((reached.clip(start) - start).sum())
 
         def frames(taken: int) -> np.ndarray:
-            density, energy = samples.density[:, taken], samples.totals[:, taken, 1]
-            return np.column_stack([self._job.coordinate(density, energy), density])
+            density, measured = (
+                samples.density[:, taken],
+                (samples.own if samples.own.size else samples.totals),
+            )
+            return np.column_stack([self._job.coordinate(density, measured[:, taken, -1]), density])
 
         if record.stage == WALKING and start == 0:
             self._lines = lineage.extended([None] * self._job.walkers, frames(0))

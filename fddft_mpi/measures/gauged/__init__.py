@@ -1,0 +1,12 @@
+"""The statistics of a plan's gauges. They need more than densities, so the registry does not list them."""
+
+from fddft_mpi.measures.gauged.correlation import OwnCorrelation
+from fddft_mpi.measures.gauged.currents import Currents
+from fddft_mpi.measures.gauged.own import OwnHistogram, OwnMoments
+from fddft_mpi.measures.statistic import Statistic
+from fddft_mpi.planning.plan import Plan
+
+
+def gauged_statistics(plan: Plan) -> list[Statistic]:
+    kinds = (OwnMoments, OwnHistogram, OwnCorrelation)
+    return [Currents(plan), *(kind(plan, name) for name in plan.gauges.names for kind in kinds)]
