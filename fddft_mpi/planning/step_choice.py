@@ -17,6 +17,8 @@ from fddft_mpi.planning.stability import Stiffness
 _LONGEST_Z = {"split-heun": 1.5}  # else 1: half of the stability limit
 _PASSAGE_ERROR, _THIN_PASSAGE_ERROR = 0.3, 0.2  # of a waiting time, over z²; and over z in thin cells
 _FEW = 0.3  # particles: in a cell with fewer, they seldom meet
+_CURRENT_ERROR = 0.02  # over z, as measured where cells turn thin and thick along a gradient
+_TURNING = (12, 30)  # the mean counts at which they do
 _TRIALS = 6  # of an estimate that is dear
 
 
@@ -96,6 +98,19 @@ class StepChoice:
         thin = 0.0 if self._engine.exact_step else self._thin(density)
         return float(share * (_PASSAGE_ERROR * z * z + _THIN_PASSAGE_ERROR * thin * z))
 
+    @property
+    def _counts_mixed_faces(self) -> bool:
+        """Whether transfers are added up where hops and Gaussian fluxes meet."""
+        settings, volume = self._settings, self._model.grid.cell_volume
+        tallies = settings.statistics.currents or any(keys.through for keys in settings.observables.values())
+        if not tallies or self._scheme.positivity != "whole-particles":
+            return False
+        counts = np.array(self.states)[:, self.stiffness.reachable] * volume
+        return bool(counts.max() > _TURNING[0] and counts.min() < _TURNING[1])
+
+    def _current_error(self, step: float) -> float:
+        return _CURRENT_ERROR * step * self.stiffness.fastest_rate(self.densities[-1])
+
     @functools.cached_property
     def _drive(self) -> Drive:
         shapes = (state / max(state.max(), self._model.floor) for state in self.states)
@@ -134,6 +149,8 @@ class StepChoice:
             )
         if not self._engine.exact_step:
             found.append(Estimate("the change from one sample to the next", self._memory_error, 2))
+        if self._counts_mixed_faces:
+            found.append(Estimate("the mean current", self._current_error, 1))
         wanders = passage and (passage.observable != "mean_density" or self._model.reservoirs)
         if noisy and passage and passage.between_steps and wanders:
             found.append(Estimate("the first-passage time", self._passage_error, 2))

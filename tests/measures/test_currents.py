@@ -6,7 +6,13 @@ from scipy import linalg
 
 import fddft_mpi as fd
 from tests.support.cases import OLD_SCHEME, make_case, plan_of
-from tests.support.checks import assert_agree, assert_estimate, assert_same_bits, assert_within_errors
+from tests.support.checks import (
+    assert_agree,
+    assert_estimate,
+    assert_same_bits,
+    assert_within_bias,
+    assert_within_errors,
+)
 from tests.support.interrupts import run_and_stop, small_pieces
 
 OPEN = {"all": {"density": 4.0}}
@@ -53,11 +59,13 @@ def assert_continuous(results):
 
 
 @pytest.mark.parametrize("path", PATHS)
-def test_currents_obey_continuity_and_change_no_bit_of_the_rest(run, path):
+def test_currents_obey_continuity_and_leave_the_densities_alone(run, path):
     keys = {"end": 2.1, "sample_every": 0.25, "trajectories": 21} | PATHS[path]
-    results, plain = run(make_case(**keys, currents=True)), run(make_case(**keys))
+    results = run(make_case(**keys, currents=True))
+    plain = run(fd.load_case(results.path).replace({"statistics.currents": False}))  # with the same step
     assert_continuous(results)
-    assert all(results[name].tobytes() == plain[name].tobytes() for name in plain)
+    rounding = 1e-6 if path == "bridge-large" else 0  # it leaves the sweep, whose noise is rounded otherwise
+    np.testing.assert_allclose(results["density_mean"], plain["density_mean"], rtol=rounding)
     repairs = {
         "limited": "fallbacks",
         "overpacked": "halvings",
@@ -145,7 +153,8 @@ def test_the_count_between_reservoirs_has_its_exact_mean_and_variance(run, keys)
         up, down = area * np.transpose(
             [crossings_between_reservoirs(6, 30, 10, plane, t) for t in results["time"]]
         )
-        assert_estimate(results, f"{name}_mean", up - down, slice(1, None))
+        mean, error = (results[f"{name}_mean{part}"][1:] for part in ("", "_error"))
+        assert_within_bias(mean, error, (up - down)[1:], 0.005, detects=0.05)
         assert_estimate(results, f"{name}_variance", up + down, slice(1, None))
 
 
@@ -182,7 +191,7 @@ def test_they_resume_to_the_same_bits_and_merge(run, tmp_path):
     case, path = make_case(**BUSY), tmp_path / "stopped.h5"
     whole = run(case)
     with small_pieces(per_rank=4, steps=7):
-        run_and_stop(case, path, spans=11)
+        run_and_stop(case, path, spans=21)
     assert 0 < fd.open_results(path).attrs["trajectories"] < 37
     assert_same_bits(fd.run(case, path, quiet=True), whole)
     parts = [

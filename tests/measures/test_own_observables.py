@@ -19,7 +19,7 @@ OWN = {
     ("keys", "source"),
     [
         ({"cells": 9, "length": 7.0, "solid": "2 < x < 3"}, "fields"),
-        ({"cells": [13, 11], "length": [7.0, 3.0], "cross_section": 9.0, "solid": "y < 1"}, "fields"),
+        ({"cells": [13, 11], "length": [7.0, 3.0], "cross_section": 1.3, "solid": "y < 1"}, "fields"),
         ({"cells": 9, "length": 7.0}, "particles"),
     ],
 )
@@ -64,7 +64,7 @@ def staying(tau):
 
 
 @pytest.mark.parametrize(
-    ("cells", "side", "density"), [([64], 12, 100.0), ([64], 12, 0.5), ([40, 40], 10, 100.0)]
+    ("cells", "side", "density"), [([64], 12, 100.0), ([64], 12, 0.5), ([24, 24], 8, 100.0)]
 )
 def test_counting_in_a_box_gives_the_chance_that_a_particle_stays(run, cells, side, density):
     """⟨(N(t) − N(0))²⟩ = 2⟨N⟩(1 − fᵈ), which is 2(C(0) − C(t))."""

@@ -33,6 +33,15 @@ CASES = {
     "3d-moving": EVERYTHING
     | {"cells": [3, 4, 3], "potential": lambda x, y, z, t: np.sin(x + z - t), "trajectories": 5},
     "uneven": EVERYTHING | UNEVEN | {"trajectories": 150},
+    "gauges": FLIPPING["flipping"]
+    | {
+        "currents": True,
+        "observables": {
+            "left": {"integral": "rho*(x < 4)", "histogram": {"low": 50.0, "high": 90.0}},
+            "q": {"through": {"x": 4.0}},
+        },
+        "first_passage": {"observable": "q", "threshold": 6.0},
+    },
     "bridge": EVERYTHING | OLD_SCHEME,
     **FLIPPING,
 }
