@@ -17,7 +17,9 @@ from fddft_mpi.key_owners import OWNERS, KeyOwner
 from fddft_mpi.version import __version__
 
 if TYPE_CHECKING:
-    from fddft_mpi.api import run
+    from fddft_mpi.api.checking import check
+    from fddft_mpi.api.running import import_lammps, phase_diagram, run, run_rare
+    from fddft_mpi.api.showing import export, plot
     from fddft_mpi.case.case import Case
     from fddft_mpi.case.loading import load_case
     from fddft_mpi.storage.results import Results, open_results
@@ -31,16 +33,24 @@ __all__ = [
     "RunError",
     "Stopped",
     "__version__",
+    "check",
+    "export",
+    "import_lammps",
     "load_case",
     "merge",
     "open_results",
+    "phase_diagram",
+    "plot",
     "run",
+    "run_rare",
 ]
 
 _HOMES = {
     "Case": "case.case",
     "load_case": "case.loading",
-    "run": "api",
+    "check": "api.checking",
+    **dict.fromkeys(("run", "run_rare", "phase_diagram", "import_lammps"), "api.running"),
+    **dict.fromkeys(("plot", "export"), "api.showing"),
     "merge": "workflows.merging",
     "Results": "storage.results",
     "open_results": "storage.results",

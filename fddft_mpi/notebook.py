@@ -3,10 +3,12 @@
 The styles set no colours of text or ground, so that they suit light and dark themes alike.
 """
 
+import base64
 import html
 import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 _CELL = "text-align:left;vertical-align:top;padding:0.15em 1.2em 0.15em 0.4em"
@@ -33,6 +35,15 @@ def table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
 
 def warnings(lines: Iterable[str]) -> str:
     return "".join(f'<p style="{_WARNING}"><b>Warning:</b> {html.escape(line)}</p>' for line in lines)
+
+
+def figure(path: Path, caption: str) -> str:
+    """The picture goes into the notebook itself, which then needs no file beside it."""
+    source = f"data:image/{path.suffix[1:]};base64,{base64.b64encode(path.read_bytes()).decode()}"
+    image = (
+        f'<img src="{html.escape(source)}" alt="{html.escape(path.stem)}" style="max-width:100%;zoom:0.6">'
+    )
+    return f'<figure style="margin:1em 0">{image}<figcaption>{html.escape(caption)}</figcaption></figure>'
 
 
 def folded(title: str, content: str) -> str:

@@ -40,4 +40,7 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     parser.epilog = f"{choices.choices['run'].format_usage()}\n{_EPILOG}"
 
     named = bool(arguments) and arguments[0] in (*choices.choices, "-h", "--help", "--version")
-    return parser.parse_args(arguments if named else ["run", *arguments])
+    name, *rest = arguments if named else ["run", *arguments]
+    options, left_over = parser.parse_known_args([name, *rest])
+    # Names may follow an option, as in `export FILE -o OUT VARIABLE`. If they are wrong, this says so.
+    return choices.choices[name].parse_intermixed_args(rest) if left_over else options

@@ -3,13 +3,18 @@
 import contextlib
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from fddft_mpi.errors import InputError
 
 REPORT = "report.html"
 SIGNATURE = "made by fddft plot"  # near the start of every file
+
+
+def folder_for(files: Sequence[Path], chosen: str | os.PathLike[str] | None) -> Path:
+    default = f"{files[0].stem if len(files) == 1 else 'compared'}-plots"
+    return Path(os.path.expanduser(chosen or default))  # noqa: PTH111 (Path.expanduser raises for ~name)
 
 
 def _is_ours(path: Path) -> bool:

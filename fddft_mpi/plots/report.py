@@ -14,14 +14,12 @@ import numpy as np
 
 from fddft_mpi.case.case import identity
 from fddft_mpi.case.validation import show
-from fddft_mpi.errors import InputError
 from fddft_mpi.plots import catalogue, phase_comparison, phases
 from fddft_mpi.plots.folder import REPORT, SIGNATURE, fill, require_free
 from fddft_mpi.plots.lines import Drawing
 from fddft_mpi.plots.pictures import Picture, render
 from fddft_mpi.plots.run import Run
 from fddft_mpi.plots.style import styled
-from fddft_mpi.storage.lock import live_owner
 from fddft_mpi.storage.results import Results
 from fddft_mpi.version import __version__
 from fddft_mpi.workflows.phases.summary import PHASE_DIAGRAM
@@ -51,12 +49,6 @@ def distinct_names(paths: Sequence[Path]) -> list[str]:
         return str(Path(*own[-depth:]))
 
     return list(map(name, parts))
-
-
-def _open(path: Path) -> Results:
-    if path.name and not os.path.exists(path) and live_owner(path):  # noqa: PTH110
-        raise InputError(f"{path} is running, but its first checkpoint is still to come. Plot it later.")
-    return Results(path)
 
 
 def _has_samples(results: Results) -> bool:
@@ -106,7 +98,8 @@ def _page(**content: object) -> bytes:
     return page.encode("utf-8", "replace")
 
 
-def _contents(files: dict[str, Results]) -> dict[str, bytes]:
+def _contents(files: dict[str, Results]) -> tuple[list[Picture], bytes]:
+    """The figures, and the page."""
     headlines = {name: describe(summarise(results)) for name, results in files.items()}
     sampled = [name for name, results in files.items() if _has_samples(results)]
     runs = {name: Run(files[name], name, number) for number, name in enumerate(sampled)}
@@ -126,16 +119,14 @@ def _contents(files: dict[str, Results]) -> dict[str, bytes]:
         sections.append(Section(name, headlines[name], partial, results.warnings, _case_text(results), own))
     pictures = itertools.chain(compared, *(section.pictures for section in sections))
     page = _page(sections=sections, compared=compared, runs=list(runs), differences=_differences(runs))
-    return {picture.file: picture.content for picture in pictures} | {REPORT: page}
+    return list(pictures), page
 
 
-def write_report(paths: Sequence[Path], folder: Path) -> list[str]:
-    """Gives the names of the figures' files."""
-    paths = list({os.path.realpath(path): path for path in paths}.values())
-    with contextlib.ExitStack() as stack:
-        opened = [stack.enter_context(_open(path)) for path in paths]
-        require_free(folder, [REPORT])
-        with _drawing():
-            contents = _contents(dict(zip(distinct_names(paths), opened, strict=True)))
-    fill(folder, contents)
-    return [name for name in contents if name != REPORT]
+def write_report(files: Sequence[Results], folder: Path) -> dict[str, str]:
+    """Gives the names of the figures' files, with their captions."""
+    files = list({os.path.realpath(results.path): results for results in files}.values())
+    require_free(folder, [REPORT])
+    with _drawing():
+        pictures, page = _contents(dict(zip(distinct_names([one.path for one in files]), files, strict=True)))
+    fill(folder, {picture.file: picture.content for picture in pictures} | {REPORT: page})
+    return {picture.file: picture.caption for picture in pictures}

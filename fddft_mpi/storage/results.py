@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Self
 import h5py
 import numpy as np
 
+from fddft_mpi import notebook
 from fddft_mpi.errors import InputError, Replaced, suggestion
 from fddft_mpi.storage.companion import Companion, JoinedFile
 from fddft_mpi.version import FORMAT_VERSION
@@ -49,6 +50,38 @@ def _open_bytes(path: Path) -> BinaryIO:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
+def axes_of(dataset: h5py.Dataset) -> tuple[str, ...]:
+    """The names of its coordinates. A coordinate lies along itself."""
+    scales = [dataset] if dataset.is_scale else [axis[0] for axis in dataset.dims]
+    return tuple(scale.name.lstrip("/") for scale in scales)
+
+
+def _variables_html(items: Mapping[str, h5py.Dataset]) -> str:
+    """Single numbers are shown themselves, and arrays by their axes."""
+    rows = []
+    for name, item in items.items():
+        if item.is_scale or (name.endswith("_error") and name.removesuffix("_error") in items):
+            continue
+        error = items.get(f"{name}_error")
+        extent = ", ".join(axes_of(item)) or f"{item[()]:.6g}"
+        extent += f" ± {error[()]:.2g}" if error is not None and not item.ndim and error[()] > 0 else ""
+        rows.append((name + " ±" * (error is not None), extent, str(item.attrs.get("long_name", ""))))
+    return notebook.table(rows, ("Variable (± has NAME_error)", "Axes or value", "Meaning"))
+
+
+def _coordinates_html(items: Mapping[str, h5py.Dataset]) -> str:
+    rows = []
+    for name, item in items.items():
+        if item.is_scale:
+            values = item[()]
+            is_range = values.size and values.dtype.kind in "iuf"
+            extent = f"{values.size}" + (
+                f", from {values.min():.6g} to {values.max():.6g}" if is_range else ""
+            )
+            rows.append((name, extent, str(item.attrs.get("long_name", ""))))
+    return notebook.folded("Coordinates", notebook.table(rows))
+
+
 class Results(Mapping[str, np.ndarray]):
     """The variables of a results file by name, each read when it is asked for. `attrs` has the attributes.
 
@@ -71,7 +104,7 @@ class Results(Mapping[str, np.ndarray]):
             try:
                 self._companion = Companion.of(file, self.path)
             except InputError:
-                if os.path.samestat(os.fstat(self._bytes.fileno()), self.path.stat()):
+                if self.is_at(self.path):
                     raise
                 return False
         if self._companion:
@@ -140,6 +173,24 @@ class Results(Mapping[str, np.ndarray]):
     def __repr__(self) -> str:
         return f"<Results {self.path}: {self.attrs['status']}, {self.attrs['trajectories']} trajectories>"
 
+    def _repr_html_(self) -> str:
+        state = f"{self.attrs['source']}, {self.attrs['status']}"
+        state += f" ({self.attrs['progress']:.1%} saved)" * (self.attrs["status"] != "complete")
+        state += f", {self.attrs['trajectories']} trajectories" * bool(self.attrs["trajectories"])
+        parts = [notebook.heading(str(self.path), state), notebook.warnings(self.warnings)]
+        if self.close.alive:
+            with self.intact() as file:
+                items = {name: file[name] for name in self._names}
+                parts += [_variables_html(items), _coordinates_html(items)]
+        attributes = [
+            (key, str(value)) for key, value in self.attrs.items() if key not in ("case", "warnings")
+        ]
+        return notebook.block(*parts, notebook.folded("Attributes", notebook.table(attributes)))
+
+    def is_at(self, path: Path) -> bool:
+        """Whether that is this very file, under any name."""
+        return os.path.samestat(os.fstat(self._bytes.fileno()), path.stat())
+
     @property
     def warnings(self) -> list[str]:
         """What the run found doubtful in its own physics."""
@@ -162,10 +213,18 @@ class Results(Mapping[str, np.ndarray]):
         with self.intact() as file:
             for name in self._names:
                 item = file[name]
-                axes = [name] if item.is_scale else [axis[0].name.lstrip("/") for axis in item.dims]
                 labels = {key: item.attrs[key] for key in ("long_name", "definition") if key in item.attrs}
-                variables[name] = (axes, item[()], labels)
+                variables[name] = (axes_of(item), item[()], labels)
         return xarray.Dataset(variables, attrs=self.attrs)
+
+
+def open_saved(path: Path) -> Results:
+    """Where there is no file, this looks for a run that has yet to write it."""
+    from fddft_mpi.storage.lock import live_owner
+
+    if path.name and not os.path.exists(path) and live_owner(path):  # noqa: PTH110
+        raise InputError(f"{path} is running, but its first checkpoint is still to come. Try again later.")
+    return Results(path)
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:

@@ -1,4 +1,4 @@
-"""What a run says as it goes: a bar on a terminal, and plain lines in a log."""
+"""What a run says as it goes: a bar on a terminal or in a notebook, and plain lines in a log."""
 
 import contextlib
 import datetime
@@ -7,6 +7,9 @@ import time
 from pathlib import Path
 from typing import Any, TextIO
 
+from fddft_mpi import notebook
+
+_REDRAW_SECONDS = 0.25
 _FIRST_LINE_SECONDS, _SLOWEST_LINE_SECONDS = 5.0, 300.0
 
 
@@ -31,6 +34,8 @@ class Progress:
     def __init__(self, quiet: bool, warns: bool = True) -> None:
         self._quiet, self._warns, self._warned = quiet, warns, set[str]()
         self._bar: Any = None
+        self._in_cell: notebook.Bar | None = None
+        self._done = 0.0
         self._opened = contextlib.ExitStack()
         self._began, self._first, self._next_line = time.monotonic(), 0.0, _FIRST_LINE_SECONDS
 
@@ -67,7 +72,10 @@ class Progress:
 
     def start(self, done: float) -> None:
         self._began, self._first = time.monotonic(), done
-        if not self._quiet and (terminal := self._terminal()):
+        if not self._quiet and notebook.is_present():
+            self._in_cell, self._next_line = notebook.Bar(), 0.0
+            self.update(done)
+        elif not self._quiet and (terminal := self._terminal()):
             from tqdm import tqdm
 
             layout = "{percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
@@ -81,16 +89,28 @@ class Progress:
         if self._bar is not None:
             self._bar.total *= growth
 
+    def _in_words(self) -> str:
+        elapsed, done = time.monotonic() - self._began, self._done
+        text = f"{done:6.1%} done after {as_clock(elapsed)}"
+        if self._first < done < 1:
+            text += f", about {as_clock(elapsed * (1 - done) / (done - self._first))} left"
+        return text
+
     def update(self, done: float) -> None:
-        elapsed = time.monotonic() - self._began
+        elapsed, self._done = time.monotonic() - self._began, done
         if self._bar is not None:
             self._bar.update(min(done, 1 - 1e-9) * self._bar.total - self._bar.n)
-        elif elapsed >= self._next_line and self._first < done < 1:
+        elif self._in_cell and elapsed >= self._next_line:
+            self._next_line = elapsed + _REDRAW_SECONDS
+            self._in_cell.show(done, self._in_words())
+        elif not self._in_cell and elapsed >= self._next_line and self._first < done < 1:
             self._next_line = elapsed + min(max(elapsed / 2, _FIRST_LINE_SECONDS), _SLOWEST_LINE_SECONDS)
-            left = elapsed * (1 - done) / (done - self._first)
-            self.say(f"{done:6.1%} done after {as_clock(elapsed)}, about {as_clock(left)} left")
+            self.say(self._in_words())
 
     def close(self) -> None:
+        if self._in_cell:
+            self._in_cell.show(self._done, self._in_words().partition(",")[0])
+            self._in_cell = None
         if self._bar is not None:
             self._bar.close()
             self._bar = None

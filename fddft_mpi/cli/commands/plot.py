@@ -1,3 +1,4 @@
+import contextlib
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -17,12 +18,13 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from fddft_mpi.plots.folder import REPORT
+    from fddft_mpi.plots.folder import REPORT, folder_for
     from fddft_mpi.plots.report import write_report
+    from fddft_mpi.storage.results import open_saved
 
     paths = [Path(file) for file in options.files]
-    default = f"{paths[0].stem if len(paths) == 1 else 'compared'}-plots"
-    folder = Path(options.output).expanduser() if options.output else Path(default)
-    figures = write_report(paths, folder)
+    folder = folder_for(paths, options.output)
+    with contextlib.ExitStack() as stack:
+        figures = write_report([stack.enter_context(open_saved(path)) for path in paths], folder)
     noun = "figure" if len(figures) == 1 else "figures"
     print(f"{len(figures)} {noun} in {folder}. Open {folder / REPORT}")

@@ -1,6 +1,7 @@
 """An import as a workflow. Imports are local, so that a bad dump is refused before numba loads."""
 
 import math
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -121,7 +122,12 @@ class _Import(Workflow[Job]):
 
 def import_dumps(request: Request, options: DumpOptions, signals: Signals) -> None:
     """On one process. See `Driver.run`."""
-    if options.step_time is not None and not 0 < options.step_time < math.inf:
-        raise InputError(f"--step-time must be a positive number, not {options.step_time:g}.")
+    step_time = options.step_time
+    if step_time is not None and not (isinstance(step_time, numbers.Real) and 0 < step_time < math.inf):
+        raise InputError(f"--step-time must be a positive number, not {step_time!r}.")
+    if not options.names:
+        raise InputError("There are no dumps to import.")
+    if options.join and options.separate:
+        raise InputError("The dumps cannot be both joined and separate. Choose one.")
     driver = Driver(Team(), request, signals)
     driver.run(_Import(driver, options))
