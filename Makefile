@@ -55,7 +55,7 @@ test-slurm-cancel: $(READY)
 	$(PY) -m pytest -q tests/slurm -k "cancelled and mpirun"
 
 validate: $(READY)
-	$(PY) -m pip install --quiet 'lammps[mpi]'
+	$(PY) -m pip install --quiet 'lammps[mpi]' vtk nbclient ipykernel
 	$(PY) -m pytest -q -s tests/validation
 
 # Ten minutes for each parser. ARGS=-max_total_time=60 shortens that.

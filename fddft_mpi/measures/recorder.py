@@ -13,6 +13,7 @@ from fddft_mpi.measures.observables import Observable, ObservableShapes
 from fddft_mpi.measures.statistic import Memory, SampledStatistic, StationaryStatistic, Statistic
 from fddft_mpi.measures.statistics import STATISTICS
 from fddft_mpi.planning.plan import Plan
+from fddft_mpi.reduction.kept_values import KeptValues
 from fddft_mpi.reduction.ledger import Ledger, Totals
 from fddft_mpi.reduction.row_store import RowStore
 from fddft_mpi.reduction.state_rows import StateRows
@@ -146,6 +147,7 @@ class Recorder:
             stationary=Totals(1, self.stationary, scratch_folder, has_head) if self.stationary else None,
             kept=RowStore(plan.kept * samples, (plan.model.grid.cells,), scratch_folder),
             arrivals=RowStore(ensemble.trajectories, (), scratch_folder) if watches else None,
+            values=KeptValues(list(plan.gauges.kept), ensemble.trajectories, samples, scratch_folder),
             earlier=[range(ensemble.first, origin)] if has_head else [],
             origin=origin,
             suspended=[],

@@ -64,15 +64,16 @@ class Gauges:
     planes: tuple[Through, ...]
     has_currents: bool
     passage: FirstPassage | None
+    kept: dict[str, int]  # those whose every value is stored, with their places among the `names`
 
     @classmethod
     def of(cls, settings: Settings, model: Model) -> "Gauges":
         named = sorted(settings.observables.items())
         of_cells = tuple(_of_cells(name, keys, model) for name, keys in named if not keys.through)
         planes = tuple(_plane(name, keys, model) for name, keys in named if keys.through)
-        return cls(
-            model.box, of_cells, planes, settings.statistics.currents, settings.statistics.first_passage
-        )
+        names, statistics = [one.name for one in of_cells] + [one.name for one in planes], settings.statistics
+        kept = {name: place for place, name in enumerate(names) if settings.observables[name].keep}
+        return cls(model.box, of_cells, planes, statistics.currents, statistics.first_passage, kept)
 
     @property
     def names(self) -> list[str]:

@@ -8,11 +8,13 @@ from fddft_mpi.plots.run import Run
 from fddft_mpi.plots.statistics import (
     animation,
     correlations,
+    currents,
     histories,
     maps,
     observables,
     passages,
     profiles,
+    realizations,
     structure,
 )
 from fddft_mpi.workflows.rare.summary import RARE
@@ -21,10 +23,15 @@ OF_EACH_RUN: list[Callable[[Run], Iterator[Drawing]]] = [
     profiles.profiles_in_time,
     maps.density_maps,
     animation.animation,
+    realizations.final_densities,
+    currents.current_profiles,
+    currents.current_arrows,
     structure.structure_in_time,
     correlations.mode_relaxation,
     maps.covariance,
     observables.array_observables,
+    realizations.kept_values,
+    realizations.histograms,
 ]
 
 # These draw one run, or several on the same axes.
@@ -38,7 +45,9 @@ OF_ALL_RUNS: list[Callable[[Sequence[Run]], Iterator[Drawing]]] = [
     histories.particle_number,
     histories.free_energy,
     profiles.higher_moments,
+    currents.compared_currents,
     observables.scalar_observables,
+    realizations.own_correlations,
 ]
 
 # Files of `rare` have figures of their own.

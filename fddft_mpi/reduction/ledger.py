@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fddft_mpi.engines.health import Health
+from fddft_mpi.reduction.kept_values import KeptValues
 from fddft_mpi.reduction.row_store import RowStore, blocks
 from fddft_mpi.reduction.state_rows import StateRows
 from fddft_mpi.reduction.tree import Arrays, Node, Reducer, join
@@ -198,6 +199,7 @@ class Ledger:
     stationary: Totals | None
     kept: RowStore  # rows [trajectory][sample]
     arrivals: RowStore | None
+    values: KeptValues
     earlier: list[range]  # the indices of the head and of the base
     origin: int
     suspended: list[Suspended]

@@ -13,6 +13,7 @@ from fddft_mpi.reduction.ledger import Ledger, Suspended, Totals, joined
 from fddft_mpi.reduction.row_store import RowStore, blocks
 from fddft_mpi.reduction.tree import Arrays, Node
 from fddft_mpi.storage.companion import Companion, JoinedFile
+from fddft_mpi.storage.kept_values import copy_values
 from fddft_mpi.storage.states import resume_health
 from fddft_mpi.storage.writer import Writer
 
@@ -125,13 +126,14 @@ def _read_suspended(group: h5py.Group, folder: Path) -> Suspended:
 
 
 def copy_records(file: h5py.File, ledger: Ledger, before: int, most_kept: int) -> None:
-    """The kept trajectories and passage times of a file, after `before` other trajectories."""
+    """The kept trajectories, values and passage times of a file, after `before` other trajectories."""
     if "trajectory_density" in file:
         kept = file["trajectory_density"]
         for trajectory in range(min(len(kept), most_kept - before)):
             for samples in blocks(range(kept.shape[1]), ledger.kept.row_bytes):
                 rows = kept[trajectory, samples.start : samples.stop].reshape(len(samples), -1)
                 ledger.kept.write((before + trajectory) * len(ledger.samples.counts) + samples.start, rows)
+    copy_values(file, ledger, before)
     if ledger.arrivals and "first_passage_time" in file:
         ledger.arrivals.write(before, file["first_passage_time"][:])
 

@@ -176,7 +176,7 @@ def test_the_correlation_of_a_count_is_that_of_its_current(run):
 BUSY = TURNING | {"cells": [10, 3], "currents": True, "end": 2.1, "sample_every": 0.25, "equilibrate": 0.5}
 BUSY |= {
     "trajectories": 37,
-    "observables": {"q": {"through": {"y": 0.0}, "histogram": {"low": -20, "high": 20}}},
+    "observables": {"q": {"through": {"y": 0.0}, "keep": True, "histogram": {"low": -20, "high": 20}}},
 }
 
 
@@ -198,6 +198,14 @@ def test_they_resume_to_the_same_bits_and_merge(run, tmp_path):
         run(case.replace({"ensemble.first": a, "ensemble.trajectories": n})) for a, n in ((0, 5), (5, 32))
     ]
     assert_agree(fd.merge([part.path for part in parts], tmp_path / "merged.h5"), whole)
+
+
+@pytest.mark.parametrize("equilibrate", [0.5, 2.0])
+def test_they_are_carried_on_to_the_bits_of_one_run(run, equilibrate):
+    keys = BUSY | {"step": 0.05, "equilibrate": equilibrate}
+    shorter = run(make_case(**keys | {"equilibrate": 0.5 if equilibrate < 1 else None}))
+    longer = make_case(**keys | {"end": 4.0})
+    assert_same_bits(fd.run(longer, shorter.path, quiet=True), run(longer))
 
 
 @pytest.mark.parametrize("keys", [{"currents": True}, {"observables": {"q": {"through": {"x": 2.0}}}}])

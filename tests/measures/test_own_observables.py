@@ -7,10 +7,11 @@ from scipy import integrate, special, stats
 import fddft_mpi as fd
 from tests.support.cases import make_case, plan_of
 from tests.support.checks import assert_estimate, assert_within_bias, assert_within_errors
+from tests.support.rare import exact_time, mean_time, one_cell, split
 
 OWN = {
     "moment": {"integral": "rho*sin(x - t)*(x > 1)", "histogram": {"low": -20.0, "high": 30.0, "bins": 7}},
-    "peak": {"maximum": "where(x < 6, rho/x, -inf)"},
+    "peak": {"maximum": "where(x < 6, rho/x, -inf)", "keep": True},
     "dip": {"minimum": "rho^2"},
 }
 
@@ -45,6 +46,7 @@ def test_they_agree_with_plain_numpy_on_the_kept_trajectories(run, keys, source)
         }
         for part, truth in expected.items():
             np.testing.assert_allclose(results[f"{name}_{part}"], truth, atol=1e-11 * np.abs(truth).max())
+    np.testing.assert_allclose(results["peak_values"], values["peak"], rtol=1e-14)
     counts = [np.histogram(one, 7, (-20, 30))[0] for one in values["moment"].T]
     np.testing.assert_array_equal(results["moment_histogram"], counts)
     assert np.sum(counts[-1]) > 0 and "peak_histogram" not in results
@@ -219,3 +221,37 @@ def test_they_belong_to_the_case_however_they_are_spelt(run):
         run(case, observables={"a": np.sum})
     with pytest.raises(fd.InputError, match=r"Did you mean a\?"):
         case.replace({"statistics.first_passage": {"observable": "A", "threshold": 1}})
+
+
+def test_kept_values_that_cannot_fit_are_counted_and_refused(fddft, run):
+    changes = ["--set", "ensemble.trajectories=1e4", "--set", "grid.cells=[4,4]"]
+    assert "7.7 MiB of values of observables" in fddft("check", "box-counting", *changes)[1]
+    with pytest.raises(fd.InputError, match=r"will not fit on disk.* remove keep from \[observables\]"):
+        run(make_case(trajectories=4e9, sample_every=1e-5, observables={"a": {"maximum": "rho", "keep": True}}))
+
+
+def test_rare_finds_the_exact_wait_for_one(tmp_path):
+    """One cell between reservoirs, seven T below its threshold."""
+    keys = {"observables": {"a": {"integral": "sqrt(rho)"}, "unwatched": {"through": {"x": 0.0}}}}
+    case = one_cell(
+        140.0, **keys, first_passage={"observable": "a", "threshold": 140**0.5, "between_steps": False}
+    )
+    assert_within_errors(
+        *mean_time(split(case, tmp_path / "a.h5", repeats=32, walkers=128)), exact_time(140.0), detects=0.3
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"observables": {"a": {"through": {"x": 0.0}}}}, "observables.a.through remembers"),
+        ({"observables": {"a": {"integral": "rho*t"}}}, "observables.a cannot depend on t"),
+        (
+            {"observables": {"a": {"integral": "rho"}}, "currents": True},
+            "does not measure statistics.currents",
+        ),
+    ],
+)
+def test_rare_refuses_what_has_no_steady_rate(tmp_path, keys, message):
+    with pytest.raises(fd.InputError, match=message):
+        split(one_cell(140.0, "a", **keys), tmp_path / "a.h5")

@@ -38,7 +38,7 @@ CASES = {
         "currents": True,
         "observables": {
             "left": {"integral": "rho*(x < 4)", "histogram": {"low": 50.0, "high": 90.0}},
-            "q": {"through": {"x": 4.0}},
+            "q": {"through": {"x": 4.0}, "keep": True},
         },
         "first_passage": {"observable": "q", "threshold": 6.0},
     },

@@ -18,8 +18,12 @@ from tests.support.processes import ROOT
 OBSERVABLES = {"peak": np.max, "squared": np.square, "corner": lambda rho: np.outer(rho[:2], rho[:3])}
 NEVER = {"observable": "max_density", "threshold": 1e9}
 CASES = {
-    "line": EVERYTHING,
-    "plane": {"cells": [6, 4], "equilibrate": 0.5, "sample_every": 0.25, "keep_trajectories": 1},
+    "line": EVERYTHING | {"currents": True},
+    "plane": {"cells": [6, 4], "equilibrate": 0.5, "sample_every": 0.25, "keep_trajectories": 1}
+    | {
+        "currents": True,
+        "observables": {"q": {"through": {"x": 1}, "keep": True, "histogram": {"high": 50}}},
+    },
     "box": {"cells": [3, 4, 5], "potential": "z", "all": "no-flux", "end": 0.7, "sample_every": 0.35},
     "lone": {"cells": 1, "trajectories": 1, "equilibrate": 0.5, "first_passage": NEVER},
     "calm": {"cells": [1, 5], "noise": "none", "density": "1 + y", "equilibrate": 0.5},
@@ -57,7 +61,7 @@ def names_of_labelled(drawings):
 
 
 ALWAYS = "particles free-energy "
-NOISY = ALWAYS + "profiles variance skewness-kurtosis structure-factor-in-time "
+NOISY = ALWAYS + "final profiles variance skewness-kurtosis structure-factor-in-time "
 POOLED = NOISY + "stationary structure-factor correlations scattering "
 
 
@@ -65,8 +69,9 @@ POOLED = NOISY + "stationary structure-factor correlations scattering "
     ("name", "expected"),
     {
         "line": POOLED
-        + "space-time covariance survival observable-peak observable-squared observable-corner",
-        "plane": POOLED + "slices animation",
+        + "currents space-time covariance survival observable-peak observable-squared observable-corner",
+        "plane": POOLED
+        + "slices animation currents current-arrows observable-q values-q histogram-q correlation-q",
         "box": NOISY + "slices",
         "lone": ALWAYS + "stationary survival",
         "calm": ALWAYS + "profiles space-time stationary",

@@ -17,6 +17,9 @@ class OwnCorrelation(OfOne, StationaryStatistic):
         schedule, self._of_gains = self.plan.schedule, self.own_keys.through is not None
         first = schedule.first_stationary or 0
         self._lags = max(0, min(self.keys.lags, schedule.even_samples - first - 1))
+        self._ring = max(
+            0, min(self.keys.lags, schedule.even_samples - first)
+        )  # a longer run may need them all
         self._taken = range(first + self._of_gains, schedule.even_samples)
         subject = f"the gain of {self.name} in unit time" if self._of_gains else self.name
         self.variables = {
@@ -37,15 +40,15 @@ class OwnCorrelation(OfOne, StationaryStatistic):
         return arrays[f"{prefix}own_{part}.{self.name}"]
 
     def memory(self) -> Memory:
-        return Memory(8 + 4 * self._lags, 2 + 2 * self._lags, per_trajectory=3 + 3 * self._lags)
+        return Memory(8 + 4 * self._lags, 2 + 2 * self._lags, per_trajectory=3 + 3 * self._ring)
 
     def state_shapes(self) -> dict[str, tuple[int, ...]]:
         shapes = {
             "mean": (1,),
             "squares": (1,),
             "last": (1,),
-            "recent": (self._lags, 2),
-            "changes": (self._lags, 1),
+            "recent": (self._ring, 2),
+            "changes": (self._ring, 1),
         }
         return {f"own_{part}.{self.name}": shape for part, shape in shapes.items()}
 
@@ -63,7 +66,7 @@ class OwnCorrelation(OfOne, StationaryStatistic):
         if not values.size:
             return
         histories.add_to_averages(values, 0, seen, self._part(state, "mean"), self._part(state, "squares"))
-        if self._lags:
+        if self._ring:
             modes, (recent, changes) = (
                 values.astype(complex),
                 (self._part(state, one) for one in ("recent", "changes")),
@@ -77,7 +80,8 @@ class OwnCorrelation(OfOne, StationaryStatistic):
         record = {
             "mean": self._part(state, "mean").copy(),
             "within": self._part(state, "squares") / np.float64(samples),
-            "change": self._part(state, "changes")[..., 0] / (2.0 * (samples - np.arange(1, self._lags + 1))),
+            "change": self._part(state, "changes")[:, : self._lags, 0]
+            / (2.0 * (samples - np.arange(1, self._lags + 1))),
         }
         return self._named({part: rows[:, None] for part, rows in record.items()})
 

@@ -94,6 +94,8 @@ def enter(dump: Dump, binner: Binner, recorder: Recorder, ledger: Ledger, sample
         records = {"density": density[None], "totals": np.array([totals])}
         if plan.gauges.names:
             records["own"] = plan.gauges.values(density[None], times[first:count])
+        for name, column in plan.gauges.kept.items():
+            ledger.values.write(name, row, first, records["own"][..., column])
         ledger.samples.add(range(first, count), [recorder.take_in(position, records, state, first)])
         ledger.health += Health(minimum_density=float(density.min()), densest=float(density.max()))
         waiting, first = [], count

@@ -36,6 +36,7 @@ class Budget:
     rank_bytes: int
     file_bytes: int
     final_bytes: int  # of those, the trajectories' final states
+    value_bytes: int  # and the values of the observables that are kept
     checkpoint_bytes: int
     step_work: float  # of one step of one trajectory, in steps of a cell
     particles: float  # that a trajectory moves one by one
@@ -56,7 +57,8 @@ class Budget:
         wanted = _MOST_PER_RANK if stops else max(64, short)
         per_rank = _power_of_two(min(wanted, _MOST_PER_RANK, _STATE_BYTES / state))
         under_way = min(per_rank * ranks, trajectories)
-        at_once = max(1, min(samples, 64 * _SPAN_FEATURES // (node + 8 * cells * min(plan.kept, under_way))))
+        reported = node + 8 * (cells * min(plan.kept, under_way) + len(plan.gauges.kept) * under_way)
+        at_once = max(1, min(samples, 64 * _SPAN_FEATURES // reported))
         depth = 3 + under_way.bit_length()
         rank_bytes = _INTERPRETER_BYTES + engine_bytes + state * math.ceil(under_way / ranks)
         rank_bytes += depth * node * at_once + 4 * stationary_node + 32 * _BLOCK_NUMBERS
@@ -70,11 +72,12 @@ class Budget:
         passages = 16 * trajectories if settings.statistics.first_passage else 0
         final_bytes = FinalStates(recorder).most_bytes()
         file_bytes = 2**17 + totals + estimates + 8 * plan.kept * samples * cells + passages + final_bytes
+        file_bytes += (value_bytes := 8 * len(plan.gauges.kept) * trajectories * samples)
         waves = math.ceil(trajectories / under_way)
         checkpoint_bytes = file_bytes + (waves.bit_length() - 1) * totals + state * under_way
         if settings.ensemble.target_error:  # the file keeps the nodes of its tree: up to four, on a rung
             file_bytes, checkpoint_bytes = file_bytes + 3 * totals, checkpoint_bytes + 3 * totals
-        sizes = rank_bytes, file_bytes, final_bytes, checkpoint_bytes
+        sizes = rank_bytes, file_bytes, final_bytes, value_bytes, checkpoint_bytes
         return cls(per_rank, at_once, _BLOCK_NUMBERS * (8 if stops else 1), *sizes, step_work, particles)
 
     def block_size(self, numbers_each: int) -> int:
@@ -89,9 +92,14 @@ class Budget:
         # The last checkpoint, the next one, and the scratch files of a large run.
         needed = self.file_bytes if self.checkpoint_bytes < 2**26 else 2.5 * self.checkpoint_bytes
         if needed > (free := shutil.disk_usage(folder).free):
-            states = f"set output.keep_final = false ({in_words(self.final_bytes)}), "
+            states = f"set output.keep_final = false ({in_words(self.final_bytes)}), " * bool(
+                self.final_bytes
+            )
+            values = f"remove keep from [observables] ({in_words(self.value_bytes)}), " * bool(
+                self.value_bytes
+            )
             raise InputError(
                 f"The case will not fit on disk: it needs about {in_words(needed)} in {folder}, which has "
                 f"{in_words(free)} free. Raise time.sample_every, lower output.keep_trajectories, turn off "
-                f"statistics.covariance, {states if self.final_bytes else ''}or choose another folder with -o."
+                f"statistics.covariance, {states}{values}or choose another folder with -o."
             )

@@ -48,6 +48,16 @@ def _bias(plan: Plan) -> str:
     return f"about {100 * min(errors[subject], 1):.2g}% from the step, in {subject}"
 
 
+def _kept(plan: Plan, budget: Budget) -> str:
+    """What has a row for each trajectory."""
+    sizes = {
+        "final states": budget.final_bytes,
+        "values of observables": budget.value_bytes,
+        "whole trajectories": 8 * plan.kept * len(plan.schedule.times) * plan.model.grid.cells,
+    }
+    return ", ".join(f"{in_words(size)} of {what}" for what, size in sizes.items() if size) or "nothing"
+
+
 @dataclass(frozen=True)
 class Estimate:
     rows: dict[str, str]  # by label, as `check` prints them
@@ -94,6 +104,7 @@ def check(case: Case) -> Estimate:
         "stability limit": "none" if math.isinf(limit) else f"{limit:.6g}",
         "memory": f"about {in_words(budget.rank_bytes)} a rank",
         "file size": f"about {in_words(budget.file_bytes)}; {in_words(budget.checkpoint_bytes)} as a checkpoint",
+        "of that, kept": _kept(plan, budget),
         "estimated time": duration,
     }
     if target := case.ensemble.target_error:

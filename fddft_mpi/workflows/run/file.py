@@ -14,8 +14,9 @@ from fddft_mpi.reduction.ledger import Ledger
 from fddft_mpi.reduction.row_store import blocks
 from fddft_mpi.storage import restart
 from fddft_mpi.storage.companion import Companion, JoinedFile
+from fddft_mpi.storage.kept_values import write_values
 from fddft_mpi.storage.states import write_states
-from fddft_mpi.storage.variables import COORDINATES, VARIABLES
+from fddft_mpi.storage.variables import COORDINATES, VARIABLES, Variable
 from fddft_mpi.storage.writer import Layout, Writer, completing, writing
 from fddft_mpi.theory.variances import cell_variances
 from fddft_mpi.workflows.run.metadata import Metadata
@@ -31,6 +32,8 @@ def layout_of(recorder: Recorder) -> Layout:
     for statistic in recorder.statistics:  # with the users' observables
         variables |= statistic.variables
         coordinates |= statistic.axes
+    for name in recorder.plan.gauges.kept:
+        variables[f"{name}_values"] = Variable("realization time", f"{name} in each trajectory")
     return Layout(variables, coordinates, grid.axes)
 
 
@@ -120,9 +123,10 @@ def _write_passages(writer: Writer, recorder: Recorder, ledger: Ledger) -> np.nd
 
 def _write_realizations(writer: Writer, recorder: Recorder, ledger: Ledger) -> np.ndarray | None:
     """What has a row for each trajectory. Gives the passage times."""
-    if ledger.arrivals or any(states.entries for states in ledger.states.values()):
+    if ledger.arrivals or ledger.values.names or any(states.entries for states in ledger.states.values()):
         writer.coordinates["realization"] = _indices(ledger.finished_indices())
     write_states(writer, ledger)
+    write_values(writer, ledger)
     return _write_passages(writer, recorder, ledger)
 
 

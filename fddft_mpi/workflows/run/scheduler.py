@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from fddft_mpi.measures.final_states import MOST_BYTES, FinalStates
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.measures.recorder import Recorder
@@ -43,7 +45,7 @@ class WaveScheduler(Scheduler):
         if earlier is not None:
             self._take_over(earlier)
         self._settler: settling.Settler | None = None
-        settles = budget.file_bytes - budget.final_bytes
+        settles = budget.file_bytes - budget.final_bytes - budget.value_bytes
         if not self._check and settles >= settling.WORTHWHILE_BYTES:  # a target has no last wave
             self._settler = settling.Settler(
                 self._path, recorder, self._ledger.samples, self._goal(), settles
@@ -162,6 +164,9 @@ class WaveScheduler(Scheduler):
         for first, densities in report.kept:
             for trajectory, rows in enumerate(densities, base + first):
                 ledger.kept.write(trajectory * len(schedule.times) + samples.start, rows)
+        for name in ledger.values.names if report.values else ():
+            values = np.concatenate([of_block[name] for _, of_block in report.values])
+            ledger.values.write(name, base + report.values[0][0], samples.start, values)
         for first, arrivals in report.arrivals:
             assert ledger.arrivals
             ledger.arrivals.write(base + first, arrivals)

@@ -32,6 +32,7 @@ class Report:
     samples: list[Node] = field(default_factory=list)
     stationary: list[Node] = field(default_factory=list)
     kept: list[tuple[int, np.ndarray]] = field(default_factory=list)
+    values: list[tuple[int, Arrays]] = field(default_factory=list)
     arrivals: list[tuple[int, np.ndarray]] = field(default_factory=list)
     health: Health = field(default_factory=Health)
 
@@ -102,6 +103,10 @@ class Worker:
         fields = density.reshape(*density.shape[:2], *self.plan.model.grid.shape)
         for name, shape in self._recorder.observables.items():
             records[OBSERVED + name] = observe(name, self._observables[name], shape, fields)
+        if kept := self.plan.gauges.kept:
+            report.values.append(
+                (block.start, {name: records["own"][..., kept[name]].copy() for name in kept})
+            )
         node = self._recorder.take_in(block.start, records, self.rows(block), first_sample)
         grow(report.samples, [node], sampled)
         if block.start < self.wave.kept:
@@ -132,6 +137,7 @@ class Worker:
         if self._recorder.stationary:
             grow(ours.stationary, theirs.stationary, self._recorder.stationary)
         ours.kept += theirs.kept
+        ours.values += theirs.values
         ours.arrivals += theirs.arrivals
         ours.health += theirs.health
         return ours

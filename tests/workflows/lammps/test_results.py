@@ -15,6 +15,7 @@ EVERYTHING = {
     "time__equilibrate": 2,
     "fluid__potential": "x*t",
     "output__keep_trajectories": 3,
+    "observables__left": '{integral="rho*(x < 4)", keep=true}',
     "statistics__covariance": "true",
     "statistics__first_passage": '{observable="max_density", threshold=3.2}',
 }
@@ -47,6 +48,7 @@ def test_statistics_are_those_of_the_counts(importer, ensemble, monkeypatch, in_
         "free_energy_mean": energy.mean(axis=0),
         "stationary_mean": density[:, 2:].mean(axis=(0, 1)),
         "stationary_variance": density[:, 2:].var(axis=(0, 1), ddof=1),
+        "left_values": 2 * density[..., :2].sum(axis=2),
         "trajectory_density": density[:3],
         "first_passage_time": np.where(passed.any(axis=1), passed.argmax(axis=1) / 2, np.nan),
     }
