@@ -8,6 +8,7 @@ MAIN = {
     "grids": ("Large grids", "against_baseline:large_grids"),
     "loops": ("Against plain loops", "contest:plain_loops"),
     "walls": ("Walls", "costs:walls"),
+    "gauges": ("Currents and observables", "costs:gauges"),
     "checkpoints": ("Checkpoints", "costs:checkpoints"),
     "startup": ("Starting", "startup:startup"),
     "linearity": ("Linearity", "costs:linearity"),

@@ -23,6 +23,29 @@ def walls(options: Options) -> Table:
 
 
 @one_core()
+def gauges(options: Options) -> Table:
+    three = {
+        "inside": {"integral": "rho*(abs(x - 20) < 10)"},
+        "peak": {"maximum": "rho", "histogram": {"high": 2000.0}},
+        "crossed": {"through": {"x": 0.0}},
+    }
+    rows: Table = [["Case", "Seconds", "With currents and three observables, over that"]]
+    for label, job in cases.with_default_keys().items():
+        if "nucleation" not in label:  # it stops early, at a first passage
+            case = job.load()
+            job = job.but({"ensemble.trajectories": options.sized(case.ensemble.trajectories, 4)})
+            job = (
+                job.but({"time.end": case.time.end / options.sized(1, 100), "time.equilibrate": None})
+                if options.quick
+                else job
+            )
+            both = {"plain": job, "gauged": job.but({"statistics.currents": True, "observables": three})}
+            (plain,), (gauged,) = race(both, [TODAY], options.rounds(3)).values()
+            rows.append([label, median(plain["seconds"]), spread(gauged["seconds"] / plain["seconds"])])
+    return rows
+
+
+@one_core()
 def linearity(options: Options) -> Table:
     end, count = options.sized(2000, 20), options.sized(640, 160)
     tenths = {

@@ -82,7 +82,7 @@ class Engine:
         """Whether that changes any count."""
         expected = model.initial * model.grid.cell_volume
         fractions = whole_and_fractions(expected[self.rounded_cells(settings.scheme, expected)])[1]
-        return settings.initial.sample == "none" and bool(fractions.max(initial=0.0) > 1e-9)
+        return settings.initial.is_sharp and bool(fractions.max(initial=0.0) > 1e-9)
 
     def default_step(self, settings: Settings, model: Model, choice: StepChoice) -> float:
         """Only a time scale of the grid: particles take substeps of their own."""

@@ -5,6 +5,7 @@ import numpy as np
 from fddft_mpi.case.case import grid_of
 from fddft_mpi.case.fields import evaluate, parse_potential, require_present, values_of
 from fddft_mpi.case.schema import Reservoir, Settings
+from fddft_mpi.case.start_and_end import require_room_for
 from fddft_mpi.case.validation import per_axis
 from fddft_mpi.domain import fields
 from fddft_mpi.domain.box import Side
@@ -54,6 +55,9 @@ def _initial_density(
     settings: Settings, grid: Grid, ceiling: float, reservoirs: dict[Side, float], solid: np.ndarray
 ) -> np.ndarray:
     key, given = "initial.density", settings.initial.density
+    if states := settings.initial.loaded_states:
+        key, given = "initial.states", FieldData(values=states.typical)
+        require_room_for(states, values_of(given, grid.centres, key), solid, grid.centres, ceiling)
     if given == "reservoir":
         if len(set(reservoirs.values())) != 1:
             raise InputError(

@@ -131,7 +131,8 @@ class Plan:
     def resume_sample(self) -> int:
         """The last that a run to a later end would take in the very same way."""
         last, interval = self.schedule.even_samples - 1, self.settings.time.sample_every or 0
-        is_rounded_off = self.model.potential.moves and self.schedule.times[last] != last * interval
+        is_timed = self.model.potential.moves or any(one.expression.uses("t") for one in self.gauges.of_cells)
+        is_rounded_off = is_timed and self.schedule.times[last] != last * interval
         return max(last - 1, 1) if is_rounded_off else last
 
     @property

@@ -61,7 +61,7 @@ class Run:
 
     def fluctuates(self, sample: int) -> bool:
         """Whether trajectories differ at this sample."""
-        drawn = self.settings.initial.sample != "none" or not self._on_grid
+        drawn = not self.settings.initial.is_sharp or not self._on_grid
         return bool(self.counts[sample] > 1 and (drawn or (self.noisy and sample > 0)))
 
     def through_middle(self, axes: Sequence[int], most: int = MOST_POINTS) -> tuple[Any, ...]:

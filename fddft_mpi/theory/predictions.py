@@ -19,6 +19,8 @@ def predictions(settings: Settings, source: str, times: Sequence[float]) -> list
     passage = settings.statistics.first_passage
     if passage and passage.stop:  # trajectories that are held follow no theory
         return []
+    if settings.initial.states:  # every theory here needs to know how the start scatters
+        return []
     model = build_model(settings)
     structure, found = uniform_structure_factor(model), list[Prediction]()
     engine = engine_for(source, settings, model)

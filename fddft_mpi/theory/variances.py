@@ -112,7 +112,7 @@ def _final_variance(plan: Plan) -> dict[str, float]:
 
 def cell_variances(plan: Plan) -> dict[str, float]:
     """The variance of a cell, averaged over the cells, where it is known. By attribute of the results file."""
-    if plan.settings.scheme.noise == "none":
+    if plan.settings.scheme.noise == "none" or plan.settings.initial.states:
         return {}
     # Binning folds short waves into the variance, which the grid's theory of an interacting fluid leaves out.
     if plan.model.interacts and not plan.engine.on_grid:

@@ -227,7 +227,11 @@ def test_kept_values_that_cannot_fit_are_counted_and_refused(fddft, run):
     changes = ["--set", "ensemble.trajectories=1e4", "--set", "grid.cells=[4,4]"]
     assert "7.7 MiB of values of observables" in fddft("check", "box-counting", *changes)[1]
     with pytest.raises(fd.InputError, match=r"will not fit on disk.* remove keep from \[observables\]"):
-        run(make_case(trajectories=4e9, sample_every=1e-5, observables={"a": {"maximum": "rho", "keep": True}}))
+        run(
+            make_case(
+                trajectories=4e9, sample_every=1e-5, observables={"a": {"maximum": "rho", "keep": True}}
+            )
+        )
 
 
 def test_rare_finds_the_exact_wait_for_one(tmp_path):

@@ -60,6 +60,8 @@ def dynamics_of(plan: Plan) -> Dynamics:
         raise InputError("initial.density is zero everywhere, so there are no particles. Raise it.")
     # A Poisson count passes this less than once in 1e20 trajectories.
     spare = 10 * math.sqrt(particles) + 20 if plan.settings.initial.sample == "poisson" else 0.0
+    if states := plan.settings.initial.loaded_states:
+        spare = max(states.most_particles - particles, 0.0) + 1
     landscape = Landscape(plan)
     pairs = Pairs(plan, particles) if model.kernel and model.kernel.unfolded.any() else None
     presses = any(force and not wraps for force, wraps in zip(model.force, model.grid.periodic, strict=True))

@@ -34,13 +34,18 @@ class ParticleEngine:
         round_at_random(np.zeros(1), np.zeros(2))
         self._run(0, self.start_state(range(0)), np.arange(0), 0, 0, np.arange(0))
 
-    def start_state(self, trajectories: range) -> State:
+    def start_state(self, trajectories: range, ended: State | None = None) -> State:
         grid, spacing = self._model.grid, self._dynamics.landscape.spacing[:, None]
         positions = np.zeros((len(trajectories), grid.axes, self._dynamics.capacity))
         counts = np.zeros(len(trajectories))
         for row, index in enumerate(trajectories):
+            if ended and "positions" in ended:
+                counts[row] = count = int(ended["count"][row])
+                positions[row, :, :count] = ended["positions"][row, :, :count]
+                continue
             random = start_generator(self._plan.settings, index)
-            in_cells = draw_counts(random, self._expected, self._plan.settings.initial.sample)
+            expected = ended["density"][row] * grid.cell_volume if ended else self._expected
+            in_cells = draw_counts(random, expected, self._plan.settings.initial.sample)
             cells = np.repeat(np.arange(grid.cells), in_cells)
             corners, counts[row] = np.array(np.unravel_index(cells, grid.shape)), len(cells)
             positions[row, :, : len(cells)] = (corners + random.random(corners.shape)) * spacing

@@ -41,7 +41,7 @@ class Comparisons:
         """`variance` is that of one trajectory at one time, which no average over time can exceed."""
         plan = self._plan
         if self._count == 1:
-            return np.full(change.shape, not plan.is_noisy and plan.settings.initial.sample == "none")
+            return np.full(change.shape, not plan.is_noisy and plan.settings.initial.is_sharp)
         # A current or inertia carries waves along, so the stretches can be anticorrelated.
         carried = any(plan.model.force) or plan.model.potential.moves or not plan.engine.simulates
         # Samples either renew the estimate of the variance, or are so alike that the change is small too.

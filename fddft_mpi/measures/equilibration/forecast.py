@@ -110,8 +110,8 @@ def _independent_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Fo
 
 def make_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Forecast | None:
     model = plan.model
-    # A case does not say how its dumps started or moved.
-    if not plan.engine.simulates or model.potential.moves:
+    # A case does not say how its dumps started or moved, nor how its states scatter.
+    if not plan.engine.simulates or plan.settings.initial.states or model.potential.moves:
         return None
     uniform = _uniform_forecast(plan, modes, times)
     small_gas = model.bulk.ideal_weight and not model.interacts and model.grid.cells <= PROPAGATOR_CELLS

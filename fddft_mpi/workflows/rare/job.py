@@ -85,6 +85,10 @@ def make_job(case: Case, repeats: int, walkers: int, progress: str = "auto", is_
         raise InputError('With scheme.noise = "none" nothing crosses a barrier. Choose a noise.')
     if case.ensemble.target_error:
         raise InputError("rare does not use ensemble.target_error. Remove it, and raise --repeats as needed.")
+    if case.initial.states:
+        raise InputError("rare cannot start from initial.states. Give initial.density, or use fddft run.")
+    if case.output.keep_final:
+        raise InputError("rare keeps no final states, as its walkers split. Remove output.keep_final.")
     if is_part and repeats < 1:
         raise InputError("--repeats must be at least 1.")
     if not is_part and repeats <= FEWEST_ANCESTORS:
