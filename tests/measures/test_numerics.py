@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.special import fdtrc
+from scipy.special import betainc, betaincc
 
 from fddft_mpi.measures import estimators
 from fddft_mpi.measures.equilibration.variance_ratio import tail
@@ -37,4 +37,8 @@ def test_the_tail_of_a_ratio_of_variances_is_scipys():
     freedoms = np.array([0.3, 1, 2, 7.5, 60, 4095, 1e6])
     ratios = np.array([0, 1e-9, 0.1, 0.9, 0.999, 1, 1.01, 1.3, 4, 15, 1e3, 1e12, np.inf, np.nan])
     ratio, above, below = np.meshgrid(ratios, freedoms, [*freedoms, np.nan])
-    np.testing.assert_allclose(tail(ratio, above, below), fdtrc(above, below, ratio), rtol=1e-7, atol=1e-200)
+    with np.errstate(invalid="ignore"):
+        x, rest = below / (below + above * ratio), above * ratio / (below + above * ratio)
+    # Not `fdtrc`, which in SciPy 1.13 loses 1 − x to rounding: by 6e-4 at a ratio of 1e-9.
+    exact = np.where(rest < 0.5, betaincc(above / 2, below / 2, rest), betainc(below / 2, above / 2, x))
+    np.testing.assert_allclose(tail(ratio, above, below), exact, rtol=1e-7, atol=1e-200)
