@@ -32,13 +32,7 @@ def gauges(options: Options) -> Table:
     rows: Table = [["Case", "Seconds", "With currents and three observables, over that"]]
     for label, job in cases.with_default_keys().items():
         if "nucleation" not in label:  # it stops early, at a first passage
-            case = job.load()
-            job = job.but({"ensemble.trajectories": options.sized(case.ensemble.trajectories, 4)})
-            job = (
-                job.but({"time.end": case.time.end / options.sized(1, 100), "time.equilibrate": None})
-                if options.quick
-                else job
-            )
+            job = job.for_a_moment() if options.quick else job
             both = {"plain": job, "gauged": job.but({"statistics.currents": True, "observables": three})}
             (plain,), (gauged,) = race(both, [TODAY], options.rounds(3)).values()
             rows.append([label, median(plain["seconds"]), spread(gauged["seconds"] / plain["seconds"])])
