@@ -36,6 +36,7 @@ html_static_path = ["style.css"]
 html_css_files = ["style.css"]
 html_copy_source = False
 html_show_copyright = False
+html_show_search_summary = False  # a browser will not fetch the excerpts from files
 html_use_index = False
 
 
