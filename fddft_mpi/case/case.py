@@ -1,5 +1,6 @@
 """A case: everything that decides a run's results."""
 
+import functools
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,8 +11,9 @@ import numpy as np
 import tomli_w
 
 from fddft_mpi import notebook
-from fddft_mpi.case import field_keys, fields
+from fddft_mpi.case import field_keys, fields, states
 from fddft_mpi.case.schema import Settings
+from fddft_mpi.case.start_and_end import InitialSection
 from fddft_mpi.case.validation import (
     axis_count,
     idle_keys,
@@ -63,7 +65,8 @@ def with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
         if name in ("file", "dataset", "column") and not (
             isinstance(value, str | int) and table.get(name) == value
         ):
-            table.pop("values", None)  # packed from the file that is being replaced
+            for packed in ("values", "checksum"):  # from the file that is being replaced
+                table.pop(packed, None)
         table[name] = value
     return _plain(changed)
 
@@ -96,7 +99,9 @@ def change(settings: Settings, section: str, **values: Any) -> Settings:
 
 
 def _used_keys(settings: Settings) -> dict[str, Any]:
-    used = with_changes(msgspec.to_builtins(settings), dict.fromkeys(unused_keys(settings)))
+    replaced = ("initial.density", "initial.sample") if settings.initial.states else ()
+    unused = dict.fromkeys([*unused_keys(settings), *replaced])
+    used = with_changes(msgspec.to_builtins(settings), unused)
     return {section: table for section, table in used.items() if table}
 
 
@@ -115,6 +120,8 @@ def identity(settings: Settings) -> dict[str, Any]:
         del keys[key]
     for key in ("ensemble.target_error", "output.keep_final"):
         keys.pop(key, None)
+    if found := settings.initial.loaded_states:
+        keys[states.KEY] = f"states with checksum {found.checksum}"
     if settings.time.equilibrate is None:
         del keys["statistics.lags"]
     for key in ("grid.cells", "grid.length", "grid.origin"):
@@ -128,7 +135,11 @@ def identity(settings: Settings) -> dict[str, Any]:
 
 def fields_from_files(settings: Settings) -> dict[str, str]:
     """What was read for each key that names a file."""
-    return field_keys.echoes(settings)
+    echoes = field_keys.echoes(settings)
+    if found := settings.initial.loaded_states:
+        count = sum(stop - start for start, stop in found.indices)
+        echoes[states.KEY] = f"{found.file}: {count} states, {found.lowest:.6g} to {found.highest:.6g}"
+    return echoes
 
 
 def differences(one: Settings, other: Settings) -> list[str]:
@@ -151,10 +162,12 @@ class Case:
     def __init__(self, data: Mapping[str, Any], folder: Path, remembered: Settings | None = None) -> None:
         self._data, self._folder = _plain(data), folder
         self._begun_in: int | None = None
-        from_python = field_keys.given_from_python(self._data)
-        settings = validate(with_changes(self._data, field_keys.stand_ins(from_python)))
-        if settings.initial.states is not None:
-            raise InputError("initial.states cannot be used yet. Give initial.density.")
+        data = with_changes(self._data, states.stand_ins(self._data))
+        from_python = field_keys.given_from_python(data)
+        settings = validate(with_changes(data, field_keys.stand_ins(from_python)))
+        if (given := settings.initial.states) is not None:
+            found = states.located(given, folder, remembered.initial.loaded_states if remembered else None)
+            settings = change(settings, "initial", states=found)
         if remembered and not _same_cells(remembered, settings):
             remembered = None  # its fields were taken at other places
         settings = field_keys.loaded(settings, from_python, folder, cell_centres(settings), remembered)
@@ -164,15 +177,29 @@ class Case:
             if isinstance(potential, FieldData) and potential.function
             else None
         )
-        self.settings = settings
+        self._settings = settings
         self.grid, self.boundary, self.fluid = settings.grid, settings.boundary, settings.fluid
-        self.initial, self.scheme, self.time = settings.initial, settings.scheme, settings.time
+        self.scheme, self.time = settings.scheme, settings.time
         self.observables = settings.observables
         self.ensemble, self.statistics, self.output = settings.ensemble, settings.statistics, settings.output
 
+    @functools.cached_property
+    def settings(self) -> Settings:
+        """A file of states is read only now, and so only by the rank that plans the run."""
+        settings = self._settings
+        if (found := settings.initial.loaded_states) is None:
+            return settings
+        found = found if found.checksum else states.read_states(Path(found.file))
+        states.require_suitable(found, settings, axis_count(settings))
+        return change(settings, "initial", states=found)
+
+    @property
+    def initial(self) -> InitialSection:
+        return self.settings.initial
+
     def replace(self, changes: Mapping[str, Any]) -> "Case":
         """A new case with the values of dotted keys changed. None restores a key's default."""
-        return Case(with_changes(self._data, changes), self._folder, self.settings)
+        return Case(with_changes(self._data, changes), self._folder, self._settings)
 
     def to_toml(self) -> str:
         """The case with its defaults written out and its fields packed in."""

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fddft_mpi.case import states
 from fddft_mpi.case.case import Case, with_changes
 from fddft_mpi.case.presets import preset_names, preset_text
 from fddft_mpi.case.releases import spelt_out
@@ -48,7 +49,8 @@ def stored_case(attributes: Mapping[str, Any], source: object) -> Mapping[str, A
 
 
 def stored_settings(attributes: Mapping[str, Any], source: object) -> Settings:
-    return validate(stored_case(attributes, source))
+    data = stored_case(attributes, source)
+    return validate(with_changes(data, states.stand_ins(data)))
 
 
 def parse_assignment(assignment: str) -> tuple[str, Any]:

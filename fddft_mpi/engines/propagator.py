@@ -18,7 +18,8 @@ class Propagator(Protocol):
     def warm_up(self) -> None:
         """Compile, or load from the cache, its kernels."""
 
-    def start_state(self, trajectories: range) -> State: ...
+    def start_state(self, trajectories: range, ended: State | None = None) -> State:
+        """`ended` is where they ended in another run, maybe of another engine. It always has `density`."""
 
     def advance_state(self, first: int, state: State, start: int, stop: int) -> tuple["Samples", Health]:
         """Take trajectories `first`, `first` + 1, ... from step to step in place, and fill in `arrival`."""

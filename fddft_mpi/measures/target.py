@@ -61,7 +61,7 @@ def _estimates(recorder: Recorder, ledger: Ledger, name: str) -> Iterator[tuple[
 def _is_exact(plan: Plan, name: str) -> bool:
     """Whether trajectories that agree on it do so by law, not by luck."""
     start = plan.settings.initial.sample
-    if not plan.is_noisy and start == "none":
+    if not plan.is_noisy and plan.settings.initial.is_sharp:
         return True
     return (
         name in ("particles_mean", "particles_variance") and not plan.model.reservoirs and start != "poisson"

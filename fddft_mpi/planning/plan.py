@@ -1,6 +1,7 @@
 """A case made ready to run: its model, its step and its schedule."""
 
 import functools
+import hashlib
 import math
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from fddft_mpi.case.case import change
 from fddft_mpi.case.schema import Settings, TimeSection
 from fddft_mpi.domain.observables import OfCells
 from fddft_mpi.energy.model import Model
@@ -71,7 +73,12 @@ class Plan:
 
     def propagator(self) -> Any:
         """What moves its trajectories. This loads the compiled code."""
-        return self.engine.propagator(self)
+        if (states := self.settings.initial.loaded_states) is None:
+            return self.engine.propagator(self)
+        # The noise that made the states must not come again, so theirs is a part of the seed.
+        digest = hashlib.sha256(f"{self.settings.ensemble.seed} {states.checksum}".encode()).digest()
+        seed = int.from_bytes(digest[:8], "little") >> 1
+        return self.engine.propagator(replace(self, settings=change(self.settings, "ensemble", seed=seed)))
 
     @functools.cached_property
     def gauges(self) -> Gauges:

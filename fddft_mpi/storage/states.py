@@ -1,14 +1,22 @@
 """The states of trajectories in a results file: `final_density`, `restart/final` and `restart/resume`."""
 
 import dataclasses
+import math
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import h5py
 
+from fddft_mpi.case.start_and_end import States
+from fddft_mpi.case.states import read_states
 from fddft_mpi.engines.health import Health
+from fddft_mpi.errors import InputError
 from fddft_mpi.measures.final_states import Kept
 from fddft_mpi.reduction.ledger import Ledger
 from fddft_mpi.reduction.row_store import blocks
+from fddft_mpi.reduction.tree import Arrays
+from fddft_mpi.storage.results import Results
 from fddft_mpi.storage.writer import Writer
 
 _FINAL, _RESUME = "restart/final", "restart/resume"
@@ -48,3 +56,29 @@ def copy_states(file: h5py.File, ledger: Ledger, before: int, kept: Kept) -> Non
     for sample, left_out in kept.items():
         stored = stored_states(file, sample).items()
         ledger.states[sample].write(before, {name: rows for name, rows in stored if name not in left_out})
+
+
+class StartStates:
+    """The states that a run starts from. The file stays open, so that it may be replaced meanwhile."""
+
+    def __init__(self, states: States) -> None:
+        path, self._indices = Path(states.file), states.indices
+        if read_states(path).checksum != states.checksum:
+            raise InputError(
+                f"initial.states: {path} has changed since the case was read from it. Put the old file back, "
+                "or give initial.states again for another run."
+            )
+        self._results = Results(path)
+        self.close = self._results.close
+
+    def rows(self, trajectories: range, names: Iterable[str]) -> Arrays:
+        """The densities, and those of the other entries that were kept."""
+        first = sum(len(range(low, min(high, trajectories.start))) for low, high in self._indices)
+        with self._results.intact() as file:
+            stored = stored_states(file, len(file["time"]) - 1)
+            rows = {
+                name: stored[name][first : first + len(trajectories)]
+                for name in {"density", *names} & stored.keys()
+            }
+            cells = math.prod(stored["density"].shape[1:])
+        return rows | {"density": rows["density"].astype(float, copy=False).reshape(-1, cells)}

@@ -30,3 +30,16 @@ def test_a_run_is_carried_on_by_other_numbers_of_ranks(folder, world, monkeypatc
     with small_pieces(4):
         run_and_stop(case, path, 1, source=source)
     assert_same_bits(fd.run(case, path, source=source, quiet=True), alone(case, folder, world, source=source))
+
+
+@pytest.mark.parametrize(("name", "source"), [("flipping", "fields"), ("fewer-than-ranks", "particles")])
+def test_rank_0_alone_reads_the_states_of_a_quench(folder, world, monkeypatch, name, source):
+    case = make_case(**CASES[name])
+    hot = fd.run(case, folder / "hot.h5", source=source, quiet=True)
+    changes = {"initial.states": hot.path, "fluid.temperature": 0.7}
+    with small_pieces(4), monkeypatch.context() as patch:
+        if world.rank:
+            patch.setattr("fddft_mpi.case.states._read", None)
+        cold = fd.run(case.replace(changes), folder / "cold.h5", source=source, quiet=True)
+    assert (cold["trajectory_density"][:, 0] == hot["final_density"][:3]).all()
+    assert_same_bits(cold, alone(case.replace(changes), folder, world, source=source))

@@ -11,6 +11,7 @@ from fddft_mpi.case.schema import Settings
 from fddft_mpi.energy.model import Model
 from fddft_mpi.engines.fields.assembly import Assembly, assemble
 from fddft_mpi.engines.health import Health
+from fddft_mpi.engines.propagator import State
 from fddft_mpi.errors import BlowUp
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.rounding import is_thin, whole_and_fractions
@@ -86,8 +87,9 @@ class Solver:
         self._repairer = (
             self._build(1).batch if self.batch.is_repaired_alone and self.lanes > 1 else self.batch
         )
-        self._rounds, self._hops = plan.rounds_start, plan.engine.all_thin
-        self._all_alike = settings.scheme.noise == settings.initial.sample == "none"
+        self._rounds = plan.has_thin_cells if settings.initial.states else plan.rounds_start
+        self._hops = plan.engine.all_thin
+        self._all_alike = settings.scheme.noise == "none" and settings.initial.is_sharp
         self._clock = Clock(schedule.step, schedule.regular_steps, schedule.last_step)
 
     def _build(self, lanes: int) -> Assembly:
@@ -118,10 +120,29 @@ class Solver:
             densities /= self._model.grid.cell_volume
         return densities
 
-    def start_state(self, trajectories: range) -> dict[str, np.ndarray]:
-        density = self.start(trajectories)
-        flags = {"thin": self.no_flags(density)} if self.batch.thin.keeps_flags else {}
-        return {"density": density} | flags | (self._no_tallies(density) if self.batch.tally.count else {})
+    def _start_from(self, trajectories: range, ended: State) -> np.ndarray:
+        """Cells that move whole particles here, and did not there, are rounded as in any other start."""
+        densities, volume = ended["density"], self._model.grid.cell_volume
+        if not self._rounds or ("thin" in ended and not self._hops):
+            return densities
+        for row, index in zip(densities, trajectories, strict=True):
+            particles = row * volume
+            whole = self._plan.engine.rounded_cells(self._settings.scheme, particles)
+            if whole_and_fractions(particles[whole])[1].max(initial=0.0) > 1e-9:
+                random = start_generator(self._settings, index)
+                row[:] = (
+                    draw_counts(random, particles, "none")
+                    if self._hops
+                    else round_thin_cells(random, particles)
+                )
+                row /= volume
+        return densities
+
+    def start_state(self, trajectories: range, ended: State | None = None) -> State:
+        state = {"density": self._start_from(trajectories, ended) if ended else self.start(trajectories)}
+        if self.batch.thin.keeps_flags:
+            state["thin"] = ended["thin"] if ended and "thin" in ended else self.no_flags(state["density"])
+        return state | (self._no_tallies(state["density"]) if self.batch.tally.count else {})
 
     def _no_tallies(self, densities: np.ndarray) -> dict[str, np.ndarray]:
         """The transfers through faces since t = 0: up to now, and up to the latest sample."""

@@ -3,6 +3,8 @@
 Imports are local, so that bad input is refused before numba loads, and only rank 0 loads HDF5.
 """
 
+import contextlib
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,10 +13,12 @@ from fddft_mpi.case.case import Case
 from fddft_mpi.case.releases import begun_in
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.registry import FIELDS, make_plan
+from fddft_mpi.errors import InputError
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.parallel.team import Team
 from fddft_mpi.planning.plan import Plan
+from fddft_mpi.reduction.tree import Arrays
 from fddft_mpi.workflows.checkpoints import explaining_write_errors
 from fddft_mpi.workflows.driver import Driver, Request
 from fddft_mpi.workflows.run.budget import Budget
@@ -27,7 +31,7 @@ if TYPE_CHECKING:
     from fddft_mpi.reduction.ledger import Suspended
     from fddft_mpi.storage.results import Results
     from fddft_mpi.workflows.run.scheduler import WaveScheduler
-    from fddft_mpi.workflows.run.worker import Report
+    from fddft_mpi.workflows.run.worker import Report, Wave
 
 
 @dataclass
@@ -45,7 +49,12 @@ class _Run(Workflow[_Job]):
     potential_function: Callable[..., Any] | None
 
     def prepare(self, case: Case) -> _Job:
-        self._case = case
+        self._case, self._begun, states = case, 0, case.initial.loaded_states
+        with contextlib.suppress(OSError):  # either may be absent
+            if states and self.driver.path.samefile(states.file):
+                raise InputError(
+                    f"The output {self.driver.path} is initial.states itself. Choose another with -o."
+                )
         plan = make_plan(case.settings, case.potential_function, self.source, begun_in(case))
         shapes = probe(self.observables, plan.model.initial)
         require_reachable(plan, shapes)
@@ -58,6 +67,7 @@ class _Run(Workflow[_Job]):
 
         plan, progress = job.plan, self.driver.progress
         destination.require_source(earlier, plan.source)
+        self._begun = destination.trajectories_begun(earlier)
         if continuation.is_longer(plan.settings, earlier):
             longer = continuation.Continuation(Recorder(plan, job.observables), earlier)
             destination.require_same_case(earlier, longer.shortened(self._case), job.observables, plan.source)
@@ -82,6 +92,11 @@ class _Run(Workflow[_Job]):
     def admit(self, job: _Job) -> None:
         driver, plan, ensemble = self.driver, job.plan, job.plan.settings.ensemble
         job.budget.require_room(driver.path.parent, driver.ranks_on_node)
+        if (states := plan.settings.initial.loaded_states) and self._begun < ensemble.trajectories:
+            from fddft_mpi.storage.states import StartStates
+
+            self._starts = StartStates(states)
+            driver.at_exit(self._starts.close)
         count = f"Up to {ensemble.trajectories}" if ensemble.target_error else str(ensemble.trajectories)
         driver.progress.say(
             f"{count} trajectories of {plan.engine.describe_trajectory(plan)} and "
@@ -111,6 +126,12 @@ class _Run(Workflow[_Job]):
     def _is_under_way(self) -> bool:
         return bool(self._worker.wave.positions) and self._worker.step < self._worker.plan.schedule.steps
 
+    def _rows(self, wave: "Wave", positions: range) -> Arrays:
+        """On rank 0: the states with which these trajectories enter the wave."""
+        if resumed := self._scheduler.resumed:
+            return resumed.rows(positions)
+        return self._starts.rows(wave.indices(positions), self._worker.engine.start_state(range(0)))
+
     def _hand_in(self) -> None:
         """Brings the states that the last span has left to the ledger."""
         from fddft_mpi.workflows.run import sharing
@@ -139,7 +160,7 @@ class _Run(Workflow[_Job]):
             wave = team.decide(lambda: self._scheduler.next_wave())
             if wave is None:
                 return None
-            sharing.deal(team, worker, wave, self._scheduler.resumed if team.rank == 0 else None)
+            sharing.deal(team, worker, wave, functools.partial(self._rows, wave))
         if worker.plan.stops_at_passage and team.size > 1:
             sharing.rebalance(team, worker)
         return team.decide(lambda: self._scheduler.next_stop())

@@ -24,20 +24,20 @@ def share_of(positions: range, rank: int, ranks: int, lanes: int) -> range:
     return positions[-(-units * rank // ranks) * unit : -(-units * (rank + 1) // ranks) * unit]
 
 
-def deal(team: Team, worker: Worker, wave: Wave, suspended: Suspended | None) -> None:
-    """Give every rank its share. `suspended` is rank 0's copy of a wave that is under way."""
+def deal(team: Team, worker: Worker, wave: Wave, rows: Callable[[range], Arrays]) -> None:
+    """Give every rank its share. Rank 0 has the `rows` of a wave that is under way, or that starts from states."""
 
     def share(rank: int) -> range:
         return share_of(wave.positions, rank, team.size, worker.engine.lanes)
 
-    if not wave.step:
+    if not (wave.step or worker.plan.settings.initial.states):
         team.everywhere(worker.take, wave, share(team.rank))
-    elif suspended is None:
+    elif team.rank:
         worker.take(wave, share(team.rank), team.receive(0))
     else:
         for rank in range(1, team.size):
-            team.send(suspended.rows(share(rank)), rank)
-        worker.take(wave, share(team.rank), suspended.rows(share(team.rank)))
+            team.send(rows(share(rank)), rank)
+        worker.take(wave, share(team.rank), rows(share(team.rank)))
 
 
 def gather(team: Team, worker: Worker, state: Arrays, write: Callable[[int, Arrays], None]) -> OSError | None:

@@ -24,6 +24,9 @@ class Wave:
     kept: int  # the positions below this are stored in full
     states_kept: Mapping[int, frozenset[str]] = field(default_factory=dict)  # see `final_states.Kept`
 
+    def indices(self, positions: range) -> range:
+        return range(self.origin + positions.start, self.origin + positions.stop)
+
 
 @dataclass
 class Report:
@@ -48,12 +51,10 @@ class Worker:
         self._owes_sample = False  # to the stationary sums, which begin where a shorter run ended
 
     def take(self, wave: Wave, positions: range, state: Arrays | None = None) -> None:
-        """Without a `state`, the trajectories start afresh."""
+        """At step 0 the trajectories start afresh: from `state`, if it is given, as another run left it."""
         self.wave, self.positions, self.step, self.state = wave, positions, wave.step, {}
-        if state is None:
-            state = self.engine.start_state(
-                range(wave.origin + positions.start, wave.origin + positions.stop)
-            )
+        if state is None or not wave.step:
+            state = self.engine.start_state(wave.indices(positions), state)
             state["arrival"] = np.full(len(positions), np.nan)
         if stationary := self._recorder.stationary:
             schedule = self.plan.schedule
