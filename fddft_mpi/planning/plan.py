@@ -134,7 +134,7 @@ class Plan:
     def kept(self) -> int:
         return min(self.settings.output.keep_trajectories, self.settings.ensemble.trajectories)
 
-    @property
+    @functools.cached_property
     def resume_sample(self) -> int:
         """The last that a run to a later end would take in the very same way."""
         last, interval = self.schedule.even_samples - 1, self.settings.time.sample_every or 0

@@ -96,7 +96,9 @@ class Continuation:
                 "output.keep_final = true it can then be carried on."
             )
         if fault := self._fault_of_sums(stored):
-            raise InputError(f"{start}: {fault}. Put time.equilibrate at or after {end!r}.")
+            raise InputError(
+                f"{start}: {fault}. Put time.equilibrate at or after {end!r}, or start again with --overwrite."
+            )
         if not _slows_alike(old, new) or old.engine.attributes(old) != new.engine.attributes(new):
             raise InputError(
                 f"{start}: a longer run would have moved its trajectories otherwise from the start, to suit the "

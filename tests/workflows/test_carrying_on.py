@@ -14,9 +14,11 @@ from tests.support.checks import assert_agree, assert_same_bits
 from tests.support.interrupts import run_and_stop, small_pieces
 
 LONG = EVERYTHING | {"lags": 32}
+OWN = {"left": {"integral": "rho*(x < 5)", "keep": True}, "crossed": {"through": {"x": 5.0}, "keep": True}}
 CASES = {
     "1d": LONG | ALL_STATISTICS,
     "odd-first": EVERYTHING | {"first": 5, "x": "no-flux", "sample": "poisson"},
+    "gauged": LONG | {"currents": True, "observables": OWN},
     "one": EVERYTHING | {"first": 3, "trajectories": 1},
     "moving": LONG | {"cells": [4, 3], "potential": "cos(x - t)", "model": "gaussian-core", "epsilon": 0.05},
     "function": LONG | {"potential": lambda x, t: np.cos(x - t), "trajectories": 3},
@@ -48,8 +50,11 @@ def test_a_run_carried_on_has_the_bits_of_one_run(run, tmp_path, name):
     assert [file.name for file in tmp_path.glob("out*")] == ["out.h5"]
 
 
-def test_an_end_that_is_a_sample_only_by_rounding(run, tmp_path):
-    case = make_case(potential="cos(x - 90*t)", step=0.01, sample_every=0.1, equilibrate=0.1)
+@pytest.mark.parametrize(
+    "keys", [{"potential": "cos(x - 90*t)"}, {"observables": {"wave": {"integral": "rho*cos(x - 90*t)"}}}]
+)
+def test_an_end_that_is_a_sample_only_by_rounding(run, tmp_path, keys):
+    case = make_case(**keys, step=0.01, sample_every=0.1, equilibrate=0.1)
     assert 7 * 0.1 != 0.7
     carry(until(case, 0.7), tmp_path / "out.h5")
     assert_same_bits(carry(case, tmp_path / "out.h5"), run(case))
@@ -67,7 +72,7 @@ def test_the_command_keeps_the_step_and_the_interval_that_it_had(fddft, run, tmp
     assert "time.end: 7.0, not 3.0" in fddft("case.toml", "-o", "out.h5")[2]
 
 
-@pytest.mark.parametrize("name", ["1d", "hopping", "particles", "free-particles", "flipping-large"])
+@pytest.mark.parametrize("name", ["1d", "gauged", "hopping", "particles", "free-particles", "flipping-large"])
 @pytest.mark.parametrize(("before", "after"), [(None, 2.0), (1.0, 2.0), (1.0, 2.7)])
 def test_stationary_statistics_may_begin_anew_at_the_old_end(run, tmp_path, name, before, after):
     case, path = make_case(**CASES[name] | {"equilibrate": after}), tmp_path / "out.h5"
@@ -79,7 +84,7 @@ def test_stationary_statistics_may_begin_anew_at_the_old_end(run, tmp_path, name
 
 
 @pytest.mark.parametrize("is_large", [False, True])
-@pytest.mark.parametrize("name", ["1d", "odd-first", "flipping-stopping"])
+@pytest.mark.parametrize("name", ["1d", "gauged", "odd-first", "flipping-stopping"])
 def test_the_end_can_be_raised_wherever_a_run_was_stopped(run, tmp_path, monkeypatch, name, is_large):
     case, path = make_case(**CASES[name]), tmp_path / "out.h5"
     whole = run(case)
