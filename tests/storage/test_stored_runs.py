@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 
 import fddft_mpi as fd
@@ -43,3 +44,11 @@ def test_a_file_on_its_way_to_a_target_opens_whole_and_carries_on(run, tmp_path,
     assert_agree(
         fd.run(stored.case, stored.path, quiet=True), run(keeping_as(stored, stored.case)), tolerance=1e-6
     )
+
+
+def test_stored_final_states_carry_on_and_start_another_run(run, tmp_path):
+    stored = open_whole("format-2-states.h5", tmp_path)
+    quenched = run(stored.case.replace({"initial.states": stored.path}))
+    np.testing.assert_allclose(quenched["density_mean"][0], stored["final_density"].mean(axis=0), rtol=1e-14)
+    longer = stored.case.replace({"time.end": 3.0})
+    assert_agree(fd.run(longer, stored.path, quiet=True), run(longer), tolerance=1e-6)

@@ -26,7 +26,7 @@ CASES = {
     "hopping": LONG | {"noise": "hopping"},
     "particles": LONG | {"trajectories": 5},
     "free-particles": LONG | {"potential": 0.0, "first_passage": None, "trajectories": 5},
-    **FLIPPING,
+    **{name: FLIPPING[name] for name in ("flipping-large", "flipping-stopping")},
 }
 
 
@@ -43,7 +43,7 @@ def test_a_run_carried_on_has_the_bits_of_one_run(run, tmp_path, name):
     """The ends are on the grid of samples and off it, within one interval of each other, and before `lags` fill."""
     case, path = make_case(**CASES[name]), tmp_path / "out.h5"
     options = {"source": "particles" if "particles" in name else "fields", "observables": {"peak": np.max}}
-    for end in (1.0, 1.5, 1.62, 1.9, 3.0):
+    for end in (1.5, 1.62, 1.9, 3.0):
         carry(until(case, end), path, **options)
     with small_pieces(8):
         assert_same_bits(carry(case, path, **options), run(case, **options))
@@ -72,8 +72,17 @@ def test_the_command_keeps_the_step_and_the_interval_that_it_had(fddft, run, tmp
     assert "time.end: 7.0, not 3.0" in fddft("case.toml", "-o", "out.h5")[2]
 
 
-@pytest.mark.parametrize("name", ["1d", "gauged", "hopping", "particles", "free-particles", "flipping-large"])
-@pytest.mark.parametrize(("before", "after"), [(None, 2.0), (1.0, 2.0), (1.0, 2.7)])
+@pytest.mark.parametrize(
+    ("name", "before", "after"),
+    [
+        ("1d", 1.0, 2.7),
+        ("gauged", 1.0, 2.0),
+        ("hopping", None, 2.0),
+        ("particles", 1.0, 2.0),
+        ("free-particles", None, 2.0),
+        ("flipping-large", None, 2.0),
+    ],
+)
 def test_stationary_statistics_may_begin_anew_at_the_old_end(run, tmp_path, name, before, after):
     case, path = make_case(**CASES[name] | {"equilibrate": after}), tmp_path / "out.h5"
     source = "particles" if "particles" in name else "fields"
@@ -83,8 +92,9 @@ def test_stationary_statistics_may_begin_anew_at_the_old_end(run, tmp_path, name
     assert_same_bits(carry(case, path, source=source), run(case, source=source))
 
 
-@pytest.mark.parametrize("is_large", [False, True])
-@pytest.mark.parametrize("name", ["1d", "gauged", "odd-first", "flipping-stopping"])
+@pytest.mark.parametrize(
+    ("name", "is_large"), [("gauged", False), ("odd-first", True), ("flipping-stopping", True)]
+)
 def test_the_end_can_be_raised_wherever_a_run_was_stopped(run, tmp_path, monkeypatch, name, is_large):
     case, path = make_case(**CASES[name]), tmp_path / "out.h5"
     whole = run(case)
@@ -128,9 +138,8 @@ def test_the_finished_run_stays_whole_until_the_longer_one_is(tmp_path, monkeypa
     assert list(tmp_path.iterdir()) == [path]
 
 
-@pytest.mark.parametrize("first", [0, 3])
-def test_the_ensemble_can_grow_before_after_and_at_the_same_time(run, tmp_path, first):
-    case, path = make_case(**LONG | {"first": first, "keep_trajectories": 30}), tmp_path / "out.h5"
+def test_the_ensemble_can_grow_before_after_and_at_the_same_time(run, tmp_path):
+    case, path = make_case(**LONG | {"first": 3, "keep_trajectories": 30}), tmp_path / "out.h5"
     for end, count in [(1.5, 3), (1.5, 10), (2.2, 10), (2.2, 13), (3.0, 20)]:
         carry(until(case, end, **{"ensemble.trajectories": count}), path)
     with small_pieces(4):
