@@ -9,6 +9,7 @@ import numpy as np
 
 from fddft_mpi.domain.grid import Grid, Waves
 from fddft_mpi.energy.quadrature import RadialFunction, integrate_boxes
+from fddft_mpi.energy.radial.custom import Radial
 from fddft_mpi.errors import InputError
 
 _SPHERE_AREA = {1: 2.0, 2: 2 * np.pi, 3: 4 * np.pi}
@@ -103,19 +104,19 @@ def _cut_off(kernel: RadialFunction, cutoff: float, r: np.ndarray) -> np.ndarray
 
 
 @np.errstate(all="ignore")
-def _radial_survey(kernel: RadialFunction, grid: Grid) -> tuple[float | None, float, float]:
+def _radial_survey(radial: Radial, grid: Grid) -> tuple[float | None, float, float]:
     """∫K over all space (None if it diverges), ∫|K| near the grid, and the radius that holds all of K."""
-    edges = min(grid.spacing) * 2.0 ** np.arange(-60, 50, 0.25)
+    edges = np.union1d(min(grid.spacing) * 2.0 ** np.arange(-60, 50, 0.25), radial.sharp)
     low, size = edges[:-1, None], np.diff(edges)[:, None]
 
     def in_shell(r: np.ndarray) -> np.ndarray:
-        return _SPHERE_AREA[grid.axes] * r ** (grid.axes - 1) * kernel(r)
+        return _SPHERE_AREA[grid.axes] * r ** (grid.axes - 1) * radial.kernel(r)
 
     masses = np.abs(integrate_boxes(in_shell, low, size, np.inf))
     near = edges[:-1] < np.hypot.reduce(np.multiply(grid.shape, grid.spacing))
     scale = masses[near].sum()
     if not np.isfinite(scale) or masses[:4].sum() > 1e-4 * scale:
-        raise InputError("fluid.kernel is not finite, or cannot be integrated near r = 0. Soften it there.")
+        raise InputError(f"{radial.key} is not finite, or cannot be integrated near r = 0. Soften it there.")
     # Far out, a formula such as r²exp(−r²) can overflow on its way to zero.
     masses = masses[: np.flatnonzero(np.isfinite(masses)).max() + 1]
     if not np.isfinite(masses).all() or masses[-4:].sum() > 1e-7 * scale:
@@ -124,14 +125,16 @@ def _radial_survey(kernel: RadialFunction, grid: Grid) -> tuple[float | None, fl
     return integrate_boxes(in_shell, low[:held], size[:held], 1e-13 * scale).sum(), scale, edges[held - 1]
 
 
-def _orthant(kernel: RadialFunction, grid: Grid, reach: list[int], sampling: str, scale: float) -> np.ndarray:
+def _orthant(radial: Radial, grid: Grid, reach: list[int], sampling: str, scale: float) -> np.ndarray:
     shape, spacing = [cells + 1 for cells in reach], np.array(grid.spacing)
     index = np.indices(shape).reshape(grid.axes, -1).T
     if sampling == "point":
         with np.errstate(all="ignore"):
-            return (kernel(np.linalg.norm(index * spacing, axis=1)) * spacing.prod()).reshape(shape)
+            return (radial.kernel(np.linalg.norm(index * spacing, axis=1)) * spacing.prod()).reshape(shape)
     low, size = np.maximum(index - 0.5, 0) * spacing, np.where(index == 0, 0.5, 1.0) * spacing
-    integrals = integrate_boxes(kernel, low, size, scale * (1e-13 if grid.axes == 1 else 1e-9))
+    integrals = integrate_boxes(
+        radial.kernel, low, size, scale * (1e-13 if grid.axes == 1 else 1e-9), radial.sharp
+    )
     return (integrals * 2.0 ** (index == 0).sum(axis=1)).reshape(shape)
 
 
@@ -146,24 +149,22 @@ def _fold(weights: np.ndarray, axis: int, cells: int, periodic: bool) -> np.ndar
     return np.moveaxis(folded, 0, axis)
 
 
-def discretise(
-    kernel: RadialFunction, sampling: str, cutoff: float | None, grid: Grid, walled: bool
-) -> PairKernel:
+def discretise(radial: Radial, sampling: str, cutoff: float | None, grid: Grid, walled: bool) -> PairKernel:
     """Integrated over cells, K keeps its total, so the bulk phase diagram does not depend on the spacing."""
     if cutoff is not None:
-        kernel = functools.partial(_cut_off, kernel, cutoff)
-    total, scale, radius = _radial_survey(kernel, grid)
+        radial = radial._replace(kernel=functools.partial(_cut_off, radial.kernel, cutoff))
+    total, scale, radius = _radial_survey(radial, grid)
     if total is None and not walled:
         raise InputError(
-            "fluid.kernel does not decay fast enough to be summed over periodic images or reservoirs. "
+            f"{radial.key} does not decay fast enough to be summed over periodic images or reservoirs. "
             'Give fluid.cutoff, or set boundary.all = "no-flux".'
         )
     tail = 0 if total is None else _TAIL_CELLS[grid.axes]
     reach = [int(min(radius / dx + 1, max(n, tail))) for n, dx in zip(grid.shape, grid.spacing, strict=True)]
-    orthant = _orthant(kernel, grid, reach, sampling, scale)
+    orthant = _orthant(radial, grid, reach, sampling, scale)
     if not np.isfinite(orthant).all():
         raise InputError(
-            'fluid.kernel is not finite on the grid. Soften it, or use kernel_sampling = "cell".'
+            f'{radial.key} is not finite on the grid. Soften it, or use kernel_sampling = "cell".'
         )
     unfolded = np.pad(orthant, [(cells, 0) for cells in reach], "reflect")
     if total is not None and sampling == "cell" and scale > 0:

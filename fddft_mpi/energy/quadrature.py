@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 RadialFunction = Callable[[np.ndarray], np.ndarray]
+NOWHERE = np.empty(0)
 _GAUSS = (0.5 + np.sqrt(0.15) * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18)
 # Simpson's rule looks at the corners, so it sees a jump that Gauss's points miss.
 _SIMPSON = (np.array([0, 0.5, 1]), np.array([1, 4, 1]) / 6)
@@ -31,9 +32,12 @@ def _rule(
 
 @np.errstate(all="ignore")
 def integrate_boxes(
-    function: RadialFunction, low: np.ndarray, size: np.ndarray, tolerance: float
+    function: RadialFunction, low: np.ndarray, size: np.ndarray, tolerance: float, sharp: np.ndarray = NOWHERE
 ) -> np.ndarray:
-    """∫ function(|r|) over each box [low, low + size] of the positive orthant, halving boxes as needed."""
+    """∫ function(|r|) over each box [low, low + size] of the positive orthant, halving boxes as needed.
+
+    `sharp` lists in order the radii at which the function jumps. A thin shell between two could pass unseen.
+    """
     totals, owners = np.zeros(len(low)), np.arange(len(low))
     corners = np.array(list(itertools.product((0, 1), repeat=low.shape[1])))
     for level in range(_MOST_LEVELS):
@@ -43,6 +47,11 @@ def integrate_boxes(
         rough |= (
             (size.max(axis=1) > 0.5 * np.linalg.norm(low, axis=1)) & (level < 20) & (low.min(axis=1) == 0)
         )
+        if len(sharp):
+            near, far = (
+                np.searchsorted(sharp, np.linalg.norm(corner, axis=1)) for corner in (low, low + size)
+            )
+            rough |= (near < far) & (level < 20)
         if level == _MOST_LEVELS - 1 or rough.sum() * len(corners) > _MOST_BOXES:
             rough[:] = False
         np.add.at(totals, owners[~rough], values[~rough])

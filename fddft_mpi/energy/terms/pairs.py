@@ -5,6 +5,7 @@ A reservoir adds to K∗ρ as bulk fluid, with its g′ at the bulk value.
 
 import functools
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -14,39 +15,15 @@ from fddft_mpi.domain.box import Box
 from fddft_mpi.domain.geometry import Geometry
 from fddft_mpi.domain.grid import Grid, Waves
 from fddft_mpi.energy.pair_kernel import PairKernel, RadialFunction, discretise
+from fddft_mpi.energy.radial import built_in, custom, tabulated
 from fddft_mpi.energy.term import Derivatives, Term, TermPasses, Workshop, with_derivatives
-from fddft_mpi.expressions.parsing import Expression, parse
-from fddft_mpi.keys import Positive, Section
+from fddft_mpi.expressions.parsing import parse
+from fddft_mpi.keys import Field, FieldData, Positive, Section
 from fddft_mpi.simd.structs import BoundPass, Doubles, Pass, Struct, lazy_module
 
 kit = lazy_module("fddft_mpi.domain.kit")
 _SIZED = "the models lennard-jones and gaussian-core"
-
-
-def _lennard_jones_tail(epsilon: float, sigma: float, axes: int, r: np.ndarray) -> np.ndarray:
-    """4ε((σ/r)¹² − (σ/r)⁶) outside the core, integrated over the directions that the grid leaves out."""
-    inverse = 1 / np.maximum(r / sigma, 1.0)
-    if axes == 3:
-        sixth = (inverse * inverse * inverse) ** 2
-        return 4 * epsilon * sixth * (sixth - 1)
-    if axes == 1:
-        return np.pi * epsilon * sigma**2 * (0.8 * inverse**10 - 2 * inverse**4)
-    from scipy.special import betainc
-
-    scaled = np.maximum(r / sigma, 1e-9)
-    repulsive, attractive = 63 * np.pi / 256 * scaled**-11, 3 * np.pi / 8 * scaled**-5
-    core = scaled < 1
-    repulsive[core] *= betainc(5.5, 0.5, scaled[core] ** 2)
-    attractive[core] *= betainc(2.5, 0.5, scaled[core] ** 2)
-    return 4 * epsilon * sigma * (repulsive - attractive)
-
-
-def _gaussian(epsilon: float, sigma: float, axes: int, r: np.ndarray) -> np.ndarray:
-    return epsilon * (np.pi * sigma**2) ** ((3 - axes) / 2) * np.exp(-((r / sigma) ** 2))
-
-
-def _of_r(expression: Expression, r: np.ndarray) -> np.ndarray:
-    return expression(r=r)
+_BUILT_IN = {"lennard-jones": built_in.lennard_jones_tail, "gaussian-core": built_in.gaussian}
 
 
 class PairFields(Struct):
@@ -136,16 +113,18 @@ class Pairs(Term):
     class Keys(Section, frozen=True):
         epsilon: float = 1.0
         sigma: Positive = 1.0
-        kernel: float | str | None = None
+        kernel: Field | None = None
+        pair_potential: Field | None = None
         g: str = "s"
         kernel_sampling: Literal["cell", "point"] = "cell"
         cutoff: Positive | None = None
+        inner_cutoff: Positive | None = None
 
     models = ("lennard-jones", "gaussian-core", "custom")
     owners = {  # noqa: RUF012
         **dict.fromkeys(("epsilon", "sigma"), _SIZED),
-        "kernel": 'fluid.model = "custom"',
-        "g": "a custom fluid with fluid.kernel",
+        **dict.fromkeys(custom.NAMES, 'fluid.model = "custom"'),
+        **dict.fromkeys(("g", "inner_cutoff"), "a custom fluid with fluid.kernel or fluid.pair_potential"),
         **dict.fromkeys(("kernel_sampling", "cutoff"), "fluids with a pair kernel"),
     }
     examples = (
@@ -157,37 +136,53 @@ class Pairs(Term):
     radial: RadialFunction  # K
     kernel: PairKernel
     g: Derivatives | None  # None for g(s) = s
+    key: str  # that gave K, for messages
+    doubt: str | None  # a warning
 
     @classmethod
     def keys_in_use(cls, fluid: Any) -> set[str]:
-        used = {"kernel"} if fluid.model == "custom" else set()
-        if fluid.model in ("lennard-jones", "gaussian-core"):
-            used |= {"epsilon", "sigma", "kernel_sampling", "cutoff"}
-        return used if fluid.kernel is None else used | {"g", "kernel_sampling", "cutoff"}
+        if fluid.model in _BUILT_IN:
+            return {"epsilon", "sigma", "kernel_sampling", "cutoff"}
+        used = set(custom.NAMES) if fluid.model == "custom" else set()
+        has_pairs = any(getattr(fluid, name) is not None for name in used)
+        return used | {"g", "kernel_sampling", "cutoff", "inner_cutoff"} if has_pairs else used
 
     @staticmethod
-    def _read(fluid: Any, name: str, variable: str) -> Expression:
-        return parse(getattr(fluid, name), f"fluid.{name}", [variable], T=fluid.temperature)
+    def _tables(fluid: Any) -> dict[str, FieldData]:
+        return {name: given for name in custom.NAMES if isinstance(given := getattr(fluid, name), FieldData)}
 
     @classmethod
-    def _g(cls, fluid: Any) -> Derivatives | None:
-        g = cls._read(fluid, "g", "s")
+    def read_files(cls, fluid: Any, folder: Path, remembered: Any) -> dict[str, Any]:
+        return {
+            name: tabulated.packed(given, folder, f"fluid.{name}", getattr(remembered, name, None))
+            for name, given in cls._tables(fluid).items()
+        }
+
+    @classmethod
+    def echoes(cls, fluid: Any) -> dict[str, str]:
+        return {name: tabulated.echo(given, f"fluid.{name}") for name, given in cls._tables(fluid).items()}
+
+    @staticmethod
+    def _g(fluid: Any) -> Derivatives | None:
+        g = parse(fluid.g, "fluid.g", ["s"], T=fluid.temperature)
         return None if g.operation == "s" else with_derivatives(g, "s")
 
     @classmethod
     def of(cls, fluid: Any, grid: Grid, is_walled: bool) -> Self | None:
-        if fluid.kernel is not None:
-            radial = functools.partial(_of_r, cls._read(fluid, "kernel", "r"))
-        elif built_in := {"lennard-jones": _lennard_jones_tail, "gaussian-core": _gaussian}.get(fluid.model):
-            radial = functools.partial(built_in, fluid.epsilon, fluid.sigma, grid.axes)
+        if name := custom.given_name(fluid):
+            radial = custom.custom_kernel(fluid, name, grid)
+        elif fluid.model in _BUILT_IN:
+            radial = custom.Radial(
+                functools.partial(_BUILT_IN[fluid.model], fluid.epsilon, fluid.sigma, grid.axes)
+            )
         else:
             return None
-        g = cls._g(fluid)
-        return cls(radial, discretise(radial, fluid.kernel_sampling, fluid.cutoff, grid, is_walled), g)
+        g, kernel = cls._g(fluid), discretise(radial, fluid.kernel_sampling, fluid.cutoff, grid, is_walled)
+        return cls(radial.kernel, kernel, g, radial.key, radial.doubt)
 
     def at_temperature(self, fluid: Any, grid: Grid, is_walled: bool) -> Self | None:
         """Putting K on the grid is slow, and seldom needed again."""
-        if fluid.kernel is not None and parse(fluid.kernel, "fluid.kernel", ["r", "T"]).uses("T"):
+        if custom.uses_temperature(fluid):
             return self.of(fluid, grid, is_walled)
         return replace(self, g=self._g(fluid))
 

@@ -22,7 +22,7 @@ from fddft_mpi.readers.tables.table import Column, Table, no_numbers
 _ALONE = "a value a cell"
 
 
-def _tables(path: Path, text: str, choice: Choice, axes: int) -> list[Table]:
+def ways_to_read(path: Path, text: str, choice: Choice, axes: int) -> list[Table]:
     """The ways to read the text: "1,5" may be one number or two."""
     lines, comments = without_comments(text)
     if table := program_table(path, lines, comments, choice, axes):
@@ -49,7 +49,7 @@ def _tables(path: Path, text: str, choice: Choice, axes: int) -> list[Table]:
         raise InputError(f"{error} For coordinates and values, add the header x,value.") from None
 
 
-def _without_margins(table: Table) -> list[Column]:
+def without_margins(table: Table) -> list[Column]:
     """Without row numbers, and without the empty columns that lie left of a table or between named ones."""
     has_names = any(column.name for column in table.columns)
     columns = list(itertools.dropwhile(lambda one: one.is_empty and not one.name, table.columns))
@@ -157,7 +157,7 @@ def _by_shape(table: Table, columns: list[Column], centres: Centres) -> Reading:
 
 
 def _read(table: Table, choice: Choice, centres: Centres) -> Reading:
-    columns = _without_margins(table)
+    columns = without_margins(table)
     if not columns:
         raise no_numbers(table.path)
     value = None if choice is None else roles.pick(table.path, columns, choice)
@@ -179,7 +179,7 @@ def _is_lattice(table: Table, centres: Centres) -> bool:
 @np.errstate(all="ignore")  # coordinates may be as large as they like
 def read_table(path: Path, text: str, choice: Choice, centres: Centres) -> Reading:
     """`path` is for messages."""
-    tables = _tables(path, text, choice, len(centres))
+    tables = ways_to_read(path, text, choice, len(centres))
     readings, faults, doubtful = [], [], False
     for table in tables:
         try:

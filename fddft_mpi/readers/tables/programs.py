@@ -12,7 +12,7 @@ from fddft_mpi.readers.tables.rows import Lines, counts_from, find_separator, sp
 from fddft_mpi.readers.tables.table import Column, Table, make_table, no_numbers
 
 
-def _words(text: str) -> list[str]:
+def words_in(text: str) -> list[str]:
     """Whichever separator a spreadsheet has put between them."""
     return re.findall(r'[^\s,;"]+', text)
 
@@ -27,7 +27,7 @@ def _time_series(path: Path, remedy: str) -> InputError:
 
 def _begins_with_block(lines: Lines) -> bool:
     """For a file whose titles the user has changed: a step and a count, above wider rows that count from 1."""
-    head, *rows = [_words(text) for text in lines.texts[:3]] or [[]]
+    head, *rows = [words_in(text) for text in lines.texts[:3]] or [[]]
     wider = len(rows) == 2 and len(rows[0]) == len(rows[1]) > len(head)
     return (
         wider
@@ -51,13 +51,13 @@ def _lammps(path: Path, lines: Lines, comments: Lines) -> Table:
     if end == start:
         raise no_numbers(path)
     rows = lines[start:end]
-    if end > len(lines) or not counts_from([(_words(text) or [""])[0] for text in rows.texts], 1):
+    if end > len(lines) or not counts_from([(words_in(text) or [""])[0] for text in rows.texts], 1):
         raise InputError(
             f"{path}, line {lines.places[start - 1]}: the last block is cut off, or its rows do not count from 1 "
             f"to {end - start}. Remove it."
         )
     separator, above = find_separator(rows), comments.texts[: bisect.bisect(comments.places, rows.places[0])]
-    heading = _words(above[-1]) if above else []
+    heading = words_in(above[-1]) if above else []
     known = heading[:1] in (["Chunk"], ["Row"]) or len(heading) == len(split(rows.texts[0], separator))
     table = make_table(path, rows, separator, heading if known else [])
     columns = [column for column in table.columns[1:] if column.name != "OrigID"]
@@ -68,7 +68,7 @@ def _lammps(path: Path, lines: Lines, comments: Lines) -> Table:
 
 def _plumed(path: Path, lines: Lines, comments: Lines) -> Table:
     """The fields of a grid are its coordinates, each with its settings, and then functions of them."""
-    said = [_words(text.removeprefix("!")) for text in comments.texts]
+    said = [words_in(text.removeprefix("!")) for text in comments.texts]
     starts = [at for at, words in enumerate(said) if words[:1] == ["FIELDS"]]
     heading = said[starts[-1]][1:]
     settings = {words[1]: words[2] for words in said[starts[-1] :] if words[:1] == ["SET"] and words[2:]}
@@ -123,8 +123,8 @@ def _xvg(path: Path, lines: Lines, comments: Lines, choice: Choice) -> Table:
 
 def program_table(path: Path, lines: Lines, comments: Lines, choice: Choice, axes: int) -> Table | None:
     """None if the file is not from one of these programs."""
-    said = [_words(text) for text in comments.texts]
-    if any(text.startswith("!") and _words(text[1:])[:1] == ["FIELDS"] for text in comments.texts):
+    said = [words_in(text) for text in comments.texts]
+    if any(text.startswith("!") and words_in(text[1:])[:1] == ["FIELDS"] for text in comments.texts):
         return _plumed(path, lines, comments)
     if any(words[1:2] in (["Number-of-chunks"], ["Number-of-rows"]) for words in said):
         return _lammps(path, lines, comments)
