@@ -1,6 +1,7 @@
 """`pair_potential`, and kernels from files, against closed forms."""
 
 import pickle
+import tomllib
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from tests.support import exact
 from tests.support.cases import make_case, plan_of
 from tests.support.checks import assert_estimate, assert_same_bits
 from tests.support.interrupts import run_and_stop, small_pieces
+from tests.support.processes import ROOT
 
 every_dimension = pytest.mark.parametrize("axes", [1, 2, 3])
 LENNARD_JONES = "4*(r^-12 - r^-6)"
@@ -213,3 +215,23 @@ def test_a_potential_of_the_temperature_is_worked_out_again():
     model = build_model(case.settings)
     hotter = model.pairs.at_temperature(case.replace({"fluid.temperature": 3.0}).fluid, model.grid, False)
     assert hotter.kernel.total == pytest.approx(3 * np.pi**1.5, rel=1e-10)
+
+
+def test_the_manuals_example_is_the_lennard_jones_fluid():
+    page = (ROOT / "docs" / "reference" / "files.md").read_text()
+    fluid = tomllib.loads(
+        page.split("## Pair potentials and kernels")[1].split("```")[1].removeprefix("toml")
+    )["fluid"]
+    fluid["pair_potential"]["file"] = str(REAL)
+    ours, theirs = (
+        build_model(make_case(cells=[4] * 3, density=0.1, temperature=0.8, **keys).settings).bulk
+        for keys in (fluid, {"model": "lennard-jones", "cutoff": 3.0})
+    )
+    assert ours.coexistence[1] == pytest.approx(theirs.coexistence[1], rel=0.01)  # the table has only 24 rows
+
+
+def test_the_warning_of_a_hard_core_reaches_check_and_the_files(run, tmp_path):
+    keys = {"model": "custom", "pair_potential": {"file": str(REAL), "dataset": "LJ"}, "density": 0.01}
+    case = make_case(**keys, cross_section=1e5, end=0.01)
+    for shown in (fd.check(case), run(case), fd.phase_diagram(case, tmp_path / "phases.h5", quiet=True)):
+        assert sum(warning.startswith("Hard core") for warning in shown.warnings) == 1
