@@ -231,7 +231,8 @@ def test_the_manuals_example_is_the_lennard_jones_fluid():
 
 
 def test_the_warning_of_a_hard_core_reaches_check_and_the_files(run, tmp_path):
-    keys = {"model": "custom", "pair_potential": {"file": str(REAL), "dataset": "LJ"}, "density": 0.01}
-    case = make_case(**keys, cross_section=1e5, end=0.01)
+    r = np.linspace(0.96, 3, 52)
+    keys = {"model": "custom", "pair_potential": table(tmp_path / "u.txt", r, 4 * (r**-12 - r**-6))}
+    case = make_case(**keys, virial=[2.0, 3.0], density=0.01, cross_section=1e5, end=0.01)
     for shown in (fd.check(case), run(case), fd.phase_diagram(case, tmp_path / "phases.h5", quiet=True)):
         assert sum(warning.startswith("Hard core") for warning in shown.warnings) == 1
