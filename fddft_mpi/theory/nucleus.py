@@ -54,7 +54,7 @@ def _phases(model: Model) -> tuple[float, float, float]:
     if bulk.common_tangent is None or bulk.spinodals is None:
         raise NoNucleus("no two phases coexist at fluid.temperature.")
     if model.kernel is None:
-        raise NoNucleus("without fluid.kernel an interface costs nothing, and each cell changes phase alone.")
+        raise NoNucleus("without pair forces an interface costs nothing, and each cell changes phase alone.")
     if any(not term.is_local and term is not model.pairs for term in model.terms):
         raise NoNucleus("it is sought in fluids of local terms and pairs only.")
     if model.grid.cells > MOST_CELLS:

@@ -23,6 +23,7 @@ class Pairs:
         model, grid = plan.model, plan.model.grid
         assert model.pairs
         self._kernel, self._cutoff = model.pairs.radial, plan.settings.fluid.cutoff or math.inf
+        self._key = model.pairs.key
         self._section, self._axes = plan.settings.grid.cross_section, grid.axes
         length = np.multiply(grid.shape, grid.spacing)
         self.range = self._find_range(float(np.hypot.reduce(length)), any(grid.periodic))
@@ -54,7 +55,7 @@ class Pairs:
         energy = self._energy(radii)
         if not np.isfinite(energy[0]):
             raise InputError(
-                f"Particles need a bounded fluid.kernel, but it is {energy[0]:g} at r = 0. {_REMEDY}"
+                f"Particles need a bounded {self._key}, but it is {energy[0]:g} at r = 0. {_REMEDY}"
             )
         energy[~np.isfinite(energy)] = 0.0  # far out, a formula can overflow on its way to zero
         steps = np.abs(np.diff(energy))
@@ -68,7 +69,7 @@ class Pairs:
                     "stand for a jump. Raise the cutoff, or remove it."
                 )
             raise InputError(
-                f"fluid.kernel jumps at r = {place:.4g}, and no force on a particle can stand for a jump. {_REMEDY}"
+                f"{self._key} jumps at r = {place:.4g}, and no force on a particle can stand for a jump. {_REMEDY}"
             )
         beyond = (steps * radii[1:] ** self._axes)[::-1].cumsum()[::-1]
         return float(radii[np.count_nonzero(beyond > _TAIL * beyond[0])])

@@ -66,7 +66,8 @@ VARIABLES = {
 
 def _work_out(case: Case, model: Model) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
     """Variables with their coordinates, attributes, and warnings."""
-    diagram, warnings = phase_diagram(case.fluid, model), []
+    diagram = phase_diagram(case.fluid, model)
+    warnings = [model.pairs.doubt] if model.pairs and model.pairs.doubt else []
     values = dict(vars(diagram))
     critical = values.pop("critical") or (np.nan, np.nan)
     attributes = {"critical_temperature": critical[0], "critical_density": critical[1]}
