@@ -35,6 +35,8 @@ def from_python(given: Any, centres: Centres, key: str, end: float) -> FieldData
     """An array or a function. A function of time is known by its values at a few moments."""
     if callable(given) and takes_time(given):
         if key != "fluid.potential":
+            if key == "fluid.force":
+                raise InputError(f"{key} takes no function of time. Write it as an expression of t.")
             raise InputError(f"{key} cannot depend on time. Remove the argument t.")
         moments = [call(given, centres, key, t=end * share) for share in (0, 0.137, 0.618, 1)]
         with np.errstate(all="ignore"):
@@ -85,7 +87,11 @@ def require_present(field: Field, solid: np.ndarray | bool, centres: Centres, ke
         refuse_cells(np.isnan(values) & np.logical_not(solid), values, centres, key, cause)
 
 
-def parse_potential(text: str | float, axes: int, temperature: float) -> Expression:
+def parse_temperature(text: str | float) -> Expression:
+    return parse(text, "fluid.temperature", ["t"])
+
+
+def parse_potential(text: str | float, axes: int, temperature: Expression | float) -> Expression:
     return parse(text, "fluid.potential", [*AXES[:axes], "t"], inf=math.inf, T=temperature)
 
 

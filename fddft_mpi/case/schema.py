@@ -53,10 +53,10 @@ class BoundarySection(Section, frozen=True, kw_only=True):
 
 class _AnyFluid(Section, frozen=True, kw_only=True):
     model: str = "ideal-gas"
-    temperature: Positive = 1.0
+    temperature: Positive | str = 1.0
     diffusion: Positive | str | FieldData | None = None
     potential: Field = 0.0
-    force: float | tuple[float, ...] = 0.0
+    force: Field | tuple[Field, ...] = 0.0
     ideal: bool = True
 
 

@@ -11,6 +11,7 @@ import msgspec
 import msgspec.inspect as inspect
 
 from fddft_mpi import limits
+from fddft_mpi.case.fields import parse_temperature
 from fddft_mpi.case.observable_keys import observable_faults
 from fddft_mpi.case.schema import WHITE_NOISES, Reservoir, SchemeSection, Settings, complete_schema
 from fddft_mpi.energy.terms import TERMS
@@ -180,7 +181,7 @@ def _grid_faults(settings: Settings) -> Iterator[str]:
         if isinstance(value, tuple) and len(value) != axes:
             yield f"{key} has {len(value)} entries, but the grid has {axes} axes. Give one for each axis."
     if axes > 1 and settings.fluid.force and not isinstance(settings.fluid.force, tuple):
-        yield f"fluid.force needs a direction. Give a list of {axes} numbers, one for each axis."
+        yield f"fluid.force needs a direction. Give a list of {axes} entries, one for each axis."
     if axes == 3 and grid.cross_section != 1:
         yield "grid.cross_section has no meaning in three dimensions. Remove it."
     if math.prod(per_axis(grid.cells, axes)) > limits.MAX_CELLS:
@@ -272,6 +273,19 @@ def _with_defaults(settings: Settings, has_bridge_depth: bool) -> Settings:
     return replace(settings, scheme=scheme, statistics=statistics)
 
 
+def _with_plain_temperature(settings: Settings) -> Settings:
+    """An expression such as "1.38e-23*298" becomes its value, so that only one of t stays text."""
+    temperature = parse_temperature(settings.fluid.temperature)
+    if temperature.uses("t"):
+        return settings
+    if not SMALLEST <= temperature.value <= LARGEST:
+        raise InputError(
+            f"fluid.temperature is {temperature.value:g}. Keep it between {SMALLEST:g} and {LARGEST:g}."
+        )
+    fluid = msgspec.structs.replace(settings.fluid, temperature=temperature.value)
+    return msgspec.structs.replace(settings, fluid=fluid)
+
+
 def _hopping_faults(settings: Settings) -> Iterator[str]:
     fluid, hopping = settings.fluid, 'scheme.noise = "hopping"'
     if settings.scheme.noise != "hopping":
@@ -337,7 +351,7 @@ def _run_faults(settings: Settings) -> Iterator[str]:
 
 def validate(data: Mapping[str, Any]) -> Settings:
     tidy = _tidy(data, _schema(), "")
-    settings = _convert(tidy, _schema())
+    settings = _with_plain_temperature(_convert(tidy, _schema()))
     settings = _with_defaults(settings, "bridge_depth" in tidy.get("scheme", {}))
     for check in (_grid_faults, _boundary_faults, _hopping_faults, _scheme_faults, _run_faults):
         for fault in check(settings):

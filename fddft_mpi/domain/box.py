@@ -17,6 +17,13 @@ class Box:
     floor: float  # stands in for smaller densities under a logarithm
     ceiling: float  # the density of close packing
 
+    def open_faces(self, axis: int) -> np.ndarray:
+        """False at walls and solids, and where a periodic axis of one cell leads back to that cell."""
+        sides = ((axis, 0) in self.reservoirs, (axis, 1) in self.reservoirs)
+        fluid = with_ghosts(self.grid, ~self.solid, axis, sides)
+        leads_on = self.grid.shape[axis] > 1 or not self.grid.periodic[axis]
+        return lower(fluid, axis) & upper(fluid, axis) & leads_on
+
 
 def along(axis: int, index: int | slice) -> tuple[int | slice, ...]:
     return (*[slice(None)] * axis, index)

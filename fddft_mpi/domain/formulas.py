@@ -12,6 +12,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,7 @@ _TEMPLATES = {
     "rho": "maximum(splat(s.floor), load(source, i))",
     "s": "load(source, i)",
     "t": "splat(t)",
+    "T": "splat(s.temperature[0])",
     **{name: f"load(s.coordinates, {axis} * slots + i)" for axis, name in enumerate(AXES)},
 }
 
@@ -55,6 +57,8 @@ class Formula(Struct):
     grid: Geometry
     floor: float  # the least `rho`
     coordinates: Doubles  # tables: x, y, z
+    temperature: Doubles  # [1], where it changes
+    count: int  # of a list
 
 
 def formula_of(node: Expression, operands: list[str]) -> str:
@@ -99,10 +103,19 @@ def load_pass(source: str) -> Callable[..., int]:
     return getattr(module, name)
 
 
-def field_pass(expression: Expression, layout: Layout) -> BoundPass:
-    """A pass that applies an expression of `rho` or `s` to a field."""
-    formula = Formula(grid=layout.geometry, floor=layout.box.floor)
+def field_pass(expression: Expression, layout: Layout, temperature: Any = ()) -> BoundPass:
+    """A pass that applies an expression of `rho` or `s` to a field. It reads `T` from the array `temperature`."""
+    formula = Formula(grid=layout.geometry, floor=layout.box.floor, temperature=temperature)
     return BoundPass(load_pass(_source(expression, "cell_range(s.grid)")), formula)
+
+
+def list_pass(
+    expression: Expression, layout: Layout, count: int, coordinates: Any = (), temperature: Any = ()
+) -> BoundPass:
+    """A pass that fills `count` values, and on to the end of a vector. `coordinates` are tables, by axis."""
+    formula = Formula(grid=layout.geometry, floor=layout.box.floor, count=count, temperature=temperature)
+    formula.coordinates = np.r_[np.ravel(coordinates), np.zeros(WIDTH)]
+    return BoundPass(load_pass(_source(expression, "range(0, s.count, WIDTH)")), formula)
 
 
 def table_pass(expression: Expression, layout: Layout) -> BoundPass:

@@ -53,6 +53,14 @@ class Layout:
         table[self.cell_slots] = np.broadcast_to(values, self.grid.shape).ravel()
         return table
 
+    def face_tables(self, *sets: Sequence[Any]) -> np.ndarray:
+        """End to end. Each set has the values on the faces of every axis."""
+        axes = self.grid.axes
+        tables = aligned_zeros(len(sets) * axes * self.slots + WIDTH)
+        for place, values in enumerate(one for along_axes in sets for one in along_axes):
+            tables[place * self.slots + self.face_slots(place % axes)] = values
+        return tables
+
     def with_lanes(self, tables: np.ndarray) -> np.ndarray:
         field = aligned_zeros(tables.size * self.lanes)
         field.reshape(-1, self.lanes)[:] = tables.reshape(-1, 1)

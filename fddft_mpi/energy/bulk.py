@@ -68,6 +68,12 @@ class Bulk:
         """Without the terms that reach beyond a cell."""
         return Bulk(tuple(term for term in self.terms if term.is_local), self.ideal_weight)
 
+    @functools.lru_cache(maxsize=16)  # noqa: B019
+    def heated(self, temperature: float) -> "Bulk":
+        return Bulk(
+            tuple(term.heated(temperature) for term in self.terms), temperature * bool(self.ideal_weight)
+        )
+
     @functools.cached_property
     @np.errstate(all="ignore")
     def _ladder(self) -> np.ndarray:
@@ -97,14 +103,17 @@ class Bulk:
     def _roots(self, function: Callable[[Any], Any]) -> list[float]:
         """In rising order, as far as the first pole."""
         ladder, values = _with_dips(function, self._ladder)
-        finite = np.isfinite(values)
+        finite = np.isfinite(values) & np.logical_or.accumulate(values != 0)  # the lowest rungs can underflow
         roots = []
         for index in np.flatnonzero(((values[:-1] < 0) != (values[1:] < 0)) & finite[:-1] & finite[1:]):
             try:
                 root = _root(function, *ladder[index : index + 2])
             except ValueError:  # it met the pole itself
                 break
-            if not abs(function(root)) <= 1e3 * np.abs(values[index : index + 2]).max() + 1e-9:
+            if (
+                not abs(function(root))
+                <= 1e3 * np.abs(values[index : index + 2]).max() + 1e-9 * self.ideal_weight
+            ):
                 break
             roots.append(root)
         return roots

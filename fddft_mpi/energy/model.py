@@ -2,22 +2,28 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fddft_mpi.domain import fields
 from fddft_mpi.domain.box import Box, Side
+from fddft_mpi.domain.forces import Force
 from fddft_mpi.domain.grid import Grid, Waves
 from fddft_mpi.energy.bulk import Bulk
 from fddft_mpi.energy.pair_kernel import PairKernel
 from fddft_mpi.energy.term import Term
 from fddft_mpi.energy.terms.pairs import Pairs
+from fddft_mpi.expressions.intervals import extremes
 from fddft_mpi.expressions.parsing import Expression
 
 _FLOOR_SHARE = 1e-10
 _POTENTIAL = "fluid.potential"
+
+
+def floor_for(densest: float, grid: Grid) -> float:
+    return _FLOOR_SHARE * (densest or 1 / grid.cell_volume)
 
 
 def finite_potential(values: np.ndarray, solid: np.ndarray, grid: Grid, when: str = "") -> np.ndarray:
@@ -71,17 +77,91 @@ class Potential:
 
 
 @dataclass(frozen=True, eq=False)
+class Heating:
+    """A temperature that changes."""
+
+    temperature: Expression  # of t
+    diffusion: Expression  # of t, where it is highest
+    end: float
+
+    @functools.cached_property
+    def extremes(self) -> tuple[float, ...]:
+        """The start, and the times at which each of the two is lowest and highest."""
+        times = [t for one in (self.temperature, self.diffusion) for t in extremes(one, "t", 0.0, self.end)]
+        distinct = {(float(self.temperature(t=t)), float(self.diffusion(t=t))): t for t in (*times, 0.0)}
+        return tuple(sorted(distinct.values()))
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
-    grid: Grid
+    """The temperature, the diffusion coefficient and the bulk fluid are those of the start. `at` gives later ones."""
+
+    box: Box
     bulk: Bulk
     temperature: float
     diffusion: float  # D, where it is highest
-    force: tuple[float, ...]
+    force: Force
     potential: Potential
-    reservoirs: dict[Side, float]  # their densities
     initial: np.ndarray
     reservoirs_at_sides: bool = False  # or at the centres of the ghost cells
     diffusion_shares: np.ndarray | None = None  # each cell's D over `diffusion`, unless they are all alike
+    heating: Heating | None = None
+
+    @property
+    def grid(self) -> Grid:
+        return self.box.grid
+
+    @property
+    def reservoirs(self) -> dict[Side, float]:
+        """Their densities."""
+        return self.box.reservoirs
+
+    @property
+    def changes_conditions(self) -> bool:
+        """Whether the temperature or the force depends on time."""
+        return bool(self.heating or self.force.moving)
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether anything does."""
+        return self.potential.moves or self.changes_conditions
+
+    def at(self, t: float) -> "Model":
+        """With the temperature and the force held as they are at that time. V still takes its own."""
+        if not self.changes_conditions:
+            return self
+        return replace(self._heated(t), force=self.force.at(t))
+
+    def until(self, end: float) -> "Model":
+        """That of a run with an earlier end."""
+        return replace(self, heating=replace(self.heating, end=end)) if self.heating else self
+
+    def _heated(self, t: float) -> "Model":
+        if not self.heating:
+            return self
+        temperature, diffusion = float(self.heating.temperature(t=t)), float(self.heating.diffusion(t=t))
+        bulk = self.bulk.heated(temperature)
+        return replace(self, temperature=temperature, diffusion=diffusion, bulk=bulk, heating=None)
+
+    @functools.cached_property
+    def extremes(self) -> list["Model"]:
+        """At its coldest and hottest, and where it diffuses most slowly and quickly."""
+        return [self._heated(t) for t in (self.heating.extremes if self.heating else [0.0])]
+
+    @property
+    def coldest(self) -> float:
+        return min(now.temperature for now in self.extremes)
+
+    @property
+    def fastest_diffusion(self) -> float:
+        return max(now.diffusion for now in self.extremes)
+
+    def moments(self, end: float) -> list[float]:
+        """Times that stand for the whole run."""
+        times = list(np.linspace(0, end, 33)) if self.is_driven else [0.0]
+        if self.changes_conditions:  # and some that no period fits
+            times += list(end * (np.arange(1, 17) * (5**0.5 - 1) / 2 % 1))
+        return [*map(float, times), *(self.heating.extremes if self.heating else ())]
 
     @property
     def friction(self) -> float:
@@ -109,10 +189,6 @@ class Model:
     def kernel(self) -> PairKernel | None:
         return self.pairs.kernel if self.pairs else None
 
-    @functools.cached_property
-    def box(self) -> Box:
-        return Box(self.grid, self.solid, self.reservoirs, self.floor, self.bulk.ceiling)
-
     @property
     def solid(self) -> np.ndarray:
         return self.potential.solid
@@ -132,7 +208,7 @@ class Model:
     @property
     def floor(self) -> float:
         """Stands in for smaller densities under a logarithm."""
-        return _FLOOR_SHARE * (self.densest_start or 1 / self.grid.cell_volume)
+        return self.box.floor
 
     def nonlocal_potential(self, density: np.ndarray) -> np.ndarray:
         """The part of φ from the terms that reach beyond a cell."""
@@ -146,7 +222,8 @@ class Model:
     def free_energy(self, density: np.ndarray, t: float) -> float:
         """The discrete E. The ideal term counts as zero in an empty or negative cell."""
         entropy = np.maximum(density, 0) * (np.log(np.maximum(density, 1e-300)) - 1)
-        energy = self.bulk.ideal_weight * entropy + density * self.potential.at(t)
-        for term in self.terms:
+        bulk = self._heated(t).bulk
+        energy = bulk.ideal_weight * entropy + density * self.potential.at(t)
+        for term in bulk.terms:
             energy += term.energy(density, self.box)
         return float(np.where(self.solid, 0.0, energy).sum() * self.grid.cell_volume)

@@ -1,8 +1,10 @@
 """What a term of the free energy provides. `energy.terms` lists them."""
 
+import copy
+import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
@@ -13,7 +15,7 @@ from fddft_mpi.domain import fields
 from fddft_mpi.domain.box import Box
 from fddft_mpi.domain.grid import Grid, Waves
 from fddft_mpi.expressions.derivatives import derivative
-from fddft_mpi.expressions.parsing import Expression
+from fddft_mpi.expressions.parsing import Expression, substitute
 from fddft_mpi.keys import Section
 from fddft_mpi.simd.structs import BoundPass
 
@@ -42,6 +44,7 @@ class Workshop:
     )  # the field that its pass for δE/δρ is given to write, just before its pass for hops runs
     with_hops: bool
     faults: list[BaseException]  # for `python_pass`
+    temperature: np.ndarray | None = None  # if T changes during the run, its first entry is T now
 
 
 class Term(ABC):
@@ -76,6 +79,10 @@ class Term(ABC):
     def at_temperature(self, fluid: Any, grid: Grid, is_walled: bool) -> Self | None:
         """The same term in a fluid that differs only in its temperature."""
         return self.of(fluid, grid, is_walled)
+
+    def heated(self, temperature: float) -> Self:
+        """The same term at a moment of a run whose temperature changes. It is called often."""
+        return self
 
     @property
     def ceiling(self) -> float:
@@ -118,13 +125,20 @@ def with_derivatives(expression: Expression, variable: str) -> Derivatives:
 
 
 class LocalTerm(Term):
-    """A function of each cell's own density. All follows from its formula in `rho`, its kernel too."""
+    """A function of each cell's own density. All follows from its formula in `rho` and `T`, its kernel too."""
 
     is_local = True
     key: ClassVar[str]  # for messages
 
-    def __init__(self, formula: Expression) -> None:
-        self.formulas = with_derivatives(formula, "rho")
+    def __init__(self, formula: Expression, temperature: float) -> None:
+        self.of_temperature = with_derivatives(formula, "rho")
+        self._at_start = with_derivatives(substitute(formula, T=temperature), "rho")
+        self.formulas: Sequence[Callable[..., np.ndarray]] = self._at_start
+
+    def heated(self, temperature: float) -> Self:
+        term = copy.copy(self)
+        term.formulas = [functools.partial(one, T=temperature) for one in self.of_temperature]
+        return term
 
     @property
     def why_no_particles(self) -> str | None:
@@ -149,16 +163,21 @@ class LocalTerm(Term):
     def response(self, rho: Any, waves: Waves | None) -> Any:
         return self.formulas[2](rho=rho)
 
-    def cell_passes(self, layout: "Layout") -> tuple[BoundPass, BoundPass]:
+    def cell_passes(self, workshop: Workshop) -> tuple[BoundPass, BoundPass]:
         """For the energy and the potential."""
         from fddft_mpi.domain.formulas import field_pass
 
-        return field_pass(self.formulas[0], layout), field_pass(self.formulas[1], layout)
+        layout, now = workshop.layout, workshop.temperature
+        if now is None:
+            return field_pass(self._at_start[0], layout), field_pass(self._at_start[1], layout)
+        return field_pass(self.of_temperature[0], layout, now), field_pass(
+            self.of_temperature[1], layout, now
+        )
 
     def passes(self, workshop: Workshop) -> TermPasses:
         from fddft_mpi.energy.local_hops import local_hop_pass
 
-        energy, potential = self.cell_passes(workshop.layout)
+        energy, potential = self.cell_passes(workshop)
         return TermPasses(
             potential, energy, local_hop_pass(energy, workshop.layout) if workshop.with_hops else None
         )

@@ -9,6 +9,7 @@ import numpy as np
 from fddft_mpi.expressions.parsing import FUNCTIONS, Expression
 
 Range = tuple[Any, Any]
+_LEVELS, _FIRST_BRANCHES, _BRANCHES, _BEAM = 10, 1024, 8, 64  # of the search for extremes
 _RISING = ("exp", "sinh", "tanh", "floor", "atan", "erf", "min", "max")
 
 
@@ -86,3 +87,25 @@ def bounds(expression: Expression, variable: str, within: Range, **others: np.nd
         else:
             ranges[node] = (others.get(node.operation, np.float64(node.value)),) * 2
     return ranges[expression]
+
+
+@np.errstate(all="ignore")
+def _lowest_place(expression: Expression, variable: str, within: Range, sign: int) -> float:
+    starts, width, best = np.array([within[0]]), within[1] - within[0], (np.inf, within[0])
+    for level in range(_LEVELS):
+        parts = _BRANCHES if level else _FIRST_BRANCHES
+        width /= parts
+        starts = (starts[:, None] + width * np.arange(parts)).ravel()
+        places = np.r_[starts, within[1]]
+        values = np.nan_to_num(sign * expression(**{variable: places}), nan=-np.inf)
+        best = min(best, (values.min(), places[values.argmin()]))
+        least = sign * bounds(expression, variable, (starts, starts + width))[sign < 0]
+        starts = starts[np.argsort(np.broadcast_to(least, starts.shape), kind="stable")[:_BEAM]]
+    return float(best[1])
+
+
+def extremes(expression: Expression, variable: str, low: float, high: float) -> tuple[float, float]:
+    """Where a function of one variable is lowest and highest, or has no value. The bounds lead to short pulses."""
+    return _lowest_place(expression, variable, (low, high), 1), _lowest_place(
+        expression, variable, (low, high), -1
+    )

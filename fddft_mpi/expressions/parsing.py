@@ -6,7 +6,7 @@ import math
 import re
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -120,16 +120,31 @@ def number(value: float) -> Expression:
     return Expression("number", value=float(value))
 
 
+def _as_node(value: Expression | float) -> Expression:
+    return value if isinstance(value, Expression) else number(value)
+
+
 def apply(operation: str, *operands: Expression | float) -> Expression:
     """A new node, or its value if all its operands are numbers."""
-    node = Expression(
-        operation, tuple(one if isinstance(one, Expression) else number(one) for one in operands)
-    )
+    node = Expression(operation, tuple(map(_as_node, operands)))
     return number(float(node())) if all(one.operation == "number" for one in node.operands) else node
 
 
+def substitute(expression: Expression, **values: Expression | float) -> Expression:
+    """With these in the place of variables, and what is then constant worked out."""
+    made: dict[Expression, Expression] = {}
+    for node in expression.nodes():
+        if node.operands:
+            made[node] = apply(node.operation, *(made[operand] for operand in node.operands))
+        else:
+            made[node] = _as_node(values.get(node.operation, node))
+    return made[expression]
+
+
 class _Parser:
-    def __init__(self, key: str, variables: Sequence[str], constants: dict[str, float]) -> None:
+    def __init__(
+        self, key: str, variables: Sequence[str], constants: Mapping[str, Expression | float]
+    ) -> None:
         self.key, self.variables, self.constants = key, variables, constants
 
     def refuse(self, reason: str) -> InputError:
@@ -201,7 +216,7 @@ class _Parser:
         if name in self.variables:
             return Expression(name)
         if name in self.constants:
-            return number(self.constants[name])
+            return _as_node(self.constants[name])
         raise self.refuse(
             f"the name {name} is not allowed. Use {', '.join([*self.variables, *self.constants])}."
         )
@@ -243,11 +258,13 @@ def _connect(needs_all: bool, tests: list[Expression]) -> Expression:
     return apply("min" if needs_all else "max", *sides)
 
 
-def parse(text: str | float, key: str, variables: Sequence[str], **constants: float) -> Expression:
+def parse(
+    text: str | float, key: str, variables: Sequence[str], **constants: Expression | float
+) -> Expression:
     """The expression in `text`. Messages name `key`."""
     if not isinstance(text, str):
         return number(text)
-    parser = _Parser(key, variables, _CONSTANTS | constants)
+    parser = _Parser(key, variables, {**_CONSTANTS, **constants})
     if len(text) > limits.MAX_EXPRESSION_LENGTH:
         raise parser.refuse(
             f"the expression is too long: the limit is {limits.MAX_EXPRESSION_LENGTH} characters. "

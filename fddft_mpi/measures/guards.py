@@ -18,8 +18,8 @@ def standstill(plan: Plan) -> str | None:
     if plan.settings.fluid.diffusion is None:
         remedy = "Without fluid.diffusion, D is fluid.temperature. Give fluid.diffusion, or raise time.end."
     return (
-        f"Nothing can happen: with D = {model.diffusion:.3g}, a particle takes t = {end / hops:.3g} to leave its "
-        f"cell, and time.end is {end:g}. {remedy}"
+        f"Nothing can happen: with D = {model.fastest_diffusion:.3g}, a particle takes t = {end / hops:.3g} to "
+        f"leave its cell, and time.end is {end:g}. {remedy}"
     )
 
 

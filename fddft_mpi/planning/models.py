@@ -1,21 +1,22 @@
 """From the keys of a case to its model."""
 
+import msgspec
 import numpy as np
 
 from fddft_mpi.case.case import grid_of
 from fddft_mpi.case.fields import evaluate, parse_potential, require_present, values_of
 from fddft_mpi.case.schema import Reservoir, Settings
 from fddft_mpi.case.start_and_end import require_room_for
-from fddft_mpi.case.validation import per_axis
 from fddft_mpi.domain import fields
-from fddft_mpi.domain.box import Side
+from fddft_mpi.domain.box import Box, Side
 from fddft_mpi.domain.grid import Grid
 from fddft_mpi.energy.bulk import Bulk
-from fddft_mpi.energy.model import Model, Potential, finite_potential
+from fddft_mpi.energy.model import Model, Potential, finite_potential, floor_for
 from fddft_mpi.energy.terms import TERMS
 from fddft_mpi.errors import InputError
+from fddft_mpi.expressions.parsing import Expression
 from fddft_mpi.keys import AXES, FieldData
-from fddft_mpi.limits import SMALLEST
+from fddft_mpi.planning.conditions import diffusion_of, force_of, heating_of, require_heatable, temperature_of
 
 
 def _reservoir_density(reservoir: Reservoir, bulk: Bulk, key: str) -> float:
@@ -77,11 +78,13 @@ def _initial_density(
     return density + 0.0  # no negative zeros
 
 
-def _external_potential(settings: Settings, grid: Grid, function: fields.FieldFunction | None) -> Potential:
+def _external_potential(
+    settings: Settings, grid: Grid, temperature: Expression, function: fields.FieldFunction | None
+) -> Potential:
     given = settings.fluid.potential
     potential = Potential(grid, evaluate(settings.grid.solid, grid.centres, "grid.solid") != 0)
     if not isinstance(given, FieldData):
-        potential.expression = parse_potential(given, grid.axes, settings.fluid.temperature)
+        potential.expression = parse_potential(given, grid.axes, temperature)
     elif given.function:
         potential.function = function
     if potential.function or (potential.expression and potential.expression.uses("t")):
@@ -108,23 +111,10 @@ def _external_potential(settings: Settings, grid: Grid, function: fields.FieldFu
     return potential
 
 
-def _diffusion(settings: Settings, grid: Grid, solid: np.ndarray) -> tuple[float, np.ndarray | None]:
-    """The highest D, and each cell's share of it."""
-    key, given, temperature = "fluid.diffusion", settings.fluid.diffusion, settings.fluid.temperature
-    if given is None:
-        return temperature, None
-    require_present(given, solid, grid.centres, key)
-    values = values_of(given, grid.centres, key, T=temperature)
-    values = np.where(solid, values[~solid][0], values)
-    fields.require_finite(values, grid.centres, key)
-    remedy = f". It must be above {SMALLEST:g}. For cells that nothing crosses, use grid.solid."
-    fields.refuse_cells(values < SMALLEST, values, grid.centres, key, remedy)
-    highest = float(values.max())
-    return highest, values / highest if np.ptp(values) else None
-
-
 def build_model(settings: Settings, potential_function: fields.FieldFunction | None = None) -> Model:
-    grid, section = grid_of(settings), settings.fluid
+    grid, temperature = grid_of(settings), temperature_of(settings)
+    at_start = float(temperature(t=0.0))
+    section = msgspec.structs.replace(settings.fluid, temperature=at_start)
     if not all(1e-100 < size < 1e100 for size in (*grid.spacing, grid.cell_volume)):
         raise InputError(
             "grid.length and grid.cross_section give cells too small or too large. Rescale the units."
@@ -134,26 +124,31 @@ def build_model(settings: Settings, potential_function: fields.FieldFunction | N
     }
     walled = all(side == "no-flux" for side in sides.values())
     terms = [term.of(section, grid, walled) for term in TERMS]
-    bulk = Bulk(tuple(term for term in terms if term), section.temperature * section.ideal)
+    bulk = Bulk(tuple(term for term in terms if term), at_start * section.ideal)
+    if temperature.uses("t"):
+        require_heatable(settings, bulk.terms, grid.axes)
     reservoirs = {
         (axis, end): _reservoir_density(side, bulk, f"boundary.{AXES[axis]}_{('low', 'high')[end]}")
         for (axis, end), side in sides.items()
         if isinstance(side, Reservoir)
     }
-    potential = _external_potential(settings, grid, potential_function)
-    diffusion, shares = _diffusion(settings, grid, potential.solid)
+    potential = _external_potential(settings, grid, temperature, potential_function)
+    initial = _initial_density(settings, grid, bulk.ceiling, reservoirs, potential.solid)
+    floor = floor_for(max([float(initial.max()), *reservoirs.values()]), grid)
+    box = Box(grid, potential.solid, reservoirs, floor, bulk.ceiling)
+    diffusion, shares = diffusion_of(section.diffusion, at_start, grid, potential.solid)
     model = Model(
-        grid=grid,
+        box=box,
         bulk=bulk,
-        temperature=section.temperature,
+        temperature=at_start,
         diffusion=diffusion,
         diffusion_shares=shares,
-        force=per_axis(section.force, grid.axes),
+        heating=heating_of(settings, temperature, diffusion, box),
+        force=force_of(settings, temperature, box),
         potential=potential,
-        reservoirs=reservoirs,
-        initial=_initial_density(settings, grid, bulk.ceiling, reservoirs, potential.solid),
+        initial=initial,
         reservoirs_at_sides=settings.scheme.reservoir_at == "side",
     )
-    for term in model.terms:
+    for term in (term for now in model.extremes for term in now.terms):
         term.require_finite(model.initial.clip(model.floor), model.box)
     return model

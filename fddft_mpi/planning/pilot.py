@@ -6,7 +6,8 @@ import numpy as np
 
 from fddft_mpi.domain.box import lower, upper, with_ghosts
 from fddft_mpi.energy.model import Model
-from fddft_mpi.planning.stability import Stiffness, height_of, thin_share
+from fddft_mpi.planning.heights import height_of
+from fddft_mpi.planning.stability import Stiffness, thin_share
 from fddft_mpi.transport import faces
 
 _CELL_EVALUATIONS = 3e6  # that a trial may take
@@ -23,12 +24,18 @@ class MeanField:
         self._reservoirs = [
             (model.reservoirs.get((axis, 0), 0.0), model.reservoirs.get((axis, 1), 0.0)) for axis in axes
         ]
+
+    def _hold(self, t: float) -> None:
+        self._held, self._now, self._external = t, self._model.at(t), self._model.potential.at(t)
+        model = self._now
         self._beyond = [
             tuple(model.bulk.potential(np.clip(both, model.floor, None))) for both in self._reservoirs
         ]
+        self._faces = faces.faces_of(model, self._external, self._fastest_exit)
+        self._fixed = [] if model.interacts else self._rates(self._external)
 
     def _rates(self, potential: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        model, rates = self._model, []
+        model, rates = self._now, []
         for axis, one in enumerate(self._faces):
             rise = faces.rises(model, one, potential, axis, self._beyond[axis])
             if model.bulk.ideal_weight:
@@ -40,11 +47,9 @@ class MeanField:
 
     def fluxes(self, density: np.ndarray, t: float) -> list[np.ndarray]:
         """Upwards through each face, as density in unit time."""
-        model, t = self._model, t if self._model.potential.moves else 0.0
-        if t != self._held:
-            self._held, self._external = t, model.potential.at(t)
-            self._faces = faces.faces_of(model, self._external, self._fastest_exit)
-            self._fixed = [] if model.interacts else self._rates(self._external)
+        if (t := t if self._model.is_driven else 0.0) != self._held:
+            self._hold(t)
+        model = self._now
         rates = self._fixed or self._rates(self._external + model.excess_potential(density))
         padded = [with_ghosts(model.grid, density, axis, both) for axis, both in enumerate(self._reservoirs)]
         return [
@@ -91,7 +96,7 @@ def affordable(model: Model, most: int) -> int:
 
 @np.errstate(all="ignore")
 def is_at_rest(model: Model, end: float) -> bool:
-    if model.potential.moves:
+    if model.is_driven:
         return False
     change = np.abs(MeanField(model, math.inf).change(model.initial, 0.0)).max()
     return bool(change * end <= 1e-6 * model.densest_start)
@@ -100,6 +105,7 @@ def is_at_rest(model: Model, end: float) -> bool:
 @np.errstate(all="ignore")
 def settled(model: Model, t: float) -> np.ndarray:
     """Equilibrium in the potential of time t, with each cell taken as bulk fluid."""
+    model = model.at(t)
     bulk, height = model.bulk, height_of(model, model.potential.at(t))
     most = (
         min(bulk.densest, 1e12 * (model.densest_start or 1.0))
@@ -135,7 +141,7 @@ def follow(model: Model, stiffness: Stiffness, end: float) -> dict[float, np.nda
     while t < end and budget > 0:
         peak = max(density.max(), model.densest_start)
         rate = max(1.5 * stiffness.fastest_rate(peak), 1 / end)
-        h = min(h, end - t, _MOST_STAGES**2 / rate, end / 64 if model.potential.moves else end)
+        h = min(h, end - t, _MOST_STAGES**2 / rate, end / 64 if model.is_driven else end)
         stages = math.ceil(math.sqrt(h * rate))
         state, budget = field.long_step(density, t, h, stages), budget - stages - 1
         change = np.abs(state - density).max() / peak
@@ -145,7 +151,7 @@ def follow(model: Model, stiffness: Stiffness, end: float) -> dict[float, np.nda
             h /= 3
             continue
         t, density = end if h == end - t else t + h, state
-        if not model.potential.moves and change * (end - t) < 0.2 * _CHANGE * h:
+        if not model.is_driven and change * (end - t) < 0.2 * _CHANGE * h:
             t = end
         if density.max() > max(states[densest].max(), model.densest_start):
             states.pop(densest) if densest else None

@@ -10,6 +10,7 @@ from fddft_mpi.case.schema import SchemeSection
 from fddft_mpi.domain.box import lower, upper, with_ghosts
 from fddft_mpi.domain.grid import Waves
 from fddft_mpi.energy.model import Model
+from fddft_mpi.planning.heights import height_of, stirring
 from fddft_mpi.transport import faces
 
 if TYPE_CHECKING:
@@ -63,17 +64,6 @@ def uniform_step(
     return (1 - thin) * factor + thin * hopped, (1 - thin) * gain + thin * (1 - z)
 
 
-def height_of(model: Model, potential: np.ndarray) -> np.ndarray:
-    """V, with the work of a force that presses particles against a wall. Solid cells are infinitely high."""
-    grid, height = model.grid, potential.copy()
-    for axis, (force, x) in enumerate(
-        zip(model.force, np.meshgrid(*grid.centres, indexing="ij", sparse=True), strict=True)
-    ):
-        if not grid.periodic[axis] and (axis, int(force > 0)) not in model.reservoirs:
-            height -= force * (x - (x.min() if force > 0 else x.max()))
-    return np.where(model.solid, np.inf, height)
-
-
 def _phases(model: Model, axis: int) -> np.ndarray:
     """kΔx of the modes that the sides allow."""
     cells = min(model.grid.shape[axis], _MODES[model.grid.axes])
@@ -102,17 +92,16 @@ class Stiffness:
         flat = [
             (one.upward / dx**2, one.downward / dx**2) for one, dx in zip(bare, grid.spacing, strict=True)
         ]
-        self._flat_exit = model.diffusion * float(faces.exit_rates(flat).max())
+        self._flat_exit = float(faces.exit_rates(flat).max())  # over D
         pairs = model.nonlocal_potential(model.initial)
         self.reachable = np.zeros(grid.shape, bool)  # at any time
-        rates = [self._drift_rates(potential, pairs) for potential in model.potential.snapshots(end)]
-        self._fastest_drift, self._typical_drift, self._speed_squared, escape = np.max(rates, axis=0)
+        rates = [self._drift_rates(model.at(t), model.potential.at(t), pairs) for t in model.moments(end)]
+        self._fastest_drift, self._typical_drift, self._speed_squared, leaving = np.max(rates, axis=0)
         # No particle leaves a cell within reach at a higher rate.
-        self.leaving_rate = float(self._flat_exit + escape) or 1 / end
-        self.busiest_rate = max(float(self._flat_exit + escape), self.fastest_rate(model.densest_start) / 2)
+        self.leaving_rate = float(leaving) or 1 / end
+        self.busiest_rate = max(float(leaving), self.fastest_rate(model.densest_start) / 2)
 
-    def _within_reach(self, potential: np.ndarray) -> np.ndarray:
-        model = self._model
+    def _within_reach(self, model: Model, potential: np.ndarray) -> np.ndarray:
         if not self.slows:
             return ~model.solid
         height = height_of(model, potential)
@@ -122,11 +111,11 @@ class Stiffness:
         pressure = max(float(model.bulk.potential(max(model.densest_start, model.floor))), 0.0)
         reach = _OUT_OF_SIGHT if self._scheme.noise == "none" else _OUT_OF_REACH
         reach = max(reach, math.log(1e4 * max(model.densest_start * model.grid.cell_volume, 1.0)))
-        return height <= level + pressure + reach * model.temperature
+        return height <= level + pressure + stirring(model) + reach * model.temperature
 
-    def _drift_rates(self, potential: np.ndarray, pairs: np.ndarray) -> tuple[float, ...]:
-        """What drift adds to exchange, at worst; to escape, where the particles are; max u²; to escape, at worst."""
-        model, reached = self._model, self._within_reach(potential)
+    def _drift_rates(self, model: Model, potential: np.ndarray, pairs: np.ndarray) -> tuple[float, ...]:
+        """What drift adds to exchange, at worst; to escape, where the particles are; max u²; the fastest escape."""
+        reached, flat_exit = self._within_reach(model, potential), model.diffusion * self._flat_exit
         thermal = model.bulk.ideal_weight  # T, or 0 without the ideal term
         self.reachable |= reached
         exchange, escape, speed_squared = (np.zeros(model.grid.shape) for _ in range(3))
@@ -155,7 +144,7 @@ class Stiffness:
         )
         height = height_of(model, potential)
         boltzmann = np.exp((height.min() - height) / model.temperature)
-        felt = np.where(reached, escape, np.minimum(escape, 4 * self._flat_exit))
+        felt = np.where(reached, escape, np.minimum(escape, 4 * flat_exit))
         typical = max(
             np.average(felt, weights=weights) for weights in (boltzmann, model.initial + model.floor)
         )
@@ -163,23 +152,26 @@ class Stiffness:
             exchange[reached].max(),
             max(typical, 0.0),
             speed_squared[reached].max(),
-            max(escape[reached].max(), 0.0),
+            flat_exit + max(escape[reached].max(), 0.0),
         )
 
     def exit_limit(self, steps_in_unit_time: float) -> float:
         """A cell that a particle would leave at a higher rate is slowed to this one."""
         return max(steps_in_unit_time, self.leaving_rate) * (1 + 1e-9) if self.slows else math.inf
 
-    def _diffusivities(self, density: float) -> np.ndarray:
-        values = self._model.diffusivity(max(density, self._model.floor), self._waves)
+    def _diffusivities(self, model: Model, density: float) -> np.ndarray:
+        values = model.diffusivity(max(density, model.floor), self._waves)
         return np.broadcast_to(np.nan_to_num(values), self._laplacian.shape)
 
     def fastest_rate(self, density: float) -> float:
-        diffusivities = self._diffusivities(density)
+        return max(self._fastest_rate(now, density) for now in self._model.extremes)
+
+    def _fastest_rate(self, model: Model, density: float) -> float:
+        diffusivities = self._diffusivities(model, density)
         rate = max((self._laplacian * diffusivities).max() * self._stretch, 0.0) + self._fastest_drift
         if self._scheme.flux == "central" and self._scheme.integrator in ("euler", "milstein"):
             # Euler's step takes diffusion u²h/2 away from the central flux.
-            rate = max(rate, self._speed_squared / max(diffusivities.max(), self._model.diffusion))
+            rate = max(rate, self._speed_squared / max(diffusivities.max(), model.diffusion))
         return float(rate)
 
     def limit(self, density: float, theta: float | None = None) -> float:
@@ -189,17 +181,20 @@ class Stiffness:
         rate = self.fastest_rate(density) * (1 - 2 * (self._scheme.theta if theta is None else theta))
         return 2 / rate if rate > 0 else math.inf
 
-    def _modes(self, density: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _modes(self, model: Model, density: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Of those that decay: −∇², the diffusivity, and the share of a cell's variance."""
-        diffusivities = self._diffusivities(density)
+        diffusivities = self._diffusivities(model, density)
         stable = (diffusivities > 0) & (self._laplacian > 0)
         weights = 1 / diffusivities[stable]
         return self._laplacian[stable], diffusivities[stable], weights / weights.sum()
 
-    @np.errstate(all="ignore")
     def variance_error(self, step: float, density: float, thin: float) -> float:
         """Of a cell's variance, with no credit for modes that cancel. `thin` is the share of the time for hops."""
-        laplacian, diffusivities, weights = self._modes(density)
+        return max(self._variance_error(now, step, density, thin) for now in self._model.extremes)
+
+    @np.errstate(all="ignore")
+    def _variance_error(self, model: Model, step: float, density: float, thin: float) -> float:
+        laplacian, diffusivities, weights = self._modes(model, density)
         if not len(weights):
             return 0.05 * step * self.fastest_rate(density)
         drifting = diffusivities + 2 * self._typical_drift / self._free_rate
@@ -208,17 +203,21 @@ class Stiffness:
             step_factor(self._scheme, step * laplacian * drifting) - 1
         )
         if thin:
-            free = step * laplacian * self._model.diffusion
+            free = step * laplacian * model.diffusion
             errors += thin * np.abs(hop_factor(step * laplacian * diffusivities, free) - 1)
         mixed = _MIXING_ERROR * (4 * thin * (1 - thin)) ** 0.3 * step * (laplacian * diffusivities).max()
         return float(np.nan_to_num(max((weights * errors).sum(), mixed), nan=1.0))
 
-    @np.errstate(all="ignore")
     def memory_error(self, step: float, steps: int, density: float, thin: float) -> float:
         """Of a cell's correlation with itself so many steps later."""
-        laplacian, diffusivities, weights = self._modes(density)
+        return max(self._memory_error(now, step, steps, density, thin) for now in self._model.extremes)
+
+    @np.errstate(all="ignore")
+    def _memory_error(self, model: Model, step: float, steps: int, density: float, thin: float) -> float:
+        laplacian, diffusivities, weights = self._modes(model, density)
         # Where D is lower, more modes outlive the interval.
-        shares = np.unique(np.geomspace(self._model.slowest_share, 1, 8))[:, None]
+        slowest = model.slowest_share * min(now.diffusion for now in self._model.extremes) / model.diffusion
+        shares = np.unique(np.geomspace(slowest, 1, 8))[:, None]
         z = shares * step * laplacian * diffusivities
         exact = np.exp(-z * steps)
         errors = (1 - thin) * np.abs(step_gain(self._scheme, z) ** steps - exact)
@@ -230,6 +229,7 @@ class Stiffness:
         """The mean density whose fluctuations would explain a pair of cells this dense, among very many."""
         ladder = densest * np.linspace(0, 1, 201)[1:]
         with np.errstate(all="ignore"):
-            stiffness = np.maximum(self._model.bulk.diffusivity(ladder) / self._model.temperature, 0.25)
+            each = [now.bulk.diffusivity(ladder) / now.temperature for now in self._model.extremes]
+            stiffness = np.maximum(np.min(each, axis=0), 0.25)
             spread = np.sqrt(ladder / stiffness / self._model.grid.cell_volume)
         return float(ladder[np.argmax(~(ladder + 4.5 * spread < densest))])

@@ -11,7 +11,7 @@ from fddft_mpi import limits
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.energy.model import Model
 from fddft_mpi.planning import pilot
-from fddft_mpi.planning.drive import Drive
+from fddft_mpi.planning.drive import Drive, drives_of
 from fddft_mpi.planning.stability import Stiffness
 
 _LONGEST_Z = {"split-heun": 1.5}  # else 1: half of the stability limit
@@ -51,7 +51,9 @@ class StepChoice:
         if self.at_rest:
             return [model.initial]
         path = pilot.follow(model, self.stiffness, self._end) if model.interacts else {0.0: model.initial}
-        later = np.linspace(0, self._end, 9) if model.potential.moves else [self._end]
+        later = np.linspace(0, self._end, 9) if model.is_driven else np.array([self._end])
+        if model.heating:
+            later = np.union1d(later, model.heating.extremes)
         return [*path.values(), *(pilot.settled(model, float(t)) for t in later if t > max(path))]
 
     @functools.cached_property
@@ -62,14 +64,14 @@ class StepChoice:
         for state in self.states:
             thin = state[(self._thin(state) > 0.5) & (state * volume > _FEW)]
             found += [float(state.max()), *([float(thin.max())] if len(thin) else [])]
-        phases = model.bulk.coexistence if model.interacts else None
-        if phases and max(found) > phases[0]:
-            fed = [
-                model.bulk.density_at(model.bulk.chemical_potential(rho), True)
-                for rho in model.reservoirs.values()
-                if rho
-            ]
-            found += [*phases, *filter(None, fed)]
+        for bulk in (now.bulk for now in model.extremes if model.interacts):
+            if (phases := bulk.coexistence) and max(found) > phases[0]:
+                fed = [
+                    bulk.density_at(bulk.chemical_potential(rho), True)
+                    for rho in model.reservoirs.values()
+                    if rho
+                ]
+                found += [*phases, *filter(None, fed)]
         return sorted(set(found))
 
     def variance_error(self, step: float, densities: list[float]) -> float:
@@ -112,14 +114,16 @@ class StepChoice:
         return _CURRENT_ERROR * step * self.stiffness.fastest_rate(self.densities[-1])
 
     @functools.cached_property
-    def _drive(self) -> Drive:
+    def _drives(self) -> dict[str, list[Drive]]:
+        if not self._model.is_driven:
+            return {}
         shapes = (state / max(state.max(), self._model.floor) for state in self.states)
-        return Drive(self._model, self._end, functools.reduce(np.maximum, shapes))
+        return drives_of(self._model, self._end, self._interval, functools.reduce(np.maximum, shapes))
 
-    def _drive_error(self, step: float) -> float:
+    def _drive_error(self, key: str, step: float) -> float:
         at_start = self._scheme.integrator in ("euler", "milstein") and self._scheme.theta != 0.5
-        at_start &= self._scheme.positivity != "whole-particles"
-        return self._drive.error(step, self._interval, 0.0 if at_start else 0.5)
+        at_start &= self._scheme.positivity != "whole-particles" and not self._model.changes_conditions
+        return max(drive.error(step, self._interval, 0.0 if at_start else 0.5) for drive in self._drives[key])
 
     def _stride(self, step: float) -> int:
         return max(1, round(self._interval / step))
@@ -131,15 +135,21 @@ class StepChoice:
             order = "first"
         steps = min(pilot.affordable(model, 384) // 6, max(2, round(self._end / step)))
         starts = [(0.0, model.initial)]
-        if (
-            model.potential.moves
-            and self._drive.events
-            and (before := int(self._drive.events[0] / step) - 1) > steps // 2
-        ):
-            t = max(0.0, min(before * step, self._end - steps * step))
-            starts.append((t, pilot.settled(model, t)))
+        events = {drive.events[0] for drives in self._drives.values() for drive in drives if drive.events}
+        for before in sorted({int(event / step) - 1 for event in events}):
+            if before > steps // 2:
+                t = max(0.0, min(before * step, self._end - steps * step))
+                starts.append((t, pilot.settled(model, t)))
         limit = self.stiffness.exit_limit(1 / step)
         return max(pilot.transient_error(model, start, step, stride, steps, limit, order) for start in starts)
+
+    def _drive_estimates(self) -> list[Estimate]:
+        return [
+            Estimate(
+                f"the response to the changes of {key}", functools.partial(self._drive_error, key), 2, True
+            )
+            for key in self._drives
+        ]
 
     def _estimates(self) -> list[Estimate]:
         passage, noisy, found = self._settings.statistics.first_passage, self._scheme.noise != "none", []
@@ -154,10 +164,7 @@ class StepChoice:
         wanders = passage and (passage.observable != "mean_density" or self._model.reservoirs)
         if noisy and passage and passage.between_steps and wanders:
             found.append(Estimate("the first-passage time", self._passage_error, 2))
-        if self._model.potential.moves:
-            found.append(
-                Estimate("the response to the changes of fluid.potential", self._drive_error, 2, True)
-            )
+        found += self._drive_estimates()
         if not (self._engine.exact_step or self.at_rest):
             found.append(Estimate("the mean density", self._transient_error, 1, True))
         return found
@@ -199,10 +206,13 @@ class StepChoice:
         return self._interval / stride
 
     def for_variance_alone(self) -> float:
-        """For what needs only a time scale of the grid."""
+        """For what needs only a time scale of the grid, and of the changes of the temperature and the force."""
         densities = [self._model.densest_start]
         longest = 1 / max(self.stiffness.fastest_rate(densities[0]), 1 / self._end)
-        return self.shortened(longest, [Estimate("", lambda step: self.variance_error(step, densities), 2)])
+        drives = self._drive_estimates() if self._model.changes_conditions else []
+        return self.shortened(
+            longest, [Estimate("", lambda step: self.variance_error(step, densities), 2), *drives]
+        )
 
     def errors(self, step: float, interval: float) -> dict[str, float]:
         """By subject. The pilot is explicit, and cannot judge a step that only an implicit scheme can take."""

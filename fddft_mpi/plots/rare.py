@@ -103,7 +103,9 @@ def compared_times(runs: Sequence[Run]) -> Iterator[Drawing]:
 
 def time_against_barrier(runs: Sequence[Run]) -> Iterator[Drawing]:
     timed = [run for run in runs if "nucleation_barrier" in run and min(_mean_time(run)) > 0]
-    heights = np.array([run.read("nucleation_barrier") / run.settings.fluid.temperature for run in timed])
+    heights = np.array(
+        [run.read("nucleation_barrier") / float(run.settings.fluid.temperature) for run in timed]
+    )
     if len(timed) < 2 or np.ptp(heights) < 1:
         return
     means, errors = np.transpose([_mean_time(run) for run in timed])

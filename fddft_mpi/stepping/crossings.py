@@ -197,5 +197,5 @@ def free_energy(s: Crossings, before: Pointer, after: Pointer, h: float, t: floa
                 )  # a face between cells is met twice
                 inward, outward, _ = exchange_through(s, before, after, axis, i, neighbour, h)
                 variance += where(is_inside(grid, i), share * (inward + outward) * change * change, 0.0)
-    start, end = _distances(s, 1.0)
+    start, end = _distances(s, faces.coldness[0])  # by which μ is multiplied too
     return decide(s, _as_chance(_brownian_exponent(start, end, grid_sum(grid, variance))))

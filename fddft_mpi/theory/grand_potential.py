@@ -38,13 +38,14 @@ class GrandPotential:
         kernel, root, local = pairs.kernel, np.sqrt(density), self.local_stiffness(density)
         smoothed = kernel.convolve(density) + pairs.from_reservoirs(model.box)[0]
         first, second = pairs.coupling(1, smoothed), density * pairs.coupling(2, smoothed)
-        shift = model.temperature  # Lanczos judges errors relative to the eigenvalue, and some are near zero
+        # Lanczos judges errors relative to the eigenvalue, but only down to 1e-11. So it gets 1 + that over T.
+        shift = model.temperature
 
         def product(vector: np.ndarray) -> np.ndarray:
             vector = vector.reshape(density.shape)
             spread = kernel.convolve(root * vector)
             paired = first * spread + kernel.convolve(second * spread + first * root * vector)
-            return ((local + shift) * vector + 0.5 * root * paired).ravel()
+            return ((local + shift) * vector + 0.5 * root * paired).ravel() / shift
 
         if cells <= _DENSE_CELLS:
             values, vectors = np.linalg.eigh([product(unit) for unit in np.eye(cells)])
@@ -53,4 +54,4 @@ class GrandPotential:
             start = np.random.default_rng(0).normal(size=cells)
             values, vectors = eigsh(operator, count, which="SA", v0=start, ncv=40, tol=1e-6)
         lowest = np.argsort(values)[:count]
-        return values[lowest] - shift, vectors.T[lowest].reshape(-1, *density.shape)
+        return (values[lowest] - 1) * shift, vectors.T[lowest].reshape(-1, *density.shape)

@@ -14,7 +14,7 @@ from fddft_mpi.theory.prediction import STATIONARY, Prediction
 from fddft_mpi.theory.variances import PROPAGATOR_CELLS, hopping_rates
 
 _MOVING_CELLS = 128
-_MOVING_PIECES = (101, 257)  # a moving potential is held still in so many pieces of the run, and then in more
+_MOVING_PIECES = (101, 257)  # what moves is held still in so many pieces of the run, and then in more
 _MOVING_TOLERANCE = 0.005
 
 Motion = dict[float, tuple[np.ndarray, np.ndarray, float]]  # by time: counts, their variances, the total's
@@ -60,7 +60,7 @@ class IndependentParticles(Prediction):
             count = math.ceil(pieces * (t - now) / self._times[-1]) if t > now else 0
             for piece in range(count):
                 span = float(f"{(t - now) / count:.12g}")  # so that equal spans share one exponential
-                middle = now + (piece + 0.5) * span if self._model.potential.moves else 0.0
+                middle = now + (piece + 0.5) * span if self._model.is_driven else 0.0
                 propagator = advance(middle, span) @ propagator
             motion[t], now = self._moments(propagator), t
         return motion
@@ -68,16 +68,17 @@ class IndependentParticles(Prediction):
     @functools.cached_property
     def _motion(self) -> Motion:
         potential = self._model.potential
-        if not potential.moves:
+        if not self._model.is_driven:
             return self._follow(1) if self._small else {}
-        if potential.expression is None or self._grid.cells > _MOVING_CELLS:
+        if (potential.moves and potential.expression is None) or self._grid.cells > _MOVING_CELLS:
             return {}
         try:
             coarse, fine = map(self._follow, _MOVING_PIECES)
         except InputError:  # the potential is not finite at some moment between the run's steps
             return {}
         agree = (
-            np.abs(coarse[t][0] - fine[t][0]).max() <= _MOVING_TOLERANCE * fine[t][0].max() for t in fine
+            np.abs(np.subtract(coarse[t][:2], fine[t][:2])).max() <= _MOVING_TOLERANCE * fine[t][0].max()
+            for t in fine
         )
         return fine if all(agree) else {}
 
@@ -85,20 +86,22 @@ class IndependentParticles(Prediction):
         """The counts in equilibrium. None if a current flows for ever."""
         model, grid = self._model, self._grid
         energy, densities = model.potential.at(0.0), set(model.reservoirs.values())
+        if (uniform := model.force.uniform) is None:
+            return None
         if densities:
-            if len(densities) > 1 or any(model.force):
+            if len(densities) > 1 or any(uniform):
                 return None
             return densities.pop() * grid.cell_volume * np.exp(-energy / model.temperature)
-        if any(force and wraps for force, wraps in zip(model.force, grid.periodic, strict=True)):
+        if any(force and wraps for force, wraps in zip(uniform, grid.periodic, strict=True)):
             return None
-        for force, x in zip(model.force, np.meshgrid(*grid.centres, indexing="ij", sparse=True), strict=True):
+        for force, x in zip(uniform, np.meshgrid(*grid.centres, indexing="ij", sparse=True), strict=True):
             energy = energy - force * x
         weights = np.exp((energy.min() - energy) / model.temperature)
         return self._start.sum() * weights / weights.sum()
 
     @functools.cached_property
     def _settled(self) -> np.ndarray | None:
-        if self._model.potential.moves or self._model.solid.any():  # solids may shut particles in
+        if self._model.is_driven or self._model.solid.any():  # solids may shut particles in
             return None
         counts = self._boltzmann()
         if counts is not None or not self._small:

@@ -47,8 +47,10 @@ def _phases(model: Model) -> tuple[float, float, float]:
         raise NoNucleus("no reservoir sets μ. Give one, as in boundary.all = { supersaturation = 1.5 }.")
     if not np.allclose(densities, densities[0], rtol=1e-9, atol=0):
         raise NoNucleus("the reservoirs differ, so no state is at rest. Make them alike.")
-    if model.potential.moves or any(model.force):
-        raise NoNucleus("with fluid.force, or a fluid.potential that depends on t, no state is at rest.")
+    if model.is_driven or model.force.acts:
+        raise NoNucleus(
+            "with fluid.force, or a potential or a temperature that depends on t, no state is at rest."
+        )
     if model.solid.any():
         raise NoNucleus("it is not sought among solid cells (grid.solid, or inf in fluid.potential).")
     if bulk.common_tangent is None or bulk.spinodals is None:

@@ -128,7 +128,7 @@ def _no_transition(section: FluidSection, model: Model) -> InputError:
     span = 2.0**_DOUBLINGS
     return InputError(
         f'This fluid (fluid.model = "{section.model}") does not separate into a vapour and a liquid at any '
-        f"temperature tried, from {section.temperature / span:.0e} to {section.temperature * span:.0e}. That takes "
+        f"temperature tried, from {model.temperature / span:.0e} to {model.temperature * span:.0e}. That takes "
         'attraction and a repulsive core, as with fluid.model = "lennard-jones" or the preset nucleation.'
     )
 
@@ -136,9 +136,9 @@ def _no_transition(section: FluidSection, model: Model) -> InputError:
 def phase_diagram(section: FluidSection, model: Model) -> PhaseDiagram:
     """At round temperatures from half the critical one, and at the case's own."""
     at = isotherms(section, model)
-    critical = critical_point(at, section.temperature)
+    critical = critical_point(at, model.temperature)
     if critical is None and model.bulk.spinodals is None:
         raise _no_transition(section, model)
-    temperatures = _temperatures(critical, section.temperature)
+    temperatures = _temperatures(critical, model.temperature)
     rows = np.array([_row(at, temperature, critical) for temperature in temperatures])
     return PhaseDiagram(critical, temperatures, *rows.T)

@@ -18,7 +18,7 @@ PROPAGATOR_CELLS = 256
 def uniform_structure_factor(model: Model) -> np.ndarray | None:
     """S(k) of a stable uniform periodic fluid at rest, in the Gaussian theory. None for any other case."""
     fixed, density = model.potential.fixed, float(model.initial.mean())
-    is_plain = all(model.grid.periodic) and not (any(model.force) or model.solid.any())
+    is_plain = all(model.grid.periodic) and not (model.force.acts or model.heating or model.solid.any())
     is_plain &= model.diffusion_shares is None
     if not is_plain or fixed is None or np.ptp(fixed) or density == 0:
         return None
@@ -59,7 +59,7 @@ def _stationary_variance(plan: Plan) -> dict[str, float]:
 
 def hopping_rates(model: Model, t: float) -> tuple[np.ndarray, np.ndarray]:
     """The exponential flux's rates [to][from] for one particle, and the reservoirs' inflow to each cell."""
-    grid, potential = model.grid, model.potential.at(t)
+    model, grid, potential = model.at(t), model.grid, model.potential.at(t)
     cells, rates = np.arange(grid.cells).reshape(grid.shape), np.zeros((grid.cells + 1, grid.cells + 1))
     outside, inflow = grid.cells, np.zeros(grid.cells)
     for axis, both in enumerate(faces.external_rates(model, faces.faces_of(model, potential), potential)):
@@ -87,9 +87,7 @@ def propagator(model: Model, t: float) -> np.ndarray:
 
 def _final_variance(plan: Plan) -> dict[str, float]:
     model = plan.model
-    independent = model.bulk.ideal_weight and not (
-        model.interacts or model.reservoirs or model.potential.moves
-    )
+    independent = model.bulk.ideal_weight and not (model.interacts or model.reservoirs or model.is_driven)
     if (
         not independent
         or model.grid.cells > PROPAGATOR_CELLS

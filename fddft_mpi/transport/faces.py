@@ -3,6 +3,7 @@
 A particle crosses a face upwards at the rate (D/Δx²) × `upward` × B(d), and downwards at the rate
 (D/Δx²) × `downward` × B(−d), where d = (φ above − φ below − `push`)/T. An axis of n cells has n + 1 faces.
 D is the highest diffusion coefficient. A face's own is the harmonic mean of its cells', and is in its weights.
+Where the temperature or the force changes, give these functions `model.at(t)`.
 """
 
 import math
@@ -29,11 +30,7 @@ def bernoulli(d: np.ndarray) -> np.ndarray:
 
 
 def open_faces(model: Model, axis: int) -> np.ndarray:
-    """False at walls and solids, and where a periodic axis of one cell leads back to that cell."""
-    sides = ((axis, 0) in model.reservoirs, (axis, 1) in model.reservoirs)
-    fluid = with_ghosts(model.grid, ~model.solid, axis, sides)
-    leads_on = model.grid.shape[axis] > 1 or not model.grid.periodic[axis]
-    return lower(fluid, axis) & upper(fluid, axis) & leads_on
+    return model.box.open_faces(axis)
 
 
 def has_slope_at_side(model: Model, axis: int, end: int) -> np.ndarray:
@@ -50,17 +47,22 @@ def potential_at_side(model: Model, potential: np.ndarray, axis: int, end: int) 
     return last + 0.5 * slope * has_slope_at_side(model, axis, end)
 
 
+def face_spans(model: Model, axis: int) -> np.ndarray:
+    """From the cell below each face to the one above. A reservoir at the side is half a cell away."""
+    spans = np.full(np.add(model.grid.shape, np.arange(model.grid.axes) == axis), model.grid.spacing[axis])
+    for end in model.sides_with_reservoirs(axis):
+        spans[along(axis, -end)] /= 2
+    return spans
+
+
 def bare_faces(model: Model, axis: int) -> Faces:
-    """What does not depend on V. A reservoir at the side is half a cell away."""
-    weights = open_faces(model, axis).astype(float)
+    """What does not depend on V."""
+    spans = face_spans(model, axis)
+    weights = model.box.open_faces(axis) * (model.grid.spacing[axis] / spans)
     if (shares := model.diffusion_shares) is not None:
         below, above = beside_faces(model.grid, shares, axis)
         weights *= 2 * below * above / (below + above)
-    push = np.full(weights.shape, model.force[axis] * model.grid.spacing[axis])
-    for end in model.sides_with_reservoirs(axis):
-        weights[along(axis, -end)] *= 2
-        push[along(axis, -end)] /= 2
-    return Faces(push, weights, weights.copy())
+    return Faces(model.force.on_faces(axis) * spans, weights, weights.copy())
 
 
 def rises(

@@ -15,8 +15,9 @@ class FaceRates(Struct):
     """The tables of `transport.faces`, and φ."""
 
     grid: Geometry
-    temperature: float
+    temperature: float  # these two are those of the start
     diffusion: float
+    coldness: Doubles  # [1]: see `energy.heating`. φ and the pushes are multiplied by it, and V is not
     push: Doubles  # [axis]: force × Δx
     is_weighted: int  # or else every open face has the weight 1, and the push of its axis
     pushes: Doubles  # [axis] tables
@@ -27,7 +28,7 @@ class FaceRates(Struct):
     )
     has_uniform_rates: int
     external: Doubles  # table: V
-    move_potential: Pass  # if V moves
+    move_potential: Pass  # if V, the force or the temperature changes
     interacts: int
     update_potential: Pass  # density -> φ, unless that never changes
     potential: Doubles  # φ

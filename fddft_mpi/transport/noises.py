@@ -10,7 +10,7 @@ from fddft_mpi.domain.stencils import face_range, per_cell
 from fddft_mpi.simd.compiling import inline
 from fddft_mpi.simd.memory import Pointer, load, store
 from fddft_mpi.simd.structs import Doubles, Singles, Struct
-from fddft_mpi.simd.vectors import Vector, cast, fma, maximum, splat, sqrt, where
+from fddft_mpi.simd.vectors import WIDTH, Vector, cast, fma, maximum, splat, sqrt, where
 from fddft_mpi.transport.flux import FaceRates
 from fddft_mpi.transport.velocities import limited_half_slope
 
@@ -25,6 +25,7 @@ class Noise(Struct):
     first_tap: int
     taps: int
     mobility_weights: Doubles  # [tap] face fields: m = Σ weight × ρ
+    stencil_weights: Doubles  # [tap][axis] tables: the same without the weights of the faces
     draw_weights: Doubles  # [tap]: Z = Σ weight × draw
 
 
@@ -68,6 +69,18 @@ def weighted(s: Noise, density: Pointer, out: Pointer, h: float, t: float) -> in
             amplitude = particles if s.is_linear else cast(quick_root(particles), np.float64)
             store(out, axis * grid.size + i, scale * amplitude * draw_at_face(s, s.draws, axis, i))
     close_faces(grid, out)
+    return 0
+
+
+def weigh_stencil(s: Noise, density: Pointer, out: Pointer, h: float, t: float) -> int:
+    """Where the weights of the faces change with D."""
+    grid = s.grid
+    for tap in range(0, s.taps * grid.axes * grid.size, grid.axes * grid.size):
+        for face in range(0, grid.axes * grid.size, WIDTH):
+            weight = per_cell(grid, s.stencil_weights, tap + face) * per_cell(
+                grid, s.faces.bare_weights, face
+            )
+            store(out, tap + face, weight)
     return 0
 
 

@@ -19,4 +19,4 @@ class LocalExcess(LocalTerm):
     def of(cls, fluid: Any, grid: Grid, is_walled: bool) -> Self | None:
         if fluid.excess is None:
             return None
-        return cls(parse(fluid.excess, cls.key, ["rho"], T=fluid.temperature))
+        return cls(parse(fluid.excess, cls.key, ["rho", "T"]), fluid.temperature)

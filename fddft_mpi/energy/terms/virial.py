@@ -27,4 +27,4 @@ class Virial(LocalTerm):
                 f"{cls.key} has {len(fluid.virial)} entries. Give 1 to {_MOST_COEFFICIENTS}, starting with B₂."
             )
         series = " + ".join(f"({value / (n - 1)!r})*rho^{n}" for n, value in enumerate(fluid.virial, 2))
-        return cls(parse(f"T*({series})", cls.key, ["rho"], T=fluid.temperature))
+        return cls(parse(f"T*({series})", cls.key, ["rho", "T"]), fluid.temperature)

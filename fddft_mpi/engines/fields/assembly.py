@@ -20,7 +20,7 @@ from fddft_mpi.stepping.loop import Batch
 from fddft_mpi.stepping.observing.tally import build_tally
 from fddft_mpi.stepping.passage import Passage
 from fddft_mpi.transport.face_tables import build_face_rates, moving_tables_pass
-from fddft_mpi.transport.faces import bare_faces, exit_rates, external_rates, faces_of, open_faces
+from fddft_mpi.transport.faces import bare_faces, exit_rates, external_rates, faces_of
 from fddft_mpi.transport.flux import FaceRates
 from fddft_mpi.transport.fluxes import FLUXES
 from fddft_mpi.transport.noise_stencils import NOISES
@@ -60,7 +60,7 @@ def _layout(plan: Plan, lanes: int) -> Layout:
 
 def _face_rates(plan: Plan, layout: Layout, energy: Energy) -> FaceRates:
     model, scheme, fastest_exit = plan.model, plan.settings.scheme, plan.fastest_exit
-    is_exponential, moves = scheme.flux == "exponential", model.potential.moves
+    is_exponential, moves = scheme.flux == "exponential", model.is_driven
     if is_exponential:
         start = faces_of(model, model.potential.at(0.0), fastest_exit)
     else:
@@ -73,6 +73,16 @@ def _face_rates(plan: Plan, layout: Layout, energy: Energy) -> FaceRates:
     return faces
 
 
+def _exchange_rates(plan: Plan, t: float) -> tuple[float, float]:
+    """The highest at which a particle leaves a cell, and that at which particles come from all reservoirs."""
+    model, potential = plan.model.at(t), plan.model.potential.at(t)
+    rates = external_rates(model, faces_of(model, potential, plan.fastest_exit), potential)
+    inflow = sum(
+        density * rates[axis][end].take(-end, axis).sum() for (axis, end), density in model.reservoirs.items()
+    )
+    return exit_rates(rates).max(), model.grid.cell_volume * inflow
+
+
 def _crossing_pass(parts: Assembly, watched: FirstPassage) -> BoundPass:
     model, batch, passage = parts.plan.model, parts.batch, parts.batch.passage
     s = crossings.Crossings(
@@ -80,12 +90,8 @@ def _crossing_pass(parts: Assembly, watched: FirstPassage) -> BoundPass:
     )
     s.threshold, s.sign, s.before, s.after = passage.threshold, passage.sign, passage.before, passage.after
     s.ideal_weight, s.chemical_potential = model.bulk.ideal_weight, parts.layout.field()
-    potential = model.potential.at(0.0)
-    rates = external_rates(model, faces_of(model, potential, parts.plan.fastest_exit), potential)
-    s.fastest_exit = exit_rates(rates).max()
-    s.inflow = model.grid.cell_volume * sum(
-        density * rates[axis][end].take(-end, axis).sum() for (axis, end), density in model.reservoirs.items()
-    )
+    moments = model.moments(parts.plan.settings.time.end) if model.changes_conditions else [0.0]
+    s.fastest_exit, s.inflow = np.max([_exchange_rates(parts.plan, t) for t in moments], axis=0)
     return crossing_pass(parts.plan, parts.layout, s, watched)
 
 
@@ -96,7 +102,7 @@ def assemble(plan: Plan, lanes: int, faults: list[BaseException]) -> Assembly:
     stream = build_stream(layout, plan.settings.ensemble.seed)
     batch = Batch(grid=layout.geometry, stream=stream, lanes=build_lanes(stream), passage=Passage())
     batch.density, batch.next_density, batch.unchanged, batch.row = (layout.field() for _ in range(4))
-    is_open = [open_faces(plan.model, axis) for axis in range(layout.grid.axes) if plan.gauges.tallied_count]
+    is_open = [layout.box.open_faces(axis) for axis in range(layout.grid.axes) if plan.gauges.tallied_count]
     batch.tally = build_tally(layout, batch.lanes, plan.gauges.tallied, is_open)
     if plan.engine.all_thin:
         batch.thin = build_thin_cells(layout, math.inf, math.inf)

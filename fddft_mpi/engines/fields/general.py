@@ -49,11 +49,14 @@ def _add_noise(parts: Assembly, s: Integrator) -> None:
         noise.mobility_weights = faces.rates
     else:
         tables = mobility_tables(stencil, layout)
+        if parts.plan.model.heating:
+            noise.stencil_weights = tables.copy()
+            s.weigh_mobility = BoundPass(noises.weigh_stencil, noise)
         if faces.is_weighted:
             tables *= faces.bare_weights[: tables[0].size].reshape(tables[0].shape)
-        noise.mobility_weights = layout.with_lanes(tables)
+        noise.mobility_weights = s.mobility_weights = layout.with_lanes(tables)
     if stencil.mobility is None:
-        s.weigh_mobility, s.mobility_weights = BoundPass(noises.weigh_upwind, noise), noise.mobility_weights
+        s.weigh_mobility = BoundPass(noises.weigh_upwind, noise)
     if has_sources(scheme):
         sources = build_sources(noise, stencil, layout, scheme.levy_terms)
         sources.first_drift, sources.plain_kicks, sources.stage = s.first_drift, s.plain_kicks, s.stage

@@ -88,7 +88,7 @@ def distant_reservoirs(plan: Plan) -> str | None:
     model = plan.model
     if model.reservoirs_at_sides or not model.reservoirs:
         return None
-    flows = not plan.outlook.at_rest or len(set(model.reservoirs.values())) > 1 or any(model.force)
+    flows = not plan.outlook.at_rest or len(set(model.reservoirs.values())) > 1 or model.force.acts
     cells = min(model.grid.shape[axis] for axis, _ in model.reservoirs)
     if (
         not (flows or plan.settings.statistics.first_passage)
@@ -108,7 +108,7 @@ def rough_hops(plan: Plan) -> str | None:
         return None
     added = float(np.abs(model.pairs.kernel.weights).max()) / model.grid.cell_volume
     felt = model.pairs.kernel.total * np.array([model.initial.mean(), model.densest_start])
-    neglected = added**2 * float(np.abs(model.pairs.coupling(2, felt)).max()) / model.temperature
+    neglected = added**2 * float(np.abs(model.pairs.coupling(2, felt)).max()) / model.coldest
     if not neglected > _ROUGH_ENERGY or plan.outlook.fewest_particles > THICK_FROM:
         return None
     return (

@@ -15,6 +15,7 @@ from fddft_mpi.stepping.fused.linear import linear_passes
 from fddft_mpi.stepping.fused.parts import Fused
 from fddft_mpi.stepping.fused.sweep_setup import SWEEP_SLOTS, sweep_pass
 from fddft_mpi.stepping.positivity import GaussianStep, Positivity
+from fddft_mpi.transport.face_tables import held_at_middle
 from fddft_mpi.transport.limiting import Limiter, build_limiter
 from fddft_mpi.transport.noise_stencils import NOISES
 from fddft_mpi.transport.thin_hops import hop_pass
@@ -68,7 +69,7 @@ def _use_fused_passes(parts: Assembly, s: GaussianStep) -> None:
         return
     is_fixed = not parts.faces.update_potential
     passes = independent if is_fixed else interacting
-    in_step = plan.model.potential.moves or plan.tests_between_steps or plan.gauges.watched or s.tally
+    in_step = plan.model.is_driven or plan.tests_between_steps or plan.gauges.watched or s.tally
     batch.lanes.are_free = layout.lanes > 1 and not in_step
     fused.predict = BoundPass(passes.euler, fused)
     if fused.is_heun and batch.lanes.are_free and layout.grid.axes == 1 and is_fixed:
@@ -115,6 +116,8 @@ def add_gaussian_step(parts: Assembly) -> GaussianStep:
         s.has_noise, s.fresh = True, layout.face_field(1, np.float32)
         s.later_halves = layout.face_field(max(scheme.bridge_depth, 1), np.float32)
     (_use_fused_passes if allows_whole_particles(scheme) else _use_general_passes)(parts, s)
+    if parts.plan.model.changes_conditions:
+        s.integrate = held_at_middle(parts.faces, s.integrate)
     if batch.lanes.are_free:
         batch.step, batch.repair = BoundPass(free_lanes.step, s), BoundPass(free_lanes.settle, s)
         return s

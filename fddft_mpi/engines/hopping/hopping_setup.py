@@ -37,5 +37,5 @@ def add_rounds(parts: Assembly) -> None:
     s.set_rates = BoundPass(hop_rates.set_rates, s)
     batch.thin.flags[:] = 1
     batch.step = BoundPass(rounds.step, s)  # it fails only beyond all bounds, which no repair would cure
-    if not model.potential.moves:  # if this fails, the rate of turns stays NaN and so fails the first step
+    if not model.is_driven:  # if this fails, the rate of turns stays NaN and so fails the first step
         s.set_rates(batch.density, batch.next_density)

@@ -24,7 +24,7 @@ def potential_shift(model: Model, end: float, step: float) -> float:
     """The most that V/T changes in a step: the standard deviation of the change, over a Boltzmann profile."""
     shift = 0.0
     for t in _PROBES * max(end - step, 0.0) if model.potential.moves else ():
-        before, after = (model.potential.at(when) / model.temperature for when in (t, min(t + step, end)))
+        before, after = (model.potential.at(when) / model.coldest for when in (t, min(t + step, end)))
         weights = np.exp(np.minimum(before[~model.solid].min() - before, 0)) * ~model.solid
         change = after - before - np.average(after - before, weights=weights)
         shift = max(shift, float(np.average(change**2, weights=weights)) ** 0.5)
@@ -34,7 +34,7 @@ def potential_shift(model: Model, end: float, step: float) -> float:
 def default_step(model: Model, settings: Settings, stiffness: Stiffness) -> float:
     turns = min(_DEFAULT_TURNS, max(1.0, _CELL_TURNS / model.grid.cells))
     step = turns / stiffness.leaving_rate
-    if model.potential.moves or settings.statistics.first_passage:
+    if model.is_driven or settings.statistics.first_passage:
         step = min(_WATCHED_TURNS / stiffness.leaving_rate, settings.time.end)
     for _ in range(10):  # no step is short enough for a jump
         if potential_shift(model, settings.time.end, step) <= DEFAULT_SHIFT:

@@ -1,4 +1,4 @@
-"""Brownian dynamics: Euler's move with a Metropolis test on each particle, and Heun's mean of the pair forces.
+"""Brownian dynamics: Euler's move with a Metropolis test on each particle, and Heun's mean of the other forces.
 
 The test keeps exp(−V/T) exact at any step, across jumps, kinks and walls. A draw's address is that of
 `random.streams`, with the substep in place of the bridge node.
@@ -64,7 +64,7 @@ def _fold(y: Vector, length: float, periodic: int) -> tuple[Vector, Vector]:
 
 @routine
 def _move_freely(s: Swarm, x: Pointer, h: float) -> None:
-    spread, count = math.sqrt(2 * s.temperature * h), filled(s)
+    spread, count = math.sqrt(2 * s.conditions[0] * h), filled(s)
     for axis in range(s.axes):
         row, normals = shifted(x, axis * s.capacity), shifted(s.normals, axis * count)
         drift, length, periodic = h * s.force[axis], s.length[axis], s.periodic[axis]
@@ -81,7 +81,7 @@ def _tamed(s: Swarm, values: Pointer, i: int, strongest: float) -> Vector:
 
 @inline
 def _propose(s: Swarm, x: Pointer, h: float, strongest: float) -> None:
-    spread, count = math.sqrt(2 * s.temperature * h), filled(s)
+    spread, count = math.sqrt(2 * s.conditions[0] * h), filled(s)
     for axis in range(s.axes):
         first, length, periodic = axis * s.capacity, s.length[axis], s.periodic[axis]
         normals = shifted(s.normals, axis * count - first)
@@ -114,11 +114,11 @@ def _cost(s: Swarm, x: Pointer, i: int, h: float, strongest: float) -> Vector:
 
 @routine
 def _move(s: Swarm, x: Pointer, out: Pointer, h: float, t: float, is_final: bool) -> None:
-    strongest = s.longest_drift * math.sqrt(2 * s.temperature / h)
+    strongest = s.longest_drift * math.sqrt(2 * s.conditions[0] / h)
     _propose(s, x, h, strongest)
     if s.evaluate:
         run(s.evaluate, s.trial, s.there, h, t)
-    beta = 1 / s.temperature
+    beta = 1 / s.conditions[0]
     for i in range(0, filled(s), WIDTH):
         cost = _cost(s, x, i, h, strongest) * beta
         chance = fma(cast(view(load(s.chances, i), np.int32), np.float64), 2.0**-32, 0.5 + 2.0**-33)
@@ -131,6 +131,16 @@ def _move(s: Swarm, x: Pointer, out: Pointer, h: float, t: float, is_final: bool
         for row in range(s.axes + 1 if is_final else 0):
             j = row * s.capacity + i
             store(s.here, j, where(accepted, load(s.there, j), load(s.here, j)))
+
+
+@inline
+def _find_pushes(s: Swarm, x: Pointer, out: Pointer, h: float, t: float) -> None:
+    if s.pair_forces:
+        run(s.pair_forces, x, out, h, t)
+    if s.field_forces:
+        run(s.field_forces, x, s.field_push if s.pair_forces else out, h, t)
+        for i in range(0, s.axes * s.capacity if s.pair_forces else 0, WIDTH):
+            store(out, i, load(out, i) + load(s.field_push, i))
 
 
 @routine
@@ -149,14 +159,16 @@ def _step(s: Swarm, x: Pointer, trajectory: int, step: int, whole: float, start:
             run(s.move_table, s.table, s.table, h, t)
         if s.has_moving_potential:
             run(s.evaluate, x, s.here, h, t)
-        if s.pair_forces:
-            if substep:
-                run(s.pair_forces, x, s.push, h, t)
-            _move(s, x, s.predicted, h / s.friction, t, False)
-            run(s.pair_forces, s.predicted, s.later_push, h, t)
+        if s.move_conditions:
+            run(s.move_conditions, x, s.conditions, h, t)
+        if s.pair_forces or s.field_forces:
+            if substep or s.field_forces:
+                _find_pushes(s, x, s.push, h, t)
+            _move(s, x, s.predicted, h / s.conditions[WIDTH], t, False)
+            _find_pushes(s, s.predicted, s.later_push, h, t)
             for i in range(0, s.axes * s.capacity, WIDTH):
                 store(s.push, i, 0.5 * (load(s.push, i) + load(s.later_push, i)))
-        _move(s, x, x, h / s.friction, t, True)
+        _move(s, x, x, h / s.conditions[WIDTH], t, True)
 
 
 @routine
@@ -207,7 +219,7 @@ def advance(
                 steps = until - step if s.leaps else 1
                 if s.is_free:
                     _draw_normals(s, (trajectory, step, 0))
-                    _move_freely(s, x, steps * h / s.friction)
+                    _move_freely(s, x, steps * h / s.conditions[WIDTH])
                 else:
                     _step(s, x, trajectory, step, h, t)
                 step += steps

@@ -25,6 +25,8 @@ class CellLists(Struct):
     table: Singles  # −u′(r)/r at even steps of r, ending in two zeros
     intervals: int
     range: float
+    per_length: float  # `sorted_positions` and `run_shifts` are multiplied by this
+    force_unit: float  # of `sorted_forces`
     boxes: Integers  # [3]
     box_volume: float
     neighbours: Integers  # count, then offsets of three numbers: one of each opposite pair, zero first
@@ -83,7 +85,7 @@ def _sort(s: CellLists, x: Pointer) -> None:
         starts[s.box_of[i] + 1] += 1
         s.order[place] = i
         for axis in range(s.axes):
-            s.sorted_positions[axis * (s.capacity + WIDTH) + place] = x[axis * s.capacity + i]
+            s.sorted_positions[axis * (s.capacity + WIDTH) + place] = x[axis * s.capacity + i] * s.per_length
 
 
 @routine
@@ -99,7 +101,7 @@ def _list_runs(s: CellLists, box: int) -> int:
                 inside &= s.periodic[axis] != 0
                 index, shift = index % s.boxes[axis], index // s.boxes[axis] * s.length[axis]
             other = other * s.boxes[axis] + index
-            s.run_shifts[3 * runs + axis] = shift
+            s.run_shifts[3 * runs + axis] = shift = shift * s.per_length
             same_image = same_image and shift == s.run_shifts[3 * runs - 3 + axis]
         start, stop = s.box_starts[other], s.box_starts[other + 1]
         if inside and start < stop:
@@ -125,7 +127,7 @@ def _meet(s: CellLists, i: int, runs: int) -> None:
             dy = cast(y - load(positions, row + j), np.float32) if s.axes > 1 else zero
             dz = cast(z - load(positions, 2 * row + j), np.float32) if s.axes > 2 else zero
             r = sqrt(fma(dx, dx, fma(dy, dy, dz * dz))) if s.axes > 1 else abs(dx)
-            place = minimum(r * (s.intervals / s.range), s.intervals)
+            place = minimum(r * (s.intervals / (s.range * s.per_length)), s.intervals)
             below, above, share = _look_up(s.table, place)
             strength = where(lanes < min(stop - j, WIDTH), fma(above - below, share, below), zero)
             sum_x = fma(strength, dx, sum_x)
@@ -155,5 +157,7 @@ def pair_forces(s: CellLists, x: Pointer, out: Pointer, h: float, t: float) -> i
                 _meet(s, i, runs)
     for axis in range(s.axes):
         for i in range(s.count[0]):
-            out[axis * s.capacity + s.order[i]] = s.force[axis] + s.sorted_forces[axis * row + i]
+            out[axis * s.capacity + s.order[i]] = (
+                s.force[axis] + s.force_unit * s.sorted_forces[axis * row + i]
+            )
     return 0

@@ -4,6 +4,8 @@ import functools
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from fddft_mpi.engines.particles.landscape import Landscape
 from fddft_mpi.engines.particles.pairs import Pairs
 from fddft_mpi.engines.particles.substeps import MOST_SUBSTEPS, longest_substep
@@ -30,7 +32,11 @@ class Dynamics:
 
     @property
     def work_bytes(self) -> int:
-        return 8 * self.capacity * (10 * self.landscape.grid.axes + 6 + 14 * bool(self.pairs))
+        return (
+            8
+            * self.capacity
+            * (10 * self.landscape.grid.axes + 6 + 14 * bool(self.pairs or self.landscape.forces))
+        )
 
 
 def _require_supported(plan: Plan) -> None:
@@ -40,6 +46,9 @@ def _require_supported(plan: Plan) -> None:
         "fluid.ideal = false leaves out the entropy that Brownian particles always have": not fluid.ideal,
         "grid.solid, or inf in fluid.potential, makes cells solid": model.solid.any(),
         "fluid.diffusion varies in space": model.diffusion_shares is not None,
+        "fluid.force holds values for the cells, and particles need an expression": any(
+            isinstance(one, np.ndarray) for one in model.force.components
+        ),
         "boundary has a reservoir, and particles run only in periodic or no-flux boxes": model.reservoirs,
     }
     for reason, applies in reasons.items():
@@ -64,8 +73,10 @@ def dynamics_of(plan: Plan) -> Dynamics:
         spare = max(states.most_particles - particles, 0.0) + 1
     landscape = Landscape(plan)
     pairs = Pairs(plan, particles) if model.kernel and model.kernel.unfolded.any() else None
-    presses = any(force and not wraps for force, wraps in zip(model.force, model.grid.periodic, strict=True))
-    unforced = landscape.is_flat and not presses
+    pushed = zip(model.force.uniform or (), model.grid.periodic, strict=False)
+    unforced = landscape.is_flat and not (
+        landscape.forces or any(force and not wraps for force, wraps in pushed)
+    )
     longest = step if unforced else longest_substep(plan, landscape)
     substeps = math.ceil(step / min(longest, pairs.substep if pairs else step) * (1 - 1e-9))
     if substeps > MOST_SUBSTEPS:
@@ -73,7 +84,7 @@ def dynamics_of(plan: Plan) -> Dynamics:
             f"The pair forces would need {substeps:.2g} substeps in each step of {step:.3g}. Soften the kernel, "
             "or shorten time.step."
         )
-    is_free = unforced and not pairs
+    is_free = unforced and not (pairs or model.heating)
     return Dynamics(
         particles=particles,
         capacity=_VECTOR * math.ceil((particles + spare + 1) / _VECTOR),

@@ -68,7 +68,7 @@ class ParticleEngine:
         model, grid = self._model, self._model.grid
         each = np.log(np.maximum(densities, 1 / grid.cell_volume))  # empty cells count for nothing
         each -= 1
-        each *= model.temperature
+        each *= model.heating.temperature(t=times)[:, None] if model.heating else model.temperature
         moments = times if model.potential.moves else times[:1]
         each += np.reshape([model.potential.at(t) for t in moments], (-1, grid.cells))
         for place in np.ndindex(densities.shape[:2]) if model.kernel else ():

@@ -1,10 +1,10 @@
-"""The external potential between the cell centres, where particles feel it and fields do not."""
+"""The external potential and the force between the cell centres, where particles feel them and fields do not."""
 
 import numpy as np
 
-from fddft_mpi.case.fields import parse_potential
+from fddft_mpi.case.fields import parse_potential, parse_temperature
 from fddft_mpi.errors import InputError
-from fddft_mpi.expressions.parsing import Expression
+from fddft_mpi.expressions.parsing import Expression, number
 from fddft_mpi.keys import AXES
 from fddft_mpi.planning.plan import Plan
 
@@ -20,9 +20,17 @@ class Landscape:
         self.length = self.spacing * self.grid.shape
         self.origin = np.array([centres[0] for centres in self.grid.centres]) - self.spacing / 2
         self.moves, given = self._potential.moves, plan.settings.fluid.potential
+        force = plan.model.force
+        self.forces = [  # none if they are uniform
+            one if isinstance(one, Expression) else number(float(one))
+            for one in (() if force.uniform else force.components)
+        ]
+        self._uniform_push = np.array(force.uniform or ())[:, None]
         self.expression: Expression | None = None
         if isinstance(given, str):
-            self.expression = parse_potential(given, self.grid.axes, plan.model.temperature)
+            self.expression = parse_potential(
+                given, self.grid.axes, parse_temperature(plan.settings.fluid.temperature)
+            )
             self.is_flat = not any(map(self.expression.uses, AXES))
         else:
             self.is_flat = not (self.moves or np.ptp(self._potential.at(0.0)))
@@ -53,14 +61,23 @@ class Landscape:
             from scipy.ndimage import map_coordinates
 
             return map_coordinates(self.table(t), points / self.spacing[:, None] + 0.5, order=1)
+        return self._evaluate(self.expression, "fluid.potential", points, t)
+
+    def push(self, points: np.ndarray, t: float) -> np.ndarray:
+        """`fluid.force`."""
+        if not self.forces:
+            return self._uniform_push
+        return np.array([self._evaluate(one, "fluid.force", points, t) for one in self.forces])
+
+    def _evaluate(self, expression: Expression, key: str, points: np.ndarray, t: float) -> np.ndarray:
         places = dict(zip(AXES, points + self.origin[:, None], strict=False))
-        values = self.expression(t=t, **places)
+        values = expression(t=t, **places)
         for point in np.flatnonzero(~np.isfinite(values))[:1]:
             place = ", ".join(f"{name} = {along[point]:g}" for name, along in places.items())
-            if self.moves:
+            if expression.uses("t"):
                 place += f", t = {t:g}"
             raise InputError(
-                f"fluid.potential is {values[point]:g} at {place}. Particles go "
+                f"{key} is {values[point]:g} at {place}. Particles go "
                 "between the cell centres too, so it must be finite throughout the box."
             )
         return values

@@ -43,8 +43,10 @@ class Pairs:
         self.neighbours = self._half_shell(widths, grid.periodic)
         start = model.densest_start * self._section
         self.partners = float(len(self.neighbours) * min(start * widths.prod(), particles))
-        self.usual_crowding, substep = self._accurate_step(1.25 * start, model.temperature)
-        self.substep = substep * model.friction
+        found = [
+            (*self._accurate_step(1.25 * start, now.temperature), now.friction) for now in model.extremes
+        ]
+        self.usual_crowding, self.substep = found[0][0], min(step * friction for _, step, friction in found)
 
     @np.errstate(all="ignore")
     def _energy(self, r: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fddft_mpi.engines.particles.landscape import Landscape
 from fddft_mpi.errors import InputError
+from fddft_mpi.planning.heights import height_of
 from fddft_mpi.planning.plan import Plan
 
 # h × the change of the force over a move, relative to the move. Its mean is 0.8 hV″ in a parabola.
@@ -26,10 +27,9 @@ class _Trial:
     """Points throughout the box at one moment, weighted in three ways by where particles will be."""
 
     def __init__(self, plan: Plan, landscape: Landscape, t: float, random: "np.random.Generator") -> None:
-        model, grid = plan.model, plan.model.grid
+        model, grid = plan.model.at(t), plan.model.grid
         self._landscape, self._t, self._temperature = landscape, t, model.temperature
-        self._push, self._end = np.array(model.force)[:, None], plan.settings.time.end
-        self._friction = model.friction
+        self._friction, self._end = model.friction, plan.settings.time.end
         # Half lie evenly, and half where the particles start, which may be a few cells among very many.
         shares = model.initial.ravel() / model.initial.sum()
         even = ((np.arange(_POINTS // 2) + random.random(_POINTS // 2)) * (2 * grid.cells / _POINTS)).astype(
@@ -41,8 +41,12 @@ class _Trial:
         self._normals = random.standard_normal(corners.shape)
         self._energy, self._force = landscape.at(self._points, t)
 
-        walled = ~np.array(grid.periodic)[:, None]
-        height = (self._energy - (self._push * walled * self._points).sum(axis=0)) / self._temperature
+        self._push, walled = landscape.push(self._points, t), ~np.array(grid.periodic)[:, None]
+        if landscape.forces:
+            work = -height_of(model, np.zeros(grid.shape)).ravel()[cells]
+        else:
+            work = (self._push * walled * self._points).sum(axis=0)
+        height = (self._energy - work) / self._temperature
         volumes = 1 / (shares[cells] + 1 / grid.cells)
         settled = volumes * np.exp(height.min() - height)
         start = volumes * shares[cells] if t == 0 else settled
@@ -75,7 +79,8 @@ class _Trial:
         drift = np.clip(h * self._force, -LONGEST_DRIFT * spread, LONGEST_DRIFT * spread)
         moves = drift + h * self._push + spread * self._normals
         _, force, mirrored = self._after(moves, later)
-        change = ((mirrored * (force + self._push) - before) ** 2).sum(axis=0)
+        push = self._landscape.push(self._landscape.fold(self._points + moves)[0], later)
+        change = ((mirrored * (force + push) - before) ** 2).sum(axis=0)
         squares = change / ((before**2).sum(axis=0) + 2 * self._temperature / h)
         too_fast = h * np.abs(self._force).max(axis=0) > LONGEST_DRIFT * spread
         squares = np.where(too_fast, 1.0, np.fmin(squares, 1.0))
@@ -87,11 +92,14 @@ class _Trial:
 def longest_substep(plan: Plan, landscape: Landscape) -> float:
     """The case's step, or the largest whole fraction of it that was found to be accurate."""
     step, random = plan.schedule.step, np.random.Generator(np.random.Philox(0))
-    crossing = min(plan.model.grid.spacing) ** 2 / (2 * plan.model.diffusion)
+    crossing = min(plan.model.grid.spacing) ** 2 / (2 * plan.model.fastest_diffusion)
     count = 1
-    for moment in _MOMENTS if landscape.moves else _MOMENTS[:1]:
-        trial = _Trial(plan, landscape, moment * plan.settings.time.end, random)
-        if not landscape.is_flat:
+    moments = [
+        share * plan.settings.time.end for share in (_MOMENTS if plan.model.is_driven else _MOMENTS[:1])
+    ]
+    for t in (*moments, *(plan.model.heating.extremes if plan.model.heating else ())):
+        trial = _Trial(plan, landscape, t, random)
+        if not landscape.is_flat or landscape.forces:
             count = max(count, math.ceil(step / (crossing * trial.spread() ** 2) * (1 - 1e-9)))
         while count <= MOST_SUBSTEPS and (excess := trial.excess(step / count)) > 1:
             count = math.ceil(count * min(max(excess, 1.1), 4))

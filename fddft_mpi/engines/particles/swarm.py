@@ -18,9 +18,13 @@ class Swarm(Struct):
     length: Doubles  # [axis]
     periodic: Integers  # [axis]
     cell_volume: float
-    temperature: float
-    friction: float  # T/D. The moves take h over this, and so need only T
-    force: Doubles  # [axis]
+    conditions: (
+        Doubles  # T; and a vector on, the friction T/D. The moves take h over that, and so need only T
+    )
+    move_conditions: Pass
+    force: Doubles  # [axis]: where it is uniform
+    field_forces: Pass  # otherwise: positions -> the force
+    field_push: Doubles
     seed: int
 
     is_free: int  # no step has any error

@@ -55,7 +55,8 @@ def advice(
     if forecast and forecast.exact:
         relaxation = forecast.relaxation_time
     else:
-        relaxation = max(diffusion_time(plan.model, window.density), crossing_time(plan.model, start), fitted)
+        model = plan.model.at(start)
+        relaxation = max(diffusion_time(model, window.density), crossing_time(model, start), fitted)
     initial = modes.amplitudes(stored["density_mean"][:1])[0]
     if forecast and forecast.mean.shape[1] == len(initial):
         distance, structure = initial - forecast.mean[-1], forecast.structure[-1]
@@ -63,7 +64,7 @@ def advice(
         distance = (initial - window.mean[-1]) / -math.expm1(-time.end / relaxation)
         structure = np.nan_to_num(window.structure.mean(axis=0), nan=window.density)
     wait = relaxation * _relaxations_needed(plan, window, distance, structure, modes.volume)
-    if plan.model.potential.moves:  # it may have changed its ways just before the window
+    if plan.model.is_driven:  # it may have changed its ways just before the window
         wait += start
     if drifts and wait < 1.5 * start:  # the theory has missed something slow
         wait = max(2 * start, start + 3 * fitted)

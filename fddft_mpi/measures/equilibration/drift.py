@@ -43,7 +43,7 @@ class Comparisons:
         if self._count == 1:
             return np.full(change.shape, not plan.is_noisy and plan.settings.initial.is_sharp)
         # A current or inertia carries waves along, so the stretches can be anticorrelated.
-        carried = any(plan.model.force) or plan.model.potential.moves or not plan.engine.simulates
+        carried = plan.model.force.acts or plan.model.is_driven or not plan.engine.simulates
         # Samples either renew the estimate of the variance, or are so alike that the change is small too.
         freedom = (self._count - 1) * min(self._half, 4)
         return tail(change**2 * self._count / ((4 if carried else 2) * variance), 1, freedom) < self._level
@@ -85,7 +85,11 @@ class Comparisons:
                 yield Drift(bias[mode], "S(k) of a long wave", self._structure[:, mode], speed=2)
 
     def _of_energy(self, stretch: int) -> Iterator[Drift]:
-        window, model, share = self._window, self._plan.model, stretch / self._samples
+        window, model, share = (
+            self._window,
+            self._plan.model.at(float(self._window.times[-1])),
+            stretch / self._samples,
+        )
         change = np.abs(np.subtract(*self._early_and_late(window.energy, stretch)))
         variance = window.energy_variance.mean() + model.temperature**2 / self._count
         # Each cell's fluctuations hold T/2. A reservoir adds μN, so the change must also show beside the scatter.

@@ -61,7 +61,7 @@ def _uniform_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Foreca
         return Forecast(
             1 / rates.min(), mean, np.insert(settled + (start[1:] - settled) * decay**2, 0, 0, axis=1)
         )
-    flat = not (np.ptp(model.potential.at(0)) or any(model.force) or np.ptp(model.initial))
+    flat = not (np.ptp(model.potential.at(0)) or model.force.acts or np.ptp(model.initial))
     flat &= model.diffusion_shares is None
     balanced = all(math.isclose(rho, density) for rho in model.reservoirs.values())
     if all(model.grid.periodic) or not (
@@ -111,7 +111,7 @@ def _independent_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Fo
 def make_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Forecast | None:
     model = plan.model
     # A case does not say how its dumps started or moved, nor how its states scatter.
-    if not plan.engine.simulates or plan.settings.initial.states or model.potential.moves:
+    if not plan.engine.simulates or plan.settings.initial.states or model.is_driven:
         return None
     uniform = _uniform_forecast(plan, modes, times)
     small_gas = model.bulk.ideal_weight and not model.interacts and model.grid.cells <= PROPAGATOR_CELLS

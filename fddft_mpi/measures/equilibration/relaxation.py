@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fddft_mpi.domain.forces import Force
 from fddft_mpi.domain.grid import Grid
 from fddft_mpi.energy.model import Model, Potential
 from fddft_mpi.measures.equilibration.window import ROUNDING
@@ -48,12 +49,17 @@ def crossing_time(model: Model, t: float) -> float:
         shares = model.diffusion_shares
         if shares is not None:
             shares = np.moveaxis(shares, axis, 0).reshape(cells, -1).mean(axis=1)
+        box, force = (
+            replace(model.box, grid=line, solid=shut, reservoirs=reservoirs),
+            model.force.on_faces(axis),
+        )
+        if isinstance(force, np.ndarray):
+            force = np.moveaxis(force, axis, 0).reshape(cells + 1, -1).mean(axis=1)
         reduced = replace(
             model,
-            grid=line,
+            box=box,
             potential=Potential(line, shut, fixed=np.where(shut, 0.0, profile)),
-            force=model.force[own],
-            reservoirs=reservoirs,
+            force=Force(box, (force,)),
             diffusion_shares=shares,
         )
         rates = hopping_rates(reduced, t)[0][np.ix_(~shut, ~shut)]

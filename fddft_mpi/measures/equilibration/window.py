@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fddft_mpi.domain.grid import Grid
+from fddft_mpi.energy.model import Model
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.reduction.row_store import blocks
 
@@ -80,20 +81,28 @@ def profile_change(amplitudes: np.ndarray, density: float) -> np.ndarray:
     return np.abs(amplitudes) * np.where(np.arange(len(amplitudes)), 2, 1) / density
 
 
+def _driving(model: Model, t: float) -> np.ndarray:
+    """All that may depend on time, as energies."""
+    now, grid = model.at(t), model.grid
+    works = [now.force.on_faces(axis) * grid.shape[axis] * grid.spacing[axis] for axis in model.force.moving]
+    return np.concatenate([np.ravel(one) for one in (model.potential.at(t), now.temperature, *works)])
+
+
 def _samples_per_cycle(plan: Plan, times: np.ndarray) -> int | None:
-    """After how many of these even `times` the potential repeats itself; None if it does not do so twice."""
-    potential = plan.model.potential
-    if not potential.moves:
+    """After how many of these even `times` the driving repeats itself; None if it does not do so twice."""
+    model, potential = plan.model, plan.model.potential
+    if not model.is_driven:
         return 1
-    if potential.expression is None or len(times) < 2:  # a merge does not have the user's function
+    # A merge does not have the user's function.
+    if (potential.moves and potential.expression is None) or len(times) < 2:
         return None
     # Irrational shares of the window cannot keep in step with the driving.
     shares = np.arange(1, 17) * (math.sqrt(5) - 1) / 2 % 1
 
     def repeats(period: float) -> bool:
         probes = times[0] + np.r_[0, shares, 1] * (times[-1] - times[0] - period)
-        pairs = ((potential.at(t), potential.at(t + period)) for t in probes)
-        return all(np.abs(now - later).max() <= 1e-6 * plan.model.temperature for now, later in pairs)
+        pairs = ((_driving(model, t), _driving(model, t + period)) for t in probes)
+        return all(np.abs(now - later).max() <= 1e-6 * model.temperature for now, later in pairs)
 
     cycles = range(1, min(len(times) // 2, _LONGEST_CYCLE) + 1)
     return next((cycle for cycle in cycles if repeats(times[cycle] - times[0])), None)
@@ -101,7 +110,7 @@ def _samples_per_cycle(plan: Plan, times: np.ndarray) -> int | None:
 
 def read_window(plan: Plan, stored: Stored, modes: LongModes) -> Window | None:
     """Under periodic driving, each row is the average over a whole cycle."""
-    schedule, moves = plan.schedule, plan.model.potential.moves
+    schedule, moves = plan.schedule, plan.model.is_driven
     samples = range(schedule.first_stationary or 0, schedule.even_samples if moves else len(schedule.times))
     samples = samples[:: max(1, math.ceil(len(samples) / _MOST_SAMPLES))]
     cycle = _samples_per_cycle(plan, schedule.times[samples])

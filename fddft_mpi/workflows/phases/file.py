@@ -113,6 +113,11 @@ def _holds(results: Results | None, case: Case) -> bool:
 def write_phase_diagram(case: Case, path: str | os.PathLike[str], overwrite: bool = False) -> bool:
     """False if the file holds it already. Call it on one process."""
     path, model = destination.resolve(path), build_model(case.settings, case.potential_function)
+    if model.heating:
+        raise InputError(
+            "A phase diagram's landscapes and nucleus are for one temperature, and fluid.temperature depends on t. "
+            f"Choose one, as with --set fluid.temperature={model.coldest:.6g}."
+        )
     # First without the lock, so that a file in a read-only folder is recognised.
     if not overwrite and _holds(destination.existing(path), case):
         return False

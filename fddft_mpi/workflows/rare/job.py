@@ -98,8 +98,11 @@ def make_job(case: Case, repeats: int, walkers: int, progress: str = "auto", is_
     if (case.ensemble.first + repeats) * (walkers + SHOTS) > limits.MAX_TRAJECTORIES:
         raise InputError("There are too few random streams. Lower --repeats, --walkers or ensemble.first.")
     plan = make_plan(case.settings, case.potential_function, begun_in=begun_in(case))
-    if plan.model.potential.moves:
-        raise InputError("rare needs a steady rate, so fluid.potential cannot depend on t. Use fddft run.")
+    if plan.model.is_driven:
+        raise InputError(
+            "rare needs a steady rate, so fluid.potential cannot depend on t, nor can fluid.force or "
+            "fluid.temperature. Use fddft run."
+        )
     if case.initial.sample == "none" and beyond_threshold(plan, plan.model.initial) > 0:
         raise InputError(
             "initial.density is beyond statistics.first_passage.threshold already. Check it and its direction."

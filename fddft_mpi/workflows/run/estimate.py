@@ -74,7 +74,8 @@ class Estimate:
 def _diffusion_time(plan: Plan) -> str:
     model = plan.model
     side = max(cells * dx for cells, dx in zip(model.grid.shape, model.grid.spacing, strict=True))
-    coefficients = dict.fromkeys((model.diffusion, model.diffusion * model.slowest_share))
+    in_time = [now.diffusion for now in model.extremes]
+    coefficients = dict.fromkeys((max(in_time), min(in_time) * model.slowest_share))
     times = " to ".join(f"{side**2 / one:.3g}" for one in coefficients)
     with_d = " to ".join(f"{one:.3g}" for one in coefficients)
     return f"L²/D = {times} across the box, with D = {with_d}; time.end is {plan.settings.time.end:g}"
