@@ -15,6 +15,7 @@ from fddft_mpi.energy.model import Model
 from fddft_mpi.theory.grand_potential import GrandPotential
 
 MOST_CELLS = 2**18
+_TRIES = 4
 _STRIDE = 0.4  # in ln Q
 _ROUGH, _FINE, _ACCEPTED = 1e-3, 1e-7, 1e-4  # the slope of Ω that is left, in units of T
 _NEUTRAL = 1e-4  # of the unstable curvature; moving a nucleus across the cells costs next to nothing
@@ -193,10 +194,17 @@ class _Search:
         return held
 
     def nucleus_at(self, site: np.ndarray) -> Nucleus:
-        held = self._bracket(self._large_drop(site))[0]
+        """Which way a drop is pushed off a ridge is left to chance, and some ways lead round in a circle."""
+        start = self._bracket(self._large_drop(site))[0]
+        for seed in range(_TRIES):
+            if nucleus := self._saddle_from(start, seed):
+                return nucleus
+        raise NoNucleus("the search found no saddle with one unstable direction. Try finer cells.")
+
+    def _saddle_from(self, held: _Constrained, seed: int) -> Nucleus | None:
         for _ in range(2 * self.model.grid.axes + 2):
             held = self._climb(held)
-            curvatures, modes = self.omega.softest_modes(held.density, 2)
+            curvatures, modes = self.omega.softest_modes(held.density, 2, seed)
             if curvatures[0] < 0 and (curvatures[1:] > _NEUTRAL * curvatures[0]).all():
                 if self._residual(held.density, self.omega.slope(held.density)) > _ACCEPTED:
                     continue  # the drop slid to another site during the climb, whose bounds were then stale
@@ -207,7 +215,7 @@ class _Search:
             cell_shift = np.abs(np.gradient(root.squeeze() - np.sqrt(self.metastable).squeeze())).max()
             push = 0.3 * cell_shift * modes[-1] / np.abs(modes[-1]).max()
             held = held._replace(density=(root + push) ** 2)
-        raise NoNucleus("the search found no saddle with one unstable direction. Try finer cells.")
+        return None
 
 
 def critical_nucleus(model: Model) -> Nucleus:
