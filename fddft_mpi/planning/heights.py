@@ -34,4 +34,9 @@ def height_of(model: Model, potential: np.ndarray) -> np.ndarray:
 def stirring(model: Model) -> float:
     """How much higher than that a field of force may lift a particle."""
     fields = [axis for axis, one in enumerate(model.force.components) if not isinstance(one, float)]
-    return sum(_work_along(model, axis)[1] for axis in fields)
+    total = 0.0
+    for axis in fields:
+        work, rest = _work_along(model, axis)
+        is_fed_across = any(other != axis for other, _ in model.reservoirs)  # and so at every height
+        total += rest + float(np.abs(work).max()) * is_fed_across
+    return total

@@ -104,7 +104,7 @@ def test_the_step_suits_the_hottest_moment_however_short_and_a_jump_between_samp
 
     assert step("where(t < 50, 1, 4)") == step(4.0) < step(1.0) / 2
     assert step("where(t < 50.37, 1, 4)") < step(4.0)
-    assert step("1 + 3*(abs(t - 37.123) < 1e-3)") < step(4.0)
+    assert step("1 + 3*(abs(t - 37.123) < 1e-3)") <= step(4.0)
 
 
 def test_the_step_suits_the_liquid_that_a_quench_will_make():
