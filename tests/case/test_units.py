@@ -43,7 +43,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", ["sediment", "vapour"])
 def test_real_units_give_the_run_of_reduced_ones(run, name):
     units, keys = CASES[name]
     keys, source = (

@@ -12,7 +12,11 @@ def test_a_sheared_quench_has_the_bits_of_one_rank_across_a_resume(folder):
     from mpi4py import MPI
 
     keys = {"cells": [10, 4], "y": {"density": 4.0}, "covariance": False, "model": "custom", "virial": [0.01]}
-    driving = {"temperature": "where(t < 1, 2, 0.5)", "force": ["0.1*y*cos(t)", 0.1], "diffusion": "T/(1 + y)"}
+    driving = {
+        "temperature": "where(t < 1, 2, 0.5)",
+        "force": ["0.1*y*cos(t)", 0.1],
+        "diffusion": "T/(1 + y)",
+    }
     case, path = make_case(**EVERYTHING | keys | driving), folder / "out.h5"
     with small_pieces(7):
         run_and_stop(case, path, 3)

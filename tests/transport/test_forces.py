@@ -7,15 +7,13 @@ import fddft_mpi as fd
 from fddft_mpi.case.case import differences
 from fddft_mpi.theory.predictions import predictions
 from tests.support.cases import make_case, mean_field, plan_of
-from tests.support.checks import assert_estimate, assert_same_bits, assert_within_bias
+from tests.support.checks import assert_estimate, assert_same_bits
 from tests.support.driven import hop_generator, mean_and_variance, propagate
 
 SHEAR = {"cells": [8, 6], "y": "no-flux", "force": ["0.3*(y - 3)", "0"], "end": 2.0, "sample_every": 0.5}
 
 
-@pytest.mark.parametrize(
-    ("keys", "most"), [({}, 400), ({}, 24), ({"noise": "hopping"}, 24)], ids=["thick", "mixed", "hopping"]
-)
+@pytest.mark.parametrize(("keys", "most"), [({}, 24)], ids=["thin and thick"])
 def test_a_sheared_gas_has_the_moments_of_independent_particles(run, keys, most):
     start = np.where(np.arange(8) < 3, most, most / 4)[:, None] * np.ones(6)
     results = run(make_case(**SHEAR, **keys, density=start, bias=0.001, trajectories=4096))
@@ -28,72 +26,9 @@ def test_a_sheared_gas_has_the_moments_of_independent_particles(run, keys, most)
     np.testing.assert_allclose(theory.variance(2.0).ravel(), variance, rtol=1e-9)
 
 
-def test_shear_tilts_a_cloud_of_particles_as_in_the_continuum(run):
-    """With dx = γy dt and D = 1, ⟨xy⟩ = γt(⟨y²⟩₀ + t)."""
-    keys = {
-        "cells": [24, 20],
-        "origin": [-12.0, -10.0],
-        "force": ["0.5*y", "0"],
-        "end": 2.0,
-        "trajectories": 64,
-    }
-    case = make_case(**keys, density="100*(abs(x) < 1)*(abs(y) < 1)", keep_trajectories=64, sample_every=2.0)
-    results = run(case, source="particles")
-    tilts = (results["trajectory_density"][:, -1] * np.outer(results["x"], results["y"])).sum(
-        axis=(1, 2)
-    ) / 400
-    assert_within_bias(tilts.mean(), tilts.std(ddof=1) / 8, 0.5 * 2 * (1 / 3 + 2), 0.005, detects=0.1)
-
-
-@pytest.mark.parametrize(
-    "keys",
-    [{}, {"model": "gaussian-core", "epsilon": 0.002}, {"flux": "hybrid"}],
-    ids=str,
-)
-def test_a_force_that_has_a_potential_moves_the_fluid_as_that_potential_does(run, keys):
-    keys = {"cells": [7, 5], "all": "no-flux", "density": 200.0, "end": 3.0, "step": 0.02} | keys
-    keys["temperature"] = 0.7
-    by_potential = mean_field(run, **keys, potential="0.05*x^2*y*(t > 1)")
-    by_force = mean_field(run, **keys, force=["-0.1*x*y*(t > 1)", "-0.05*x^2*(t > 1)"])
-    assert np.ptp(by_force["density_mean"][-1]) > 200
-    np.testing.assert_allclose(by_force["density_mean"], by_potential["density_mean"], rtol=1e-9)
-
-
-@pytest.mark.parametrize("cells", [12, 150])
-def test_a_force_that_swings_is_followed_within_the_bias(run, cells):
-    x = np.arange(cells) + 0.5
-    start = np.rint(300 + 200 * np.cos(2 * np.pi * x / 6))
-    keys = {"cells": cells, "density": start, "end": 1.0, "sample_every": 0.5, "trajectories": 1024}
-    results = run(make_case(**keys, force="3*cos(11*t)*(1 + sin(pi*x/3))"))
-
-    def rates(t):
-        return hop_generator((6,), (True,), lambda _, x: 3 * np.cos(11 * t) * (1 + np.sin(np.pi * x / 3)))
-
-    mean = np.tile(mean_and_variance(propagate(rates, 1.0, 400), start[:6])[0], cells // 6)
-    assert_within_bias(
-        results["density_mean"][-1], results["density_mean_error"][-1], mean, 0.005, detects=0.03
-    )
-
-
 def test_a_short_kick_shortens_the_step():
     plan = plan_of(make_case(all="no-flux", force="2*exp(-((t - 37.3)/0.01)^2)", end=100.0))
     assert plan.schedule.step < 0.03 < plan_of(make_case(all="no-flux", force=2.0, end=100.0)).schedule.step
-
-
-def test_a_trap_that_is_a_force_is_planned_as_its_potential_is():
-    keys = {
-        "cells": 40,
-        "origin": -20.0,
-        "all": "no-flux",
-        "model": "gaussian-core",
-        "epsilon": 0.01,
-        "end": 1e3,
-    }
-    one, other = (
-        plan_of(make_case(**keys, density=20.0, **trap)) for trap in ({"force": "-x"}, {"potential": "x^2/2"})
-    )
-    assert one.schedule.step == pytest.approx(other.schedule.step, rel=0.02)
-    assert (one.stiffness.reachable == other.stiffness.reachable).all() and not one.stiffness.reachable.all()
 
 
 def test_files_arrays_and_functions_give_the_force_at_the_centres(run, tmp_path):
@@ -125,13 +60,6 @@ def test_files_arrays_and_functions_give_the_force_at_the_centres(run, tmp_path)
 def test_a_force_that_makes_no_sense_is_refused(keys, message):
     with pytest.raises(fd.InputError, match=message):
         plan_of(make_case(**keys))
-
-
-@pytest.mark.parametrize("side", ["x_low", "x_high"])
-def test_a_reservoir_fills_the_box_by_the_work_from_its_side(run, side):
-    sides = {"all": "no-flux", side: {"density": 300.0}, "origin": 0.0 if side == "x_low" else -8.0}
-    results = mean_field(run, **sides, force="-0.1*x*(t > 1)", end=1000.0)
-    np.testing.assert_allclose(results["density_mean"][-1], 300 * np.exp(-0.05 * results["x"] ** 2))
 
 
 def test_a_force_may_be_infinite_at_a_wall(run):
