@@ -66,9 +66,15 @@ class Plan:
     def with_time(self, time: TimeSection) -> "Plan":
         """That of the same case over other times, whose step is known. It has no outlook."""
         settings = msgspec.structs.replace(self.settings, time=time)
-        stiffness = Stiffness(self.model, settings.scheme, time.end, self.engine)
+        model = self.model.until(time.end)
+        stiffness = Stiffness(model, settings.scheme, time.end, self.engine)
         return replace(
-            self, settings=settings, schedule=Schedule.of(time), stiffness=stiffness, outlook=Outlook()
+            self,
+            settings=settings,
+            model=model,
+            schedule=Schedule.of(time),
+            stiffness=stiffness,
+            outlook=Outlook(),
         )
 
     def propagator(self) -> Any:
@@ -138,7 +144,7 @@ class Plan:
     def resume_sample(self) -> int:
         """The last that a run to a later end would take in the very same way."""
         last, interval = self.schedule.even_samples - 1, self.settings.time.sample_every or 0
-        is_timed = self.model.potential.moves or any(one.expression.uses("t") for one in self.gauges.of_cells)
+        is_timed = self.model.is_driven or any(one.expression.uses("t") for one in self.gauges.of_cells)
         is_rounded_off = is_timed and self.schedule.times[last] != last * interval
         return max(last - 1, 1) if is_rounded_off else last
 

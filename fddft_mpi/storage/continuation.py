@@ -38,10 +38,9 @@ def _slows_alike(old: Plan, new: Plan) -> bool:
     """Which cells are too steep to follow exactly is judged from the potentials of the whole run."""
     if not old.engine.on_grid or np.array_equal(old.fastest_exit, new.fastest_exit):
         return True
-    for potential in old.model.potential.snapshots(old.settings.time.end):
-        rates = faces.exit_rates(
-            faces.external_rates(old.model, faces.faces_of(old.model, potential), potential)
-        )
+    for t in old.model.moments(old.settings.time.end):
+        now, potential = old.model.at(t), old.model.potential.at(t)
+        rates = faces.exit_rates(faces.external_rates(now, faces.faces_of(now, potential), potential))
         if not np.array_equal(np.minimum(rates, old.fastest_exit), np.minimum(rates, new.fastest_exit)):
             return False
     return True
@@ -102,7 +101,7 @@ class Continuation:
         if not _slows_alike(old, new) or old.engine.attributes(old) != new.engine.attributes(new):
             raise InputError(
                 f"{start}: a longer run would have moved its trajectories otherwise from the start, to suit the "
-                f"steepest slopes that fluid.potential reaches. {_AFRESH}, or start a new one from this file "
+                f"highest rates that its conditions ever give. {_AFRESH}, or start a new one from this file "
                 "with initial.states."
             )
 

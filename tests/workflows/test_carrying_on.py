@@ -22,6 +22,7 @@ CASES = {
     "one": EVERYTHING | {"first": 3, "trajectories": 1},
     "moving": LONG | {"cells": [4, 3], "potential": "cos(x - t)", "model": "gaussian-core", "epsilon": 0.05},
     "function": LONG | {"potential": lambda x, t: np.cos(x - t), "trajectories": 3},
+    "cooled": LONG | {"temperature": "where(t < 2, 1.2, 0.8)", "force": "sin(t)"},
     "bridge": EVERYTHING | OLD_SCHEME,
     "hopping": LONG | {"noise": "hopping"},
     "particles": LONG | {"trajectories": 5},
@@ -179,6 +180,7 @@ def test_a_step_that_is_too_long_for_the_new_stretch_is_warned_of(tmp_path):
 
 
 SHORT = {"end": 2.0}
+WALLED = {"potential": "50*(x > 8)", "density": "4*(x < 8)", "noise": "hopping", "temperature": "1 + t"}
 RAMP = {"potential": "(1 + t^3)*cos(2*pi*x/10)", "trajectories": 2}
 
 
@@ -194,6 +196,7 @@ RAMP = {"potential": "(1 + t^3)*cos(2*pi*x/10)", "trajectories": 2}
         ({}, {"seed": 8}, "ensemble.seed: 7, not 8"),
         ({}, {"end": 2.0 + 1e-12}, "time.end: 2.0, not"),
         ({"potential": lambda x, t: t * x / 9}, {"potential": lambda x, t: t * x / 8}, "fluid.potential"),
+        (WALLED, WALLED, "otherwise from the start"),
         (RAMP | {"source": "particles"}, RAMP, "otherwise from the start.*initial.states"),
     ],
 )
