@@ -12,6 +12,7 @@ import tomli_w
 
 from fddft_mpi import notebook
 from fddft_mpi.case import field_keys, fields, states
+from fddft_mpi.case.mixtures import field_keys as mixture_keys
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.case.start_and_end import InitialSection
 from fddft_mpi.case.validation import (
@@ -27,7 +28,7 @@ from fddft_mpi.domain.grid import Grid
 from fddft_mpi.errors import InputError
 from fddft_mpi.keys import AXES, FieldData
 
-_DEEPEST = 8  # a section, a key and a three-dimensional list, with room to spare
+_DEEPEST = 9  # a species, a key and a three-dimensional list, with room to spare
 
 
 def _plain(value: Any, keys: tuple[str, ...] = (), depth: int = 0) -> Any:
@@ -99,7 +100,11 @@ def change(settings: Settings, section: str, **values: Any) -> Settings:
 
 
 def _used_keys(settings: Settings) -> dict[str, Any]:
-    replaced = ("initial.density", "initial.sample") if settings.initial.states else ()
+    replaced = (
+        ("initial.density", "initial.sample")
+        if settings.initial.states
+        else ("initial.density",) * bool(settings.species)
+    )
     unused = dict.fromkeys([*unused_keys(settings), *replaced])
     used = with_changes(msgspec.to_builtins(settings), unused)
     return {section: table for section, table in used.items() if table}
@@ -113,6 +118,7 @@ def identity(settings: Settings) -> dict[str, Any]:
     """What decides the results of each trajectory, by key, in one spelling."""
     axes, sections = axis_count(settings), _used_keys(settings)
     del sections["boundary"]
+    of_mixture = {name: sections.pop(name) for name in mixture_keys.SECTIONS if name in sections}
     keys = {
         f"{section}.{name}": value for section, table in sections.items() for name, value in table.items()
     }
@@ -130,12 +136,12 @@ def identity(settings: Settings) -> dict[str, Any]:
     for axis in AXES[:axes]:
         for end, side in zip(("low", "high"), settings.boundary.sides(axis), strict=True):
             keys[f"boundary.{axis}_{end}"] = _plain(msgspec.to_builtins(side))
-    return keys | field_keys.respelt(keys, axes)
+    return keys | field_keys.respelt(keys, axes) | mixture_keys.respelt(of_mixture)
 
 
 def fields_from_files(settings: Settings) -> dict[str, str]:
     """What was read for each key that names a file."""
-    echoes = field_keys.echoes(settings)
+    echoes = field_keys.echoes(settings) | mixture_keys.echoes(settings)
     if found := settings.initial.loaded_states:
         count = sum(stop - start for start, stop in found.indices)
         echoes[states.KEY] = f"{found.file}: {count} states, {found.lowest:.6g} to {found.highest:.6g}"
@@ -163,14 +169,17 @@ class Case:
         self._data, self._folder = _plain(data), folder
         self._begun_in: int | None = None
         data = with_changes(self._data, states.stand_ins(self._data))
-        from_python = field_keys.given_from_python(data)
-        settings = validate(with_changes(data, field_keys.stand_ins(from_python)))
+        from_python, of_species = field_keys.given_from_python(data), mixture_keys.given_from_python(data)
+        settings = validate(
+            with_changes(data, field_keys.stand_ins(from_python) | mixture_keys.stand_ins(of_species))
+        )
         if (given := settings.initial.states) is not None:
             found = states.located(given, folder, remembered.initial.loaded_states if remembered else None)
             settings = change(settings, "initial", states=found)
         if remembered and not _same_cells(remembered, settings):
             remembered = None  # its fields were taken at other places
         settings = field_keys.loaded(settings, from_python, folder, cell_centres(settings), remembered)
+        settings = mixture_keys.loaded(settings, of_species, folder, cell_centres(settings), remembered)
         potential = settings.fluid.potential
         self.potential_function: fields.FieldFunction | None = (
             from_python["fluid.potential"]
@@ -180,7 +189,8 @@ class Case:
         self._settings = settings
         self.grid, self.boundary, self.fluid = settings.grid, settings.boundary, settings.fluid
         self.scheme, self.time = settings.scheme, settings.time
-        self.observables = settings.observables
+        self.species, self.pair, self.observables = settings.species, settings.pair, settings.observables
+        self.electrostatics, self.reactions = settings.electrostatics, settings.reactions
         self.ensemble, self.statistics, self.output = settings.ensemble, settings.statistics, settings.output
 
     @functools.cached_property
@@ -207,7 +217,7 @@ class Case:
 
     def __repr__(self) -> str:
         cells, trajectories = show(self.grid.cells), self.ensemble.trajectories
-        return f"<Case: {self.fluid.model}, {cells} cells, {trajectories} trajectories>"
+        return f"<Case: {' + '.join(self.species) or self.fluid.model}, {cells} cells, {trajectories} trajectories>"
 
     def _repr_html_(self) -> str:
         return notebook.case_html(repr(self), _used_keys(self.settings), self._data)

@@ -90,7 +90,7 @@ def loaded(
     return msgspec.structs.replace(settings, fluid=fluid)
 
 
-def _respelt(value: Any, key: str) -> Any:
+def one_spelling(value: Any, key: str) -> Any:
     if isinstance(value, str):
         return "".join(value.split()).replace("**", "^")
     if isinstance(value, dict) and "values" in value:
@@ -102,11 +102,13 @@ def _respelt(value: Any, key: str) -> Any:
 def respelt(keys: Mapping[str, Any], axes: int) -> dict[str, Any]:
     """The fields and formulas among these values, each in one spelling."""
     found = {
-        key: _respelt(keys[key], key) for key in (*map(".".join, FIELD_KEYS), *_FORMULA_KEYS) if key in keys
+        key: one_spelling(keys[key], key)
+        for key in (*map(".".join, FIELD_KEYS), *_FORMULA_KEYS)
+        if key in keys
     }
     for key in (key for key in keys if key.startswith("observables.")):
-        found[key] = {name: _respelt(one, key) for name, one in keys[key].items()}
-    force = [_respelt(one, _FORCE) for one in _entries(_FORCE, keys[_FORCE])]
+        found[key] = {name: one_spelling(one, key) for name, one in keys[key].items()}
+    force = [one_spelling(one, _FORCE) for one in _entries(_FORCE, keys[_FORCE])]
     return found | {_FORCE: force * (axes // len(force)) if axes > 1 else force[0]}
 
 

@@ -48,6 +48,7 @@ class ObservableKeys(Section, frozen=True, kw_only=True):
     maximum: str | None = None
     minimum: str | None = None
     through: PlaneKeys | None = None
+    species: str | None = None
     keep: bool = False
     histogram: Bins | None = None
 
@@ -67,6 +68,8 @@ def observable_faults(
             yield f'{key} needs exactly one of {", ".join(KINDS)}, as in {{ integral = "rho*x" }}.'
         if keys.through and list(keys.through.given) not in [[axis] for axis in AXES[:axes]]:
             yield f"{key}.through needs exactly one axis of the grid, as in {{ {AXES[axes - 1]} = 5.0 }}."
+        if keys.species and not keys.through:
+            yield f"{key}.species belongs to through. In an expression, write the name of the species."
         if keys.histogram:
             yield from keys.histogram.faults(f"{key}.histogram")
     if watched is not None and watched not in (choices := [*BUILT_IN, *observables]):

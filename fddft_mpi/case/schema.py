@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 from msgspec import Meta, field
 
 from fddft_mpi import limits
+from fddft_mpi.case.mixtures.charges import ElectrostaticsSection
+from fddft_mpi.case.mixtures.keys import PairKeys, SpeciesKeys
+from fddft_mpi.case.mixtures.reactions import ReactionKeys
 from fddft_mpi.case.observable_keys import ObservableKeys
 from fddft_mpi.case.start_and_end import InitialSection, OutputSection
 from fddft_mpi.energy.terms import TERMS
@@ -25,7 +28,7 @@ class GridSection(Section, frozen=True, kw_only=True):
 
 
 class Reservoir(Section, frozen=True, kw_only=True):
-    density: NonNegative | None = None
+    density: NonNegative | dict[str, NonNegative] | None = None
     chemical_potential: float | None = None
     supersaturation: Positive | None = None
     phase: Literal["dilute", "dense"] = "dilute"
@@ -135,6 +138,10 @@ class Settings(Section, frozen=True, kw_only=True):
     boundary: BoundarySection = field(default_factory=BoundarySection)
     fluid: FluidSection = field(default_factory=FluidSection)
     initial: InitialSection
+    species: dict[str, SpeciesKeys] = field(default_factory=dict)
+    pair: dict[str, dict[str, PairKeys]] = field(default_factory=dict)
+    electrostatics: ElectrostaticsSection | None = None
+    reactions: tuple[ReactionKeys, ...] = ()
     scheme: SchemeSection = field(default_factory=SchemeSection)
     time: TimeSection
     ensemble: EnsembleSection = field(default_factory=EnsembleSection)

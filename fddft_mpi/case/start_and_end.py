@@ -16,6 +16,7 @@ class States(Section, frozen=True, kw_only=True):
     file: str
     checksum: str | None = None
     grid: str = ""
+    species: tuple[str, ...] = ()
     indices: tuple[tuple[Index, Index], ...] = ()  # the start and the stop of each range of trajectories
     lowest: float = 0.0  # density
     highest: float = 0.0

@@ -15,6 +15,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from fddft_mpi.case.final_rows import by_trajectory
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.case.start_and_end import States
 from fddft_mpi.errors import InputError
@@ -63,9 +64,11 @@ def _index_ranges(realization: Any) -> tuple[tuple[int, int], ...]:
 
 
 def _describe(file: Any, path: Path) -> States:
-    case, densities = tomllib.loads(file.attrs["case"]), file["final_density"]
+    case, densities = tomllib.loads(file.attrs["case"]), by_trajectory(file["final_density"])
     shape, grid, indices = densities.shape[1:], case["grid"], _index_ranges(file["realization"])
-    volume = float(np.prod(np.divide(grid["length"], shape))) * grid["cross_section"]
+    species = tuple(case.get("species", ()))
+    space = shape[bool(species) :]
+    volume = float(np.prod(np.divide(grid["length"], space))) * grid["cross_section"]
     # With what chose that run's noise, so that a chain of runs never repeats it, even where states stay as they are.
     before = case["ensemble"]["seed"], case["initial"].get("states", {}).get("checksum")
     digest = hashlib.sha256(repr((before, indices)).encode())
@@ -83,7 +86,8 @@ def _describe(file: Any, path: Path) -> States:
     return States(
         file=str(path),
         checksum=digest.hexdigest()[:16],
-        grid=_grid_in_words(grid, len(shape)),
+        grid=_grid_in_words(grid, len(space)),
+        species=species,
         indices=indices,
         lowest=float(lowest),
         highest=float(highest),
@@ -143,6 +147,11 @@ def require_suitable(states: States, settings: Settings, axes: int) -> None:
     if ours != states.grid:
         raise InputError(
             f"{KEY}: {states.file} has the grid {states.grid}, and this case has {ours}. Use the same."
+        )
+    if states.species != tuple(settings.species):
+        theirs, wanted = (", ".join(names) or "none" for names in (states.species, settings.species))
+        raise InputError(
+            f"{KEY}: {states.file} has the species {theirs}, and this case has {wanted}. Use the same, in that order."
         )
     first, stop = ensemble.first, ensemble.first + ensemble.trajectories
     if not any(low <= first and stop <= high for low, high in states.indices):

@@ -12,6 +12,7 @@ import msgspec.inspect as inspect
 
 from fddft_mpi import limits
 from fddft_mpi.case.fields import parse_temperature
+from fddft_mpi.case.mixtures.faults import mixture_faults
 from fddft_mpi.case.observable_keys import observable_faults
 from fddft_mpi.case.schema import WHITE_NOISES, Reservoir, SchemeSection, Settings, complete_schema
 from fddft_mpi.energy.terms import TERMS
@@ -39,6 +40,11 @@ def _fields(kind: inspect.Type) -> dict[str, inspect.Field]:
     return {field.name: field for table in tables for field in table.fields}
 
 
+def _entry_type(kind: inspect.Type) -> inspect.Type | None:
+    """Of a table whose names the user chooses."""
+    return next((one.value_type for one in _options(kind) if isinstance(one, inspect.DictType)), None)
+
+
 def _describe(kind: inspect.Type) -> str:
     if isinstance(kind, inspect.UnionType):
         options = [one for one in kind.types if not isinstance(one, inspect.NoneType)]
@@ -51,6 +57,8 @@ def _describe(kind: inspect.Type) -> str:
         words = {"above": kind.gt, "at least": kind.ge, "at most": kind.le}
         bounds = " and ".join(f"{word} {bound:g}" for word, bound in words.items() if bound is not None)
         return f"{'a whole' if isinstance(kind, inspect.IntType) else 'a'} number {bounds}".strip()
+    if isinstance(kind, inspect.VarTupleType) and _fields(kind.item_type):
+        return f"under headings in double brackets, each {_describe(kind.item_type)}"
     if isinstance(kind, inspect.DictType):
         return f"a table of names, each {_describe(kind.value_type)}"
     if isinstance(kind, inspect.StructType):
@@ -81,8 +89,8 @@ def _refuse_unknown(key: str, name: str, siblings: Mapping[str, Any]) -> InputEr
 def require_known(key: str) -> None:
     kind, prefix = _schema(), ""
     for name in key.split("."):
-        if isinstance(kind, inspect.DictType):
-            kind = kind.value_type
+        if entries := _entry_type(kind):
+            kind = entries
         elif name in (fields := _fields(kind)):
             kind = fields[name].type
         else:
@@ -109,8 +117,10 @@ def _tidy_number(number: float, kind: inspect.Type, key: str) -> float:
 def _tidy(data: Any, kind: inspect.Type, key: str) -> Any:
     """Refuse unknown, missing and non-finite values."""
     fields, prefix = _fields(kind), f"{key}." if key else ""
-    if isinstance(data, Mapping) and isinstance(kind, inspect.DictType):
-        return {name: _entry(value, kind.value_type, prefix + name) for name, value in data.items()}
+    if isinstance(data, Mapping) and (entries := _entry_type(kind)):
+        return {name: _entry(value, entries, prefix + name) for name, value in data.items()}
+    if isinstance(data, list | tuple) and isinstance(kind, inspect.VarTupleType) and _fields(kind.item_type):
+        return [_entry(item, kind.item_type, f"{prefix}{place}") for place, item in enumerate(data, 1)]
     if isinstance(data, Mapping) and fields:
         for name in data:
             if name not in fields:
@@ -135,7 +145,7 @@ def _tidy(data: Any, kind: inspect.Type, key: str) -> Any:
 def _entry(data: Any, kind: inspect.Type, key: str) -> Any:
     """Of a table whose names the user chooses. msgspec's own message would not say which is at fault."""
     tidy = _tidy(data, kind, key)
-    if not isinstance(tidy, Mapping):
+    if not isinstance(tidy, Mapping) and not isinstance(kind, inspect.FloatType):
         raise InputError(f"{key} is {show(tidy)}. It must be {_describe(kind)}.")
     if isinstance(kind, inspect.StructType):
         _convert(tidy, kind, f"{key}.")
@@ -175,13 +185,16 @@ def axis_count(settings: Settings) -> int:
 def _grid_faults(settings: Settings) -> Iterator[str]:
     grid, axes = settings.grid, axis_count(settings)
     lists = {f"grid.{name}": getattr(grid, name) for name in ("cells", "length", "origin")}
-    for key, value in (lists | {"fluid.force": settings.fluid.force}).items():
+    forces = {"fluid.force": settings.fluid.force} | {
+        f"species.{name}.force": own.force for name, own in settings.species.items()
+    }
+    for key, value in (lists | forces).items():
         if isinstance(value, tuple) and not 1 <= len(value) <= 3:
             yield f"{key} has {len(value)} entries. Give one to three, one for each axis."
         if isinstance(value, tuple) and len(value) != axes:
             yield f"{key} has {len(value)} entries, but the grid has {axes} axes. Give one for each axis."
-    if axes > 1 and settings.fluid.force and not isinstance(settings.fluid.force, tuple):
-        yield f"fluid.force needs a direction. Give a list of {axes} entries, one for each axis."
+        if axes > 1 and key in forces and value and not isinstance(value, tuple):
+            yield f"{key} needs a direction. Give a list of {axes} entries, one for each axis."
     if axes == 3 and grid.cross_section != 1:
         yield "grid.cross_section has no meaning in three dimensions. Remove it."
     if math.prod(per_axis(grid.cells, axes)) > limits.MAX_CELLS:
@@ -243,7 +256,7 @@ def idle_keys(settings: Settings) -> list[str]:
     """The keys that are allowed in any case, though they do not change the results of this one."""
     scheme, sides = settings.scheme, [settings.boundary.sides(axis) for axis in AXES[: axis_count(settings)]]
     is_open = any(isinstance(side, Reservoir) for both in sides for side in both)
-    slopes = bool(settings.fluid.potential or any(per_axis(settings.fluid.force, 1)))
+    slopes = bool(settings.species or settings.fluid.potential or any(per_axis(settings.fluid.force, 1)))
     can_slow = slopes and scheme.flux == "exponential" and not scheme.theta
     matters = {
         "time.bias": False,
@@ -266,7 +279,8 @@ def _with_defaults(settings: Settings, has_bridge_depth: bool) -> Settings:
         scheme = replace(scheme, flux="exponential" if settings.fluid.ideal else "hybrid")
     if scheme.positivity is None:
         whole = allows_whole_particles(scheme) and not has_bridge_depth
-        scheme = replace(scheme, positivity="whole-particles" if whole else "bridge")
+        otherwise: Any = "limit" if settings.species and scheme.noise == "none" else "bridge"
+        scheme = replace(scheme, positivity="whole-particles" if whole else otherwise)
     if (passage := statistics.first_passage) and passage.between_steps is None:
         passage = replace(passage, between_steps=scheme.noise in WHITE_NOISES)
         statistics = replace(statistics, first_passage=passage)
@@ -349,11 +363,27 @@ def _run_faults(settings: Settings) -> Iterator[str]:
         yield from statistic.faults(settings)
 
 
+def _with_stand_in(data: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Species bring their own densities."""
+    if not (data.get("species") and isinstance(initial := data.get("initial", {}), Mapping)):
+        return data
+    if "density" in initial and "states" not in initial:
+        raise InputError("A case with [species] has no initial.density. Give each species its own density.")
+    return {**data, "initial": {**initial, "density": 0.0}}
+
+
 def validate(data: Mapping[str, Any]) -> Settings:
-    tidy = _tidy(data, _schema(), "")
+    tidy = _tidy(_with_stand_in(data), _schema(), "")
     settings = _with_plain_temperature(_convert(tidy, _schema()))
     settings = _with_defaults(settings, "bridge_depth" in tidy.get("scheme", {}))
-    for check in (_grid_faults, _boundary_faults, _hopping_faults, _scheme_faults, _run_faults):
+    for check in (
+        _grid_faults,
+        _boundary_faults,
+        mixture_faults,
+        _hopping_faults,
+        _scheme_faults,
+        _run_faults,
+    ):
         for fault in check(settings):
             raise InputError(fault)
     return settings

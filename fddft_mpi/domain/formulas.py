@@ -11,7 +11,7 @@ import math
 import os
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ import numpy as np
 from fddft_mpi.domain.geometry import Geometry
 from fddft_mpi.domain.layout import Layout
 from fddft_mpi.expressions.parsing import Expression
+from fddft_mpi.expressions.species import index_of
 from fddft_mpi.keys import AXES
 from fddft_mpi.simd.compiling import cache_folder
 from fddft_mpi.simd.structs import BoundPass, Doubles, Struct
@@ -64,6 +65,8 @@ class Formula(Struct):
 def formula_of(node: Expression, operands: list[str]) -> str:
     if node.operation == "number":
         return f"splat({node.value!r})"
+    if (species := index_of(node)) is not None:
+        return f"maximum(splat(s.floor), load(source, {species} * s.grid.size + i))"
     power = node.operands[1] if node.operation == "^" else None
     if power and power.operation == "number" and math.isfinite(power.value) and power.value.is_integer():
         count = abs(int(power.value))
@@ -75,14 +78,16 @@ def formula_of(node: Expression, operands: list[str]) -> str:
     return _TEMPLATES[node.operation].format(*operands)
 
 
-def _source(expression: Expression, loop: str) -> str:
+def _source(expression: Expression, loop: str, *more: Expression) -> str:
+    """`more` go to the fields that follow the first."""
     names: dict[Expression, str] = {}
     lines = ["slots = s.grid.size // s.grid.lanes", f"for i in {loop}:"]
-    for node in expression.nodes():
+    for node in dict.fromkeys(node for one in (expression, *more) for node in one.nodes()):
         names[node] = f"v{len(names)}"
         lines.append(f"    {names[node]} = {formula_of(node, [names[operand] for operand in node.operands])}")
-    lines += [f"    store(out, i, {names[expression]})", "return 0"]
-    return HEADER + "".join(f"    {line}\n" for line in lines)
+    lines.append(f"    store(out, i, {names[expression]})")
+    lines += [f"    store(out, {field} * s.grid.size + i, {names[one]})" for field, one in enumerate(more, 1)]
+    return HEADER + "".join(f"    {line}\n" for line in [*lines, "return 0"])
 
 
 @functools.cache
@@ -107,6 +112,12 @@ def field_pass(expression: Expression, layout: Layout, temperature: Any = ()) ->
     """A pass that applies an expression of `rho` or `s` to a field. It reads `T` from the array `temperature`."""
     formula = Formula(grid=layout.geometry, floor=layout.box.floor, temperature=temperature)
     return BoundPass(load_pass(_source(expression, "cell_range(s.grid)")), formula)
+
+
+def fields_pass(expressions: Sequence[Expression], layout: Layout) -> BoundPass:
+    """A pass from the densities of a mixture, end to end, to a field for each expression."""
+    formula = Formula(grid=layout.geometry, floor=layout.box.floor)
+    return BoundPass(load_pass(_source(expressions[0], "cell_range(s.grid)", *expressions[1:])), formula)
 
 
 def list_pass(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fddft_mpi.domain.box import Box, lower, upper, with_ghosts
+from fddft_mpi.domain.box import Box, Side, lower, upper, with_ghosts
 from fddft_mpi.domain.geometry import Geometry
 from fddft_mpi.simd.memory import aligned_zeros
 from fddft_mpi.simd.vectors import WIDTH
@@ -97,6 +97,13 @@ class Layout:
             density[self.beyond(*side)] = value
         slots = np.flatnonzero(~np.isnan(density))
         return slots, density[slots]
+
+    def held_sides(self) -> list[Side]:
+        """That of each of the ghosts of reservoirs."""
+        sides, places = list(self.box.reservoirs), np.full(self.slots, -1)
+        for place, side in enumerate(sides):
+            places[self.beyond(*side)] = place
+        return [sides[place] for place in places[places >= 0].tolist()]
 
     def fill_ghosts(self, table: np.ndarray, held: np.ndarray | float) -> np.ndarray:
         table[self.index] = table[self._images(mirrored=True)]

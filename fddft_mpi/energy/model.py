@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -106,6 +106,9 @@ class Model:
     reservoirs_at_sides: bool = False  # or at the centres of the ghost cells
     diffusion_shares: np.ndarray | None = None  # each cell's D over `diffusion`, unless they are all alike
     heating: Heating | None = None
+    is_coupled: bool = False  # to other species, whose terms the mixture holds
+    species: ClassVar[tuple[str, ...]] = ()  # these two are for what takes a mixture too
+    has_energy: ClassVar[bool] = True
 
     @property
     def grid(self) -> Grid:
@@ -199,7 +202,7 @@ class Model:
 
     @property
     def interacts(self) -> bool:
-        return bool(self.terms)
+        return bool(self.terms) or self.is_coupled
 
     @property
     def densest_start(self) -> float:

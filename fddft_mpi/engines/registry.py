@@ -2,13 +2,15 @@
 
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.domain.fields import FieldFunction
-from fddft_mpi.energy.model import Model
 from fddft_mpi.engines.fields.declaration import Fields
 from fddft_mpi.engines.hopping.declaration import IdealHopping, InteractingHopping
+from fddft_mpi.engines.mixtures.declaration import MixedFields, MixedHopping
 from fddft_mpi.engines.particles.declaration import Particles
 from fddft_mpi.errors import InputError
 from fddft_mpi.planning.engine import Engine
-from fddft_mpi.planning.models import build_model
+from fddft_mpi.planning.mixtures.mixture import Mixture, System
+from fddft_mpi.planning.mixtures.models import build_system
+from fddft_mpi.planning.mixtures.plans import plan_mixture
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.schedule import require_few_samples
 from fddft_mpi.version import FORMAT_VERSION
@@ -22,12 +24,20 @@ class Dumps(Engine):
 
 
 # Of those with one source, the first that applies runs the case. They agree on `simulates` and `on_grid`.
-ENGINES: list[Engine] = [IdealHopping(), InteractingHopping(), Fields(), Particles(), Dumps()]
+ENGINES: list[Engine] = [
+    MixedHopping(),
+    MixedFields(),
+    IdealHopping(),
+    InteractingHopping(),
+    Fields(),
+    Particles(),
+    Dumps(),
+]
 
 FIELDS, PARTICLES, LAMMPS = Fields.source, Particles.source, Dumps.source
 
 
-def engine_for(source: str, settings: Settings, model: Model) -> Engine:
+def engine_for(source: str, settings: Settings, model: System) -> Engine:
     for engine in ENGINES:
         if engine.source == source and engine.applies(settings, model):
             return engine
@@ -54,5 +64,8 @@ def make_plan(
 ) -> Plan:
     """Raises `InputError` for a case that the source's engine cannot run."""
     require_few_samples(settings.time)  # first, as the default step is fitted to the interval
-    model = build_model(settings, potential_function)
-    return Plan.of(settings, model, engine_for(source, settings, model), begun_in)
+    system = build_system(settings, potential_function)
+    engine = engine_for(source, settings, system)
+    if isinstance(system, Mixture):
+        return plan_mixture(settings, system, engine, begun_in)
+    return Plan.of(settings, system, engine, begun_in)

@@ -48,6 +48,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }
 _ALIASES = {"ln": "log", "arctan": "atan", "minimum": "min", "maximum": "max"}
 _CONSTANTS = {"pi": math.pi, "e": math.e}
+RESERVED = {*FUNCTIONS, *_ALIASES, *_CONSTANTS}  # names that users cannot give to anything else
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 
 
@@ -130,7 +131,7 @@ def apply(operation: str, *operands: Expression | float) -> Expression:
     return number(float(node())) if all(one.operation == "number" for one in node.operands) else node
 
 
-def substitute(expression: Expression, **values: Expression | float) -> Expression:
+def substitute(expression: Expression, /, **values: Expression | float) -> Expression:
     """With these in the place of variables, and what is then constant worked out."""
     made: dict[Expression, Expression] = {}
     for node in expression.nodes():
@@ -259,7 +260,7 @@ def _connect(needs_all: bool, tests: list[Expression]) -> Expression:
 
 
 def parse(
-    text: str | float, key: str, variables: Sequence[str], **constants: Expression | float
+    text: str | float, key: str, variables: Sequence[str], /, **constants: Expression | float
 ) -> Expression:
     """The expression in `text`. Messages name `key`."""
     if not isinstance(text, str):

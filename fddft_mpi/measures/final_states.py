@@ -21,7 +21,7 @@ class FinalStates:
         self.sums = frozenset(stationary.state_shapes() if stationary else ())
         self._sum_bytes = 8 * (stationary.memory if stationary else Memory(0, 0)).per_trajectory
         self._work = cost.step_work * plan.schedule.steps
-        binned = 0 if plan.engine.on_grid else 8 * plan.model.grid.cells
+        binned = 0 if plan.engine.on_grid else 8 * plan.width
         # With the time of the first passage, and the trajectory's index.
         self._state_bytes = len(plan.state_samples) * (cost.state_bytes + binned + 8) + 8
 

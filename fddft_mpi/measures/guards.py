@@ -10,6 +10,7 @@ _FEWEST_HOPS = 0.01  # of a particle, in the whole run
 
 
 def standstill(plan: Plan) -> str | None:
+    plan = max(plan.parts or [plan], key=lambda one: one.stiffness.busiest_rate)
     model, end = plan.model, plan.settings.time.end
     hops = end * plan.stiffness.busiest_rate
     if not (plan.engine.simulates and 0 < hops < _FEWEST_HOPS):

@@ -19,7 +19,8 @@ class Observable(SampledStatistic):
         super().__init__(plan)
         self._name, self._shape = name, shape
         self.axes = {f"{name}_index_{axis}": "index into the observable" for axis in range(len(shape))}
-        axes = "time space" if shape == self.grid.shape else " ".join(["time", *self.axes])
+        on_grid = {self.grid.shape: "time space", plan.shape: "time species space"}
+        axes = on_grid.get(shape, " ".join(["time", *self.axes]))
         self.variables = {
             f"{name}_{moment}": Variable(axes, f"{moment} of {name}") for moment in ("mean", "variance")
         }

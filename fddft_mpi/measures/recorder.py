@@ -9,6 +9,7 @@ import numpy as np
 from fddft_mpi.engines.health import Health
 from fddft_mpi.errors import InputError
 from fddft_mpi.measures.gauged import gauged_statistics
+from fddft_mpi.measures.mixtures import OF_MIXTURES
 from fddft_mpi.measures.observables import Observable, ObservableShapes
 from fddft_mpi.measures.statistic import Memory, SampledStatistic, StationaryStatistic, Statistic
 from fddft_mpi.measures.statistics import STATISTICS
@@ -29,7 +30,11 @@ def _union(parts: Iterable[Arrays]) -> Arrays:
 def all_statistics(plan: Plan, observables: ObservableShapes) -> list[Statistic]:
     """Those that are off too."""
     own = [Observable(plan, name, shape) for name, shape in observables.items()]
-    return [*(statistic(plan) for statistic in STATISTICS), *gauged_statistics(plan), *own]
+    return [
+        *(statistic(plan) for statistic in (OF_MIXTURES if plan.species else STATISTICS)),
+        *gauged_statistics(plan),
+        *own,
+    ]
 
 
 def _require_distinct(statistics: list[Statistic]) -> None:
@@ -145,7 +150,7 @@ class Recorder:
         return Ledger(
             samples=Totals(samples, self.sampled, scratch_folder, has_head),
             stationary=Totals(1, self.stationary, scratch_folder, has_head) if self.stationary else None,
-            kept=RowStore(plan.kept * samples, (plan.model.grid.cells,), scratch_folder),
+            kept=RowStore(plan.kept * samples, (plan.width,), scratch_folder),
             arrivals=RowStore(ensemble.trajectories, (), scratch_folder) if watches else None,
             values=KeptValues(list(plan.gauges.kept), ensemble.trajectories, samples, scratch_folder),
             earlier=[range(ensemble.first, origin)] if has_head else [],

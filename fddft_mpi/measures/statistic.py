@@ -39,7 +39,7 @@ class Statistic:
 
     def __init__(self, plan: Plan) -> None:
         """Makes nothing large: `memory` is asked before the case is known to fit."""
-        self.plan, self.grid = plan, plan.model.grid
+        self.plan, self.grid = plan, plan.grid
         self.keys: Any = plan.settings.statistics
 
     @classmethod

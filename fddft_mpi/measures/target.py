@@ -64,7 +64,9 @@ def _is_exact(plan: Plan, name: str) -> bool:
     if not plan.is_noisy and plan.settings.initial.is_sharp:
         return True
     return (
-        name in ("particles_mean", "particles_variance") and not plan.model.reservoirs and start != "poisson"
+        name in ("particles_mean", "particles_variance")
+        and not (plan.system.reservoirs or plan.settings.reactions)
+        and start != "poisson"
     )
 
 

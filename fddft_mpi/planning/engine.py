@@ -12,6 +12,7 @@ from fddft_mpi.case.schema import SchemeSection, Settings
 from fddft_mpi.domain.grid import Grid
 from fddft_mpi.energy.model import Model
 from fddft_mpi.errors import InputError
+from fddft_mpi.planning.mixtures.mixture import Mixture, System
 from fddft_mpi.planning.rounding import whole_and_fractions
 from fddft_mpi.planning.stability import Stiffness
 from fddft_mpi.planning.step_choice import StepChoice
@@ -48,9 +49,13 @@ class Engine:
     all_thin = False  # every cell of the grid moves whole particles
     exact_step = False  # a step of any length is exact, while the potential holds still
 
-    def applies(self, settings: Settings, model: Model) -> bool:
+    def applies(self, settings: Settings, model: System) -> bool:
         """Whether this is the engine of its source for the case."""
         return True
+
+    def for_species(self, mixture: Mixture) -> "Engine | None":
+        """That by which each species is planned, if this one takes mixtures."""
+        return None
 
     def require_supported(self, plan: "Plan") -> None:
         """Raises `InputError` for a case that it cannot run."""
@@ -78,7 +83,7 @@ class Engine:
         """Those whose `expected` counts it makes whole, in a start that is not sampled."""
         return np.full(expected.shape, self.whole_counts and self.simulates)
 
-    def rounds_start(self, settings: Settings, model: Model) -> bool:
+    def rounds_start(self, settings: Settings, model: System) -> bool:
         """Whether that changes any count."""
         expected = model.initial * model.grid.cell_volume
         fractions = whole_and_fractions(expected[self.rounded_cells(settings.scheme, expected)])[1]
@@ -91,16 +96,18 @@ class Engine:
         return StepChoice(model, gaussian, stiffness).for_variance_alone()
 
     def cost(self, plan: "Plan") -> Cost:
-        grid = plan.model.grid
-        flags = grid.cells if plan.has_thin_cells else 0
-        work_bytes = grid_bytes(plan.settings, grid)
-        return Cost(8 * grid.cells + flags + 16 * plan.gauges.tallied_count, work_bytes, float(grid.cells))
+        grid = plan.grid
+        flags = plan.width if plan.has_thin_cells else 0
+        work_bytes = grid_bytes(plan.settings, grid) * (plan.width // grid.cells)
+        return Cost(8 * plan.width + flags + 16 * plan.gauges.tallied_count, work_bytes, float(plan.width))
 
     def describe_scheme(self, scheme: SchemeSection) -> str:
         return self.source
 
     def describe_trajectory(self, plan: "Plan") -> str:
-        return f"{plan.model.grid.cells} cells"
+        return f"{plan.grid.cells} cells" + f" for each of {len(plan.species)} species" * (
+            len(plan.species) > 1
+        )
 
     def attributes(self, plan: "Plan") -> dict[str, float]:
         """What it adds to a results file."""

@@ -9,18 +9,18 @@ import numpy as np
 from fddft_mpi.case.observable_keys import ObservableKeys
 from fddft_mpi.case.schema import FirstPassage, Settings
 from fddft_mpi.domain.box import Box
-from fddft_mpi.domain.observables import OfCells, Through, face_shapes
-from fddft_mpi.energy.model import Model
+from fddft_mpi.domain.observables import OfCells, Through, face_count
 from fddft_mpi.errors import InputError, RunError
 from fddft_mpi.expressions.parsing import parse
+from fddft_mpi.expressions.species import densities_by_name
 from fddft_mpi.keys import AXES
-from fddft_mpi.transport.faces import open_faces
+from fddft_mpi.planning.mixtures.mixture import System
 
 _ROUNDING = 1e-9
 _ON_A_FACE = 1e-4  # of a cell: 3.33333 is a third of 10
 
 
-def _plane(name: str, keys: ObservableKeys, model: Model) -> Through:
+def _plane(name: str, keys: ObservableKeys, model: System) -> Through:
     assert keys.through
     ((letter, position),) = keys.through.given.items()
     grid, axis, key = model.grid, AXES.index(letter), f"observables.{name}.through.{letter}"
@@ -34,17 +34,20 @@ def _plane(name: str, keys: ObservableKeys, model: Model) -> Through:
             f"{key} is {position:g}, but particles are counted only on the faces between cells. "
             f"The nearest lies at {nearest * (abs(nearest) > _ROUNDING * spacing):.10g}."
         )
-    if not open_faces(model, axis).take(index, axis).any():
+    if not model.box.open_faces(axis).take(index, axis).any():
         raise InputError(f"{key} is {position:g}, where a wall lets nothing through. Choose another plane.")
-    return Through(name, axis, index)
+    counted = [model.species.index(keys.species)] if keys.species else range(len(model.species) or 1)
+    return Through(name, axis, index, tuple(counted))
 
 
-def _of_cells(name: str, keys: ObservableKeys, model: Model) -> OfCells:
+def _of_cells(name: str, keys: ObservableKeys, model: System) -> OfCells:
     (kind,) = keys.kinds
-    variables = ["rho", *AXES[: model.grid.axes], "t"]
-    one = OfCells(
-        name, kind, parse(getattr(keys, kind), f"observables.{name}.{kind}", variables, inf=math.inf)
+    variables, constants = (
+        [*AXES[: model.grid.axes], "t"],
+        densities_by_name(model.species) | {"inf": math.inf},
     )
+    expression = parse(getattr(keys, kind), f"observables.{name}.{kind}", variables, **constants)
+    one = OfCells(name, kind, expression, len(model.species))
     if not np.isfinite(one.values(model.initial.ravel(), model.box, 0.0)):
         raise InputError(_not_finite(name, "for initial.density"))
     return one
@@ -60,6 +63,7 @@ def _not_finite(name: str, when: str) -> str:
 @dataclass(frozen=True, eq=False)
 class Gauges:
     box: Box
+    fields: int  # one for each species
     of_cells: tuple[OfCells, ...]
     planes: tuple[Through, ...]
     has_currents: bool
@@ -67,13 +71,21 @@ class Gauges:
     kept: dict[str, int]  # those whose every value is stored, with their places among the `names`
 
     @classmethod
-    def of(cls, settings: Settings, model: Model) -> "Gauges":
+    def of(cls, settings: Settings, model: System) -> "Gauges":
         named = sorted(settings.observables.items())
         of_cells = tuple(_of_cells(name, keys, model) for name, keys in named if not keys.through)
         planes = tuple(_plane(name, keys, model) for name, keys in named if keys.through)
         names, statistics = [one.name for one in of_cells] + [one.name for one in planes], settings.statistics
         kept = {name: place for place, name in enumerate(names) if settings.observables[name].keep}
-        return cls(model.box, of_cells, planes, statistics.currents, statistics.first_passage, kept)
+        return cls(
+            model.box,
+            len(model.species) or 1,
+            of_cells,
+            planes,
+            statistics.currents,
+            statistics.first_passage,
+            kept,
+        )
 
     @property
     def names(self) -> list[str]:
@@ -98,8 +110,8 @@ class Gauges:
     def tallied_count(self) -> int:
         grid = self.box.grid
         if self.has_currents:
-            return sum(map(math.prod, face_shapes(grid)))
-        return sum(grid.cells // grid.shape[plane.axis] for plane in self.planes)
+            return self.fields * face_count(grid)
+        return sum(len(plane.species) * grid.cells // grid.shape[plane.axis] for plane in self.planes)
 
     @property
     def tallied(self) -> np.ndarray:

@@ -21,6 +21,7 @@ from fddft_mpi.planning.conditions import diffusion_of, force_of, heating_of, re
 
 def _reservoir_density(reservoir: Reservoir, bulk: Bulk, key: str) -> float:
     if reservoir.density is not None:
+        assert not isinstance(reservoir.density, dict)
         if reservoir.density >= bulk.ceiling:
             raise InputError(f"{key}: the density must be below close packing, {bulk.ceiling:.4g}.")
         return reservoir.density

@@ -11,11 +11,13 @@ import numpy as np
 
 from fddft_mpi.case.case import change
 from fddft_mpi.case.schema import Settings, TimeSection
+from fddft_mpi.domain.grid import Grid
 from fddft_mpi.domain.observables import OfCells
 from fddft_mpi.energy.model import Model
 from fddft_mpi.errors import InputError
 from fddft_mpi.planning.engine import Engine
 from fddft_mpi.planning.gauges import Gauges
+from fddft_mpi.planning.mixtures.mixture import Mixture, System
 from fddft_mpi.planning.schedule import Schedule, resolve_time
 from fddft_mpi.planning.stability import Stiffness
 from fddft_mpi.planning.step_choice import StepChoice
@@ -30,17 +32,19 @@ class Outlook:
     densest: float = 0.0
     fewest_particles: float = math.inf  # in a cell that particles can reach, late in the run
     at_rest: bool = True
+    stability_limit: float = math.inf  # the longest stable step at the start
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     settings: Settings  # with the step and the sampling interval filled in
-    model: Model
+    system: System
     schedule: Schedule
-    stiffness: Stiffness
+    own_stiffness: Stiffness | None  # of a single fluid
     outlook: Outlook
     engine: Engine
     begun_in: int = FORMAT_VERSION  # the format whose defaults hold
+    parts: tuple["Plan", ...] = ()  # of a mixture: each species as if it were alone
 
     @classmethod
     def of(cls, settings: Settings, model: Model, engine: Engine, begun_in: int) -> "Plan":
@@ -50,31 +54,67 @@ class Plan:
         assert time.step and time.sample_every
         settings = msgspec.structs.replace(settings, time=time)
         plan = cls(settings, model, Schedule.of(time), stiffness, Outlook(), engine, begun_in)
-        engine.require_supported(plan)
+        plan.require_supported()
+        if not engine.on_grid:
+            return plan
+        late = choice.states[-1][stiffness.reachable].min() * model.grid.cell_volume
+        errors = choice.errors(time.step, time.sample_every)
+        limit = stiffness.limit(model.densest_start)
+        return replace(plan, outlook=Outlook(errors, choice.densities[-1], late, choice.at_rest, limit))
+
+    def require_supported(self) -> None:
+        settings, engine = self.settings, self.engine
+        engine.require_supported(self)
         if settings.output.keep_final and not engine.simulates:
             raise InputError(
                 "output.keep_final is true, but an import has no states to keep. Remove it; "
                 "output.keep_trajectories keeps the densities."
             )
-        engine.require_gauges(plan.gauges)
-        if not engine.on_grid:
-            return plan
-        late = choice.states[-1][stiffness.reachable].min() * model.grid.cell_volume
-        errors = choice.errors(time.step, time.sample_every)
-        return replace(plan, outlook=Outlook(errors, choice.densities[-1], late, choice.at_rest))
+        engine.require_gauges(self.gauges)
+
+    @property
+    def model(self) -> Model:
+        """For what knows one species only. `system` and `grid` serve any number."""
+        assert isinstance(self.system, Model), "a mixture has no single model"
+        return self.system
+
+    @property
+    def stiffness(self) -> Stiffness:
+        assert self.own_stiffness, "a mixture has no single stiffness"
+        return self.own_stiffness
+
+    @property
+    def mixture(self) -> Mixture | None:
+        return self.system if isinstance(self.system, Mixture) else None
+
+    @property
+    def grid(self) -> Grid:
+        return self.system.grid
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """Their names. A case without [species] has none."""
+        return self.system.species
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the densities of a trajectory: the grid's, after the species if there are any."""
+        return self.system.initial.shape
+
+    @property
+    def width(self) -> int:
+        """How many densities that is."""
+        return self.system.initial.size
 
     def with_time(self, time: TimeSection) -> "Plan":
         """That of the same case over other times, whose step is known. It has no outlook."""
         settings = msgspec.structs.replace(self.settings, time=time)
+        plan = replace(self, settings=settings, schedule=Schedule.of(time), outlook=Outlook())
+        if self.parts:
+            return replace(plan, parts=tuple(part.with_time(time) for part in self.parts))
         model = self.model.until(time.end)
-        stiffness = Stiffness(model, settings.scheme, time.end, self.engine)
         return replace(
-            self,
-            settings=settings,
-            model=model,
-            schedule=Schedule.of(time),
-            stiffness=stiffness,
-            outlook=Outlook(),
+            plan, system=model, own_stiffness=Stiffness(model, settings.scheme, time.end, self.engine)
         )
 
     def propagator(self) -> Any:
@@ -88,7 +128,7 @@ class Plan:
 
     @functools.cached_property
     def gauges(self) -> Gauges:
-        return Gauges.of(self.settings, self.model)
+        return Gauges.of(self.settings, self.system)
 
     @property
     def source(self) -> str:
@@ -114,6 +154,8 @@ class Plan:
         passage = self.settings.statistics.first_passage
         if not (passage and passage.between_steps) or self.settings.scheme.noise == "none":
             return False
+        if self.parts:
+            return False
         if isinstance(watched := self.gauges.watched, OfCells) and not watched.is_continuous:
             return False
         return self.engine.on_grid and (passage.observable != "mean_density" or bool(self.model.reservoirs))
@@ -127,7 +169,7 @@ class Plan:
     @property
     def rounds_start(self) -> bool:
         """Whether trajectories start from counts that were made whole at random."""
-        return self.engine.rounds_start(self.settings, self.model)
+        return self.engine.rounds_start(self.settings, self.system)
 
     @property
     def fastest_exit(self) -> np.ndarray | float:
@@ -144,7 +186,7 @@ class Plan:
     def resume_sample(self) -> int:
         """The last that a run to a later end would take in the very same way."""
         last, interval = self.schedule.even_samples - 1, self.settings.time.sample_every or 0
-        is_timed = self.model.is_driven or any(one.expression.uses("t") for one in self.gauges.of_cells)
+        is_timed = self.system.is_driven or any(one.expression.uses("t") for one in self.gauges.of_cells)
         is_rounded_off = is_timed and self.schedule.times[last] != last * interval
         return max(last - 1, 1) if is_rounded_off else last
 
@@ -156,6 +198,8 @@ class Plan:
     @property
     def particles_per_cell(self) -> float:
         """N_c in the cell of a typical particle at the start, or in the thinnest reservoir if that is fewer."""
+        if self.parts:
+            return min(filter(None, (part.particles_per_cell for part in self.parts)), default=0.0)
         initial = self.model.initial
         typical = (initial**2).sum() / initial.sum() if initial.any() else 0.0
         densities = [density for density in (typical, *self.model.reservoirs.values()) if density > 0]

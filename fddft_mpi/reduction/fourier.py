@@ -68,7 +68,9 @@ def _fourier_matrix(shape: tuple[int, ...], padded: tuple[int, ...]) -> np.ndarr
 
 def transform(plan: Plan, density: np.ndarray, padded: tuple[int, ...] | None = None) -> np.ndarray:
     """`rfftn` of flat densities, flat again."""
-    grid = plan.model.grid
+    grid = plan.grid
+    if density.shape[-1] > grid.cells:  # one species after the other
+        return transform(plan, density.reshape(-1, grid.cells), padded).reshape(*density.shape[:-1], -1)
     lead, padded = density.shape[:-1], padded or grid.shape
     modes = math.prod(mode_shape(padded))
     if grid.cells > _MATRIX_CELLS:

@@ -41,7 +41,7 @@ class WholeStep(Struct):
 
 
 @routine
-def _move(s: WholeStep, density: Pointer, transfers: Pointer, out: Pointer) -> Vector:
+def move_counts(s: WholeStep, density: Pointer, transfers: Pointer, out: Pointer) -> Vector:
     """As `move_and_check`, with whole counts kept whole."""
     grid, lowest, largest = s.grid, splat(np.inf), splat(0)
     has_thin = s.thin.status[Status.LISTED.value]
@@ -63,45 +63,72 @@ def _limit(s: WholeStep, density: Pointer, out: Pointer, negative: int, h: float
     lanes = negative if grid.lanes > 1 else (1 << WIDTH) - 1
     if s.thick_step:
         run(s.thick_faces, density, transfers, h, t)
-    _move(s, density, transfers, s.limited)
+    move_counts(s, density, transfers, s.limited)
     limit_transfers(s.limiter, density, s.limited, lanes)
-    reached = _move(s, density, transfers, s.limited)
+    reached = move_counts(s, density, transfers, s.limited)
     for i in range(0, grid.size, WIDTH):
         store(out, i, where(lanes_of(lanes), load(s.limited, i), load(out, i)))
     store(s.lanes.reached, 0, where(lanes_of(lanes), reached, load(s.lanes.reached, 0)))
     s.lanes.counts[Count.FALLBACKS.value] += lane_total(negative)
 
 
-def step(s: WholeStep, density: Pointer, out: Pointer, h: float, t: float) -> int:
-    """A thick cell can still end negative, seldom: then what leaves it is scaled down."""
-    thin, status, stream = s.thin, s.thin.status, s.stream
-    transfers, is_implied = thin.hops, False
-    if not status[Status.ALL_THICK.value]:
-        mark_thin_cells(thin, density)
+@inline
+def mark(s: WholeStep, density: Pointer) -> None:
+    if not s.thin.status[Status.ALL_THICK.value]:
+        mark_thin_cells(s.thin, density)
+
+
+@inline
+def draw_hops(s: WholeStep, density: Pointer, h: float, t: float) -> None:
     hold_potential(s.faces, density, h, t)
-    if status[Status.LISTED.value]:
-        run(s.hop, density, thin.hops, h, t)
-    if status[Status.ALL_THIN.value]:
-        store(s.lanes.reached, 0, _move(s, density, thin.hops, out))
+    if s.thin.status[Status.LISTED.value]:
+        run(s.hop, density, s.thin.hops, h, t)
+
+
+@inline
+def draw_noise(s: WholeStep) -> None:
+    stream = s.stream
+    draw(stream, stream.draws, stream.step[0], Purpose.INCREMENT.value, s.thin.status[Status.NODE.value])
+
+
+@inline
+def keep_positive(s: WholeStep, density: Pointer, out: Pointer, h: float, t: float) -> bool:
+    """A thick cell can still end negative, seldom: then what leaves it is scaled down. Says if one did."""
+    negative = bit_set(load(s.lanes.reached, 0) < 0.0) & s.lanes.busy[0]
+    if negative:
+        _limit(s, density, out, negative, h, t)
+    return negative != 0
+
+
+@inline
+def tidy_up(s: WholeStep) -> None:
+    thin, status = s.thin, s.thin.status
+    clear_hops(thin)
+    turns_thin = bit_set(~(load(s.lanes.reached, 0) >= thin.thin_below))
+    status[Status.ALL_THICK.value] = not status[Status.LISTED.value] and not turns_thin
+
+
+def step(s: WholeStep, density: Pointer, out: Pointer, h: float, t: float) -> int:
+    transfers, is_implied = s.thin.hops, False
+    mark(s, density)
+    draw_hops(s, density, h, t)
+    if s.thin.status[Status.ALL_THIN.value]:
+        store(s.lanes.reached, 0, move_counts(s, density, transfers, out))
     else:
+        transfers = s.limiter.transfers
         if s.thick_step:
             run(s.thick_step, density, out, h, t)
         else:
-            draw(stream, stream.draws, stream.step[0], Purpose.INCREMENT.value, status[Status.NODE.value])
-            run(s.thick_faces, density, s.limiter.transfers, h, t)
-            store(s.lanes.reached, 0, _move(s, density, s.limiter.transfers, out))
-        negative = bit_set(load(s.lanes.reached, 0) < 0.0) & s.lanes.busy[0]
-        if negative:
-            _limit(s, density, out, negative, h, t)
-        transfers, is_implied = s.limiter.transfers, not negative
+            draw_noise(s)
+            run(s.thick_faces, density, transfers, h, t)
+            store(s.lanes.reached, 0, move_counts(s, density, transfers, out))
+        is_implied = not keep_positive(s, density, out, h, t)
     if s.tally:
         if s.tally_thick_step and is_implied:
             run(s.tally_thick_step, density, out, h, t)
         else:
             run(s.tally, transfers, s.lanes.reached, h, t)
-    clear_hops(thin)
-    turns_thin = bit_set(~(load(s.lanes.reached, 0) >= thin.thin_below))
-    status[Status.ALL_THICK.value] = not status[Status.LISTED.value] and not turns_thin
+    tidy_up(s)
     return 0
 
 

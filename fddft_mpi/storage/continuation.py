@@ -36,6 +36,8 @@ def is_longer(settings: Settings, earlier: Results) -> bool:
 
 def _slows_alike(old: Plan, new: Plan) -> bool:
     """Which cells are too steep to follow exactly is judged from the potentials of the whole run."""
+    if old.parts:
+        return all(map(_slows_alike, old.parts, new.parts))
     if not old.engine.on_grid or np.array_equal(old.fastest_exit, new.fastest_exit):
         return True
     for t in old.model.moments(old.settings.time.end):

@@ -50,6 +50,12 @@ def _open_bytes(path: Path) -> BinaryIO:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
+def values_of(dataset: h5py.Dataset) -> np.ndarray:
+    """The names of species come as text."""
+    is_text = h5py.check_string_dtype(dataset.dtype)
+    return np.asarray(dataset.asstr()[()], str) if is_text else np.asarray(dataset[()])
+
+
 def axes_of(dataset: h5py.Dataset) -> tuple[str, ...]:
     """The names of its coordinates. A coordinate lies along itself."""
     scales = [dataset] if dataset.is_scale else [axis[0] for axis in dataset.dims]
@@ -153,7 +159,7 @@ class Results(Mapping[str, np.ndarray]):
         if name not in self._names:
             raise KeyError(f"{self.path} has no variable {name}. {suggestion(str(name), self._names)}")
         with self.intact() as file:
-            return np.asarray(file[name][()])
+            return values_of(file[name])
 
     def __contains__(self, name: object) -> bool:
         return name in self._names
@@ -214,7 +220,7 @@ class Results(Mapping[str, np.ndarray]):
             for name in self._names:
                 item = file[name]
                 labels = {key: item.attrs[key] for key in ("long_name", "definition") if key in item.attrs}
-                variables[name] = (axes_of(item), item[()], labels)
+                variables[name] = (axes_of(item), values_of(item), labels)
         return xarray.Dataset(variables, attrs=self.attrs)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import h5py
 
+from fddft_mpi.case.final_rows import by_trajectory
 from fddft_mpi.case.start_and_end import States
 from fddft_mpi.case.states import read_states
 from fddft_mpi.engines.health import Health
@@ -30,7 +31,7 @@ def write_states(writer: Writer, ledger: Ledger) -> None:
             writer.file.require_group(_RESUME).attrs.update(dataclasses.asdict(ledger.resume_health))
         for name, store in states.entries.items() if count else ():
             if is_final and name == "density":
-                dataset = writer.create("final_density", is_filled=False)
+                dataset = by_trajectory(writer.create("final_density", is_filled=False))
             else:
                 path = f"{_FINAL if is_final else _RESUME}/{name}"
                 dataset = writer.file.create_dataset(path, (count, *store.row_shape), store.dtype)
@@ -42,7 +43,9 @@ def stored_states(file: h5py.File, sample: int) -> dict[str, Any]:
     """The datasets by entry. There are none if the states were not kept."""
     if sample < len(file["time"]) - 1:
         return dict(file.get(_RESUME, {}))
-    return {"density": file["final_density"], **file[_FINAL]} if "final_density" in file else {}
+    return (
+        {"density": by_trajectory(file["final_density"]), **file[_FINAL]} if "final_density" in file else {}
+    )
 
 
 def resume_health(file: h5py.File, whole: Health) -> Health:

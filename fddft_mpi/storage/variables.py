@@ -9,6 +9,8 @@ COORDINATES = {
     **{f"k{name}": f"angular wavenumber along {name}" for name in "xyz"},
     **{f"separation_{name}": f"separation along {name}" for name in "xyz"},
     **{axis: long_name for statistic in STATISTICS for axis, long_name in statistic.axes.items()},
+    "species": "name of the species",
+    "other_species": "name of the second species of a pair",
     "trajectory": "index of the kept trajectory",
     "realization": "index of the trajectory",
 }
@@ -16,8 +18,8 @@ COORDINATES = {
 VARIABLES = {
     **{name: variable for statistic in STATISTICS for name, variable in statistic.variables.items()},
     "sample_count": Variable("time", "number of trajectories in the sample"),
-    "trajectory_density": Variable("trajectory time space", "density of a kept trajectory"),
-    "final_density": Variable("realization space", "density at which each trajectory ended"),
+    "trajectory_density": Variable("trajectory time species space", "density of a kept trajectory"),
+    "final_density": Variable("species realization space", "density at which each trajectory ended"),
     "first_passage_time": Variable("realization", "first-passage time", "NaN where there was none"),
     "mean_first_passage_time": Variable(
         "", "mean first-passage time", "total time waited / number of passages"

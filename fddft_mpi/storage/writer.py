@@ -32,6 +32,7 @@ class Layout:
     variables: Mapping[str, Variable]
     coordinates: Mapping[str, str]  # their long names
     dimensions: int  # of the grid
+    has_species: bool = False
 
     def describe(self, name: str) -> Variable:
         if name in self.variables or not name.endswith("_error"):
@@ -40,10 +41,11 @@ class Layout:
         return Variable(estimate.axes, f"standard error of the {estimate.long_name}")
 
     def expand(self, axes: str) -> list[str]:
-        """With one axis in each dimension for "space", "modes" and "separations"."""
+        """With an axis in each dimension for "space", "modes" and "separations". Only a mixture has species."""
         prefixes = {"space": "", "modes": "k", "separations": "separation_"}
         names = AXES[: self.dimensions]
         groups = {word: [prefix + name for name in names] for word, prefix in prefixes.items()}
+        groups |= {} if self.has_species else {"species": [], "other_species": []}
         return [axis for word in axes.split() for axis in groups.get(word, [word])]
 
 
@@ -67,7 +69,9 @@ class Writer:
 
     def _scale(self, axis: str) -> h5py.Dataset:
         if (scale := self._find(axis)) is None:
-            scale = self._open[axis] = self.file.create_dataset(axis, data=self.coordinates[axis])
+            values = np.asarray(self.coordinates[axis])
+            values = values.astype(h5py.string_dtype()) if values.dtype.kind == "U" else values
+            scale = self._open[axis] = self.file.create_dataset(axis, data=values)
             scale.make_scale(axis)
             scale.attrs["long_name"] = self._layout.coordinates[axis]
         return scale

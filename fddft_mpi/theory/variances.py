@@ -30,14 +30,14 @@ def uniform_structure_factor(model: Model) -> np.ndarray | None:
 
 
 def _rounded_cells(plan: Plan) -> np.ndarray:
-    expected = plan.model.initial.ravel() * plan.model.grid.cell_volume
+    expected = plan.model.initial.ravel() * plan.grid.cell_volume
     if plan.settings.initial.sample != "none":
         return np.zeros(expected.shape, bool)
     return plan.engine.rounded_cells(plan.settings.scheme, expected)
 
 
 def _stationary_variance(plan: Plan) -> dict[str, float]:
-    model, grid = plan.model, plan.model.grid
+    model, grid = plan.model, plan.grid
     structure, density = uniform_structure_factor(model), float(model.initial.mean())
     if structure is None:
         return {}
@@ -110,7 +110,7 @@ def _final_variance(plan: Plan) -> dict[str, float]:
 
 def cell_variances(plan: Plan) -> dict[str, float]:
     """The variance of a cell, averaged over the cells, where it is known. By attribute of the results file."""
-    if plan.settings.scheme.noise == "none" or plan.settings.initial.states:
+    if plan.species or plan.settings.scheme.noise == "none" or plan.settings.initial.states:
         return {}
     # Binning folds short waves into the variance, which the grid's theory of an interacting fluid leaves out.
     if plan.model.interacts and not plan.engine.on_grid:

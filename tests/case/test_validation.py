@@ -15,7 +15,7 @@ from fddft_mpi.expressions.parsing import FUNCTIONS
 
 SMALL = {"grid": {"cells": 6, "length": 6}, "initial": {"density": 0.5}, "time": {"end": 1}}
 SECTIONS = {section.name: section.type for section in msgspec.structs.fields(schema.complete_schema())}
-del SECTIONS["observables"]  # its names are the user's own
+SECTIONS = {name: section for name, section in SECTIONS.items() if hasattr(section, "__struct_fields__")}
 KEYS = [f"{name}.{key}" for name, section in SECTIONS.items() for key in section.__struct_fields__]
 
 

@@ -13,11 +13,16 @@ _SECTIONS = {
 }
 
 
+_TABLES = ("observables", "species", "pair", "electrostatics", "reactions")
+
+
 def make_case(**keys):
     """A case from keys without their sections. Cells are one unit wide unless `length` is given."""
     keys = {"cells": 8, "density": 1000.0, "end": 1.0, "trajectories": 16} | keys
     keys.setdefault("length", np.asarray(keys["cells"], float).tolist())
-    sections = {"observables": keys.pop("observables", {})}
+    sections = {name: keys.pop(name) for name in _TABLES if name in keys}
+    if "species" in sections:
+        del keys["density"]
     for name, value in keys.items():
         sections.setdefault(_SECTIONS[name], {})[name] = value
     return fd.load_case(sections)

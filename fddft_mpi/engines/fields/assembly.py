@@ -7,7 +7,7 @@ import numpy as np
 
 from fddft_mpi.case.schema import FirstPassage, SchemeSection
 from fddft_mpi.domain.layout import Layout
-from fddft_mpi.energy.free_energy import Energy, build_energy
+from fddft_mpi.energy.free_energy import Energy, build_energy, free_energy
 from fddft_mpi.energy.model import Model
 from fddft_mpi.engines.fields.watching import crossing_pass, watch
 from fddft_mpi.planning.plan import Plan
@@ -55,7 +55,7 @@ def _layout(plan: Plan, lanes: int) -> Layout:
         reach = max(1 - stencil.first_tap, len(stencil.draws) + stencil.first_tap - 1)
         width = max(width, reach + (1 - stencil.first_tap if has_sources(scheme) else 0))
         deep = has_sources(scheme) or stencil.mixes_draws
-    return Layout(plan.model.box, width, lanes, deep)
+    return Layout(plan.system.box, width, lanes, deep)
 
 
 def _face_rates(plan: Plan, layout: Layout, energy: Energy) -> FaceRates:
@@ -110,7 +110,7 @@ def assemble(plan: Plan, lanes: int, faults: list[BaseException]) -> Assembly:
         batch.thin = build_thin_cells(layout, *((THIN_BELOW, THICK_FROM) if plan.has_thin_cells else (0, 0)))
     parts = Assembly(plan, layout, energy, _face_rates(plan, layout, energy), batch, noise_scale(plan.model))
     if watched := plan.settings.statistics.first_passage:
-        watch(plan, layout, energy, batch, watched)
+        watch(plan, layout, BoundPass(free_energy, energy), batch, watched)
         if plan.tests_between_steps:
             batch.passage.crossed = _crossing_pass(parts, watched)
     return parts

@@ -58,7 +58,7 @@ class Fields(Engine):
         ]
 
     def propagator(self, plan: Plan) -> Propagator:
-        from fddft_mpi.engines.fields.solver import Solver
+        from fddft_mpi.engines.fields.solver import Solver, of_one_fluid
         from fddft_mpi.engines.fields.steps import add_step
 
-        return Solver(plan, add_step)
+        return Solver(plan, of_one_fluid(add_step))

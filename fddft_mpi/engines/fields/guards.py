@@ -37,6 +37,10 @@ def instability(plan: Plan, health: Health) -> str | None:
         when = f" at the density {densest:.3g} that the fluid reached during the run"
     else:
         return None
+    return beyond_limit(plan, limit, when)
+
+
+def beyond_limit(plan: Plan, limit: float, when: str = "") -> str:
     return (
         f"time.step = {plan.schedule.step:.4g} is beyond the stability limit of {limit:.4g}{when}. Halving failed "
         "steps can hide that, and the results are then wrong. Shorten time.step."
@@ -44,12 +48,17 @@ def instability(plan: Plan, health: Health) -> str | None:
 
 
 def long_step(plan: Plan, health: Health) -> str | None:
-    errors, step, bias = dict(plan.outlook.step_errors), plan.schedule.step, plan.settings.time.bias
+    errors, step = dict(plan.outlook.step_errors), plan.schedule.step
     density = plan.stiffness.sustained(health.densest) if health.densest else 0.0
     if density > plan.outlook.densest and plan.settings.scheme.noise != "none":
-        thin = float(plan.engine.thin_share(plan.settings.scheme, density * plan.model.grid.cell_volume))
+        thin = float(plan.engine.thin_share(plan.settings.scheme, density * plan.grid.cell_volume))
         subject = f"the variance of a cell at the density {density:.3g} that the fluid reached during the run"
         errors[subject] = plan.stiffness.variance_error(step, density, thin)
+    return worst_error(plan, errors)
+
+
+def worst_error(plan: Plan, errors: dict[str, float]) -> str | None:
+    step, bias = plan.schedule.step, plan.settings.time.bias
     subject = max(errors, key=errors.__getitem__, default="")
     if errors.get(subject, 0.0) <= TOLERATED_BIASES * bias:
         return None
@@ -126,7 +135,7 @@ def coloured_noise(plan: Plan) -> str | None:
 
 def _repairs(plan: Plan, health: Health, steps: float) -> str | None:
     """A few thick cells in a million end a step negative. On a large grid that is one in nearly every step."""
-    allowed, repairs = _RARE_REPAIRS * plan.model.grid.cells, health.fallbacks + health.halvings
+    allowed, repairs = _RARE_REPAIRS * plan.width, health.fallbacks + health.halvings
     if repairs <= allowed * steps + 10 and health.halvings <= FREQUENT_FALLBACKS * steps + 10:
         return None
     return (

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fddft_mpi.case.schema import Settings
-from fddft_mpi.energy.model import Model
+from fddft_mpi.energy.free_energy import free_energy
 from fddft_mpi.engines.fields.assembly import Assembly, assemble
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.propagator import State
@@ -17,11 +17,12 @@ from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.rounding import is_thin, whole_and_fractions
 from fddft_mpi.random.generators import SMALL_GRID
 from fddft_mpi.random.placement import round_at_random
+from fddft_mpi.simd.structs import BoundPass
 from fddft_mpi.simd.vectors import WIDTH
 from fddft_mpi.stepping import loop
 from fddft_mpi.stepping.clock import Clock
 from fddft_mpi.stepping.lanes import Count
-from fddft_mpi.stepping.observables import build_totals, measure
+from fddft_mpi.stepping.observables import Totals, build_totals, measure
 from fddft_mpi.stepping.observing.tally import differences
 
 _STEPS_BETWEEN_REGROUPING = 256
@@ -31,7 +32,7 @@ _TALLIES = ("tally", "sampled_tally")
 @dataclass
 class Samples:
     density: np.ndarray  # [trajectory][sample][cell]
-    totals: np.ndarray  # [trajectory][sample][particles, free energy]
+    totals: np.ndarray  # [trajectory][sample][particles of each species, free energy]
     own: np.ndarray  # [trajectory][sample][observable of the case]
     transfers: np.ndarray | None = None  # [trajectory][sample][face], since the sample before
 
@@ -40,12 +41,14 @@ class Samples:
         return {name: array for name, array in vars(self).items() if array is not None and array.shape[2]}
 
 
-def lane_count(model: Model, settings: Settings) -> int:
+def lane_count(plan: Plan) -> int:
     """Small grids fill a vector with trajectories, others with cells. The number of ranks plays no part."""
-    alone = (
-        settings.scheme.theta > 0 or settings.scheme.noise == "none" or model.potential.function is not None
+    scheme, calls_python = plan.settings.scheme, not plan.parts and plan.model.potential.function is not None
+    return (
+        1
+        if scheme.theta > 0 or scheme.noise == "none" or calls_python or plan.grid.cells > SMALL_GRID
+        else WIDTH
     )
-    return 1 if alone or model.grid.cells > SMALL_GRID else WIDTH
 
 
 def start_generator(settings: Settings, trajectory: int) -> "np.random.Generator":
@@ -71,53 +74,61 @@ def round_thin_cells(random: "np.random.Generator", expected: np.ndarray) -> np.
     return counts
 
 
+Builder = Callable[
+    [Plan, int, list[BaseException]], tuple[loop.Batch, Totals]
+]  # for so many lanes, and `faults`
+
+
+def of_one_fluid(add_step: Callable[[Assembly], None]) -> Builder:
+    def build(plan: Plan, lanes: int, faults: list[BaseException]) -> tuple[loop.Batch, Totals]:
+        parts = assemble(plan, lanes, faults)
+        add_step(parts)
+        energy = BoundPass(free_energy, parts.energy)
+        return parts.batch, build_totals(parts.layout, parts.batch.grid, energy, plan.gauges.of_cells)
+
+    return build
+
+
 class Solver:
-    def __init__(
-        self, plan: Plan, add_step: Callable[[Assembly], None], failure: type[BlowUp] = BlowUp
-    ) -> None:
-        """An engine on the grid may bring its own step, and its own error for one that fails."""
-        self._add_step, self._failure = add_step, failure
-        model, settings, schedule = plan.model, plan.settings, plan.schedule
-        self._model, self._settings, self._schedule = model, settings, schedule
+    def __init__(self, plan: Plan, build: Builder, failure: type[BlowUp] = BlowUp) -> None:
+        """An engine on the grid brings its own batch, and may bring its own error for a step that fails."""
+        settings, schedule, self._failure = plan.settings, plan.schedule, failure
+        self._model, self._settings, self._schedule = plan.system, settings, schedule
         self._faults: list[BaseException] = []
-        self._plan, self.lanes = plan, lane_count(model, settings)
-        parts = self._build(self.lanes)
-        self.batch, self._gauges = parts.batch, plan.gauges
-        self._totals = build_totals(parts.layout, parts.energy, plan.gauges.of_cells)
-        self._repairer = (
-            self._build(1).batch if self.batch.is_repaired_alone and self.lanes > 1 else self.batch
-        )
+        self._plan, self._gauges, self.lanes = plan, plan.gauges, lane_count(plan)
+        self.batch, self._totals = build(plan, self.lanes, self._faults)
+        needs_repairer = self.batch.is_repaired_alone and self.lanes > 1
+        self._repairer = build(plan, 1, self._faults)[0] if needs_repairer else self.batch
         self._rounds = plan.has_thin_cells if settings.initial.states else plan.rounds_start
         self._hops = plan.engine.all_thin
         self._all_alike = settings.scheme.noise == "none" and settings.initial.is_sharp
         self._clock = Clock(schedule.step, schedule.regular_steps, schedule.last_step)
 
-    def _build(self, lanes: int) -> Assembly:
-        parts = assemble(self._plan, lanes, self._faults)
-        self._add_step(parts)
-        return parts
-
     def warm_up(self) -> None:
         """Compile, or load from the cache, the loop over steps. The passes are ready already."""
         if self._hops or self._rounds:
             round_at_random(np.zeros(1), np.zeros(2))
-        self.advance(0, np.empty((0, self._model.grid.cells)), np.empty(0), 0, 1)
+        self.advance(0, np.empty((0, self._plan.width)), np.empty(0), 0, 1)
+
+    def _drawn(self, trajectory: int, densities: np.ndarray, sample: str) -> np.ndarray:
+        """One species after the other."""
+        grid, random = self._model.grid, start_generator(self._settings, trajectory)
+        counts, only_thin = (
+            densities.reshape(-1, grid.cells) * grid.cell_volume,
+            sample == "none" and not self._hops,
+        )
+        for own in counts:
+            if own.any():
+                own[:] = round_thin_cells(random, own) if only_thin else draw_counts(random, own, sample)
+        return counts.ravel() / grid.cell_volume
 
     def start(self, trajectories: range) -> np.ndarray:
-        """Initial densities, [trajectory][cell]."""
+        """Initial densities, [trajectory][species and cell]."""
         density, sample = self._model.initial.ravel(), self._settings.initial.sample
         densities = np.tile(density, (len(trajectories), 1))
-        particles = density * self._model.grid.cell_volume
-        if (sample != "none" or self._hops or self._rounds) and particles.any():
+        if sample != "none" or self._hops or self._rounds:
             for row, index in zip(densities, trajectories, strict=True):
-                random = start_generator(self._settings, index)
-                only_thin = sample == "none" and not self._hops
-                row[:] = (
-                    round_thin_cells(random, particles)
-                    if only_thin
-                    else draw_counts(random, particles, sample)
-                )
-            densities /= self._model.grid.cell_volume
+                row[:] = self._drawn(index, density, sample)
         return densities
 
     def _start_from(self, trajectories: range, ended: State) -> np.ndarray:
@@ -129,13 +140,7 @@ class Solver:
             particles = row * volume
             whole = self._plan.engine.rounded_cells(self._settings.scheme, particles)
             if whole_and_fractions(particles[whole])[1].max(initial=0.0) > 1e-9:
-                random = start_generator(self._settings, index)
-                row[:] = (
-                    draw_counts(random, particles, "none")
-                    if self._hops
-                    else round_thin_cells(random, particles)
-                )
-                row /= volume
+                row[:] = self._drawn(index, row, "none")
         return densities
 
     def start_state(self, trajectories: range, ended: State | None = None) -> State:
@@ -176,7 +181,7 @@ class Solver:
             return self._advance_one_for_all(first, densities, arrivals, start, stop, tallies)
         wanted = self._schedule.samples_between(start, stop)
         steps, count = self._schedule.sample_steps[wanted.start : wanted.stop], len(densities)
-        widths = densities.shape[1], 2, len(self._gauges.names), self.batch.tally.count
+        widths = densities.shape[1], 1 + self._gauges.fields, len(self._gauges.names), self.batch.tally.count
         samples = Samples(*(np.empty((count, len(steps), width)) for width in widths))
         span = loop.Span(first_trajectory=first, start=start, densities=densities, arrivals=arrivals)
         span.samples, span.samples_each, span.sample_steps = samples.density, len(steps), steps

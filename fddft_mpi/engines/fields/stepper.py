@@ -14,7 +14,7 @@ from fddft_mpi.transport.higher_order import Sources
 class Stepper:
     def __init__(self, case: Case) -> None:
         self.plan = make_plan(case.settings, case.potential_function)
-        self.parts, self.grid = assemble(self.plan, 1, []), self.plan.model.grid
+        self.parts, self.grid = assemble(self.plan, 1, []), self.plan.grid
         self.layout, self.stream = self.parts.layout, self.parts.batch.stream
         self.gaussian = add_gaussian_step(self.parts)
 

@@ -34,26 +34,26 @@ def _fused(parts: Assembly, limiter: Limiter) -> Fused:
     return s
 
 
-def add_whole_particle_step(parts: Assembly) -> None:
+def build_whole_step(parts: Assembly) -> tuple[whole_particles.WholeStep, Fused | None]:
     """Where every cell is thin, no Gaussian flux is needed."""
     batch, layout = parts.batch, parts.layout
     s = whole_particles.WholeStep(grid=batch.grid, lanes=batch.lanes, stream=batch.stream, faces=parts.faces)
-    s.thin, s.limiter, s.limited, s.retaken = (
-        batch.thin,
-        build_limiter(layout),
-        layout.field(),
-        layout.field(),
-    )
-    s.tally = batch.tally.add
+    s.thin, s.limiter, s.tally = batch.thin, build_limiter(layout), batch.tally.add
+    s.limited, s.retaken = layout.field(), layout.field()
     s.hop = hop_pass(layout, parts.energy, parts.faces, batch.thin, batch.stream)
-    if batch.thin.keeps_flags:
-        add_normals(batch.stream, layout, parts.plan.settings.ensemble.generator)
-        fused = _fused(parts, s.limiter)
-        if parts.faces.interacts:
-            s.thick_faces = BoundPass(split_heun.interacting_faces, fused)
-        else:
-            sums = batch.tally.sums if batch.tally.count else None
-            s.thick_step, s.thick_faces, s.tally_thick_step = linear_passes(fused, batch.stream, layout, sums)
+    if parts.plan.engine.all_thin:
+        return s, None
+    add_normals(batch.stream, layout, parts.plan.settings.ensemble.generator)
+    return s, _fused(parts, s.limiter)
+
+
+def add_whole_particle_step(parts: Assembly) -> None:
+    batch, layout, (s, fused) = parts.batch, parts.layout, build_whole_step(parts)
+    if fused and parts.faces.interacts:
+        s.thick_faces = BoundPass(split_heun.interacting_faces, fused)
+    elif fused:
+        sums = batch.tally.sums if batch.tally.count else None
+        s.thick_step, s.thick_faces, s.tally_thick_step = linear_passes(fused, batch.stream, layout, sums)
     batch.step = s.step = BoundPass(whole_particles.step, s)
     batch.is_repaired_alone = parts.faces.interacts  # only close packing fails a step that halves can take
     if batch.is_repaired_alone and layout.lanes == 1:

@@ -5,7 +5,6 @@ import numpy as np
 from fddft_mpi.case.schema import FirstPassage
 from fddft_mpi.domain.layout import Layout
 from fddft_mpi.domain.observables import OfCells, Through
-from fddft_mpi.energy.free_energy import Energy, free_energy
 from fddft_mpi.expressions.derivatives import derivative
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.simd.memory import aligned_zeros
@@ -18,19 +17,21 @@ from fddft_mpi.stepping.observing.crossings import OwnCrossings, extreme, summed
 from fddft_mpi.stepping.observing.formulas import observable_pass
 
 
-def _observable_pass(plan: Plan, layout: Layout, energy: Energy, batch: Batch, name: str) -> BoundPass:
+def _observable_pass(
+    plan: Plan, layout: Layout, energy: BoundPass | None, batch: Batch, name: str
+) -> BoundPass:
     own = plan.gauges.watched
     if isinstance(own, OfCells):
         return observable_pass(own.expression, own.kind, layout)
     if isinstance(own, Through):
         slots = batch.tally.slots[plan.gauges.columns[plan.gauges.planes.index(own)]]
         return BoundPass(tally.through, tally.Plane(tally=batch.tally, count=len(slots), slots=slots))
-    if name == "free_energy":
-        return BoundPass(free_energy, energy)
+    if energy and name == "free_energy":
+        return energy
     return BoundPass(getattr(observables, name), batch.grid)
 
 
-def watch(plan: Plan, layout: Layout, energy: Energy, batch: Batch, watched: FirstPassage) -> None:
+def watch(plan: Plan, layout: Layout, energy: BoundPass | None, batch: Batch, watched: FirstPassage) -> None:
     s = batch.passage
     s.threshold, s.sign, s.stops = (
         plan.gauges.threshold,

@@ -6,6 +6,7 @@ from fddft_mpi.engines.fields import guards
 from fddft_mpi.engines.fields.declaration import Fields
 from fddft_mpi.engines.hopping import step_length
 from fddft_mpi.engines.propagator import Propagator
+from fddft_mpi.planning.mixtures.mixture import System
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.step_choice import StepChoice
 
@@ -26,7 +27,7 @@ class InteractingHopping(_Hopping):
 
     guards_of_case = (guards.distant_reservoirs, guards.rough_hops)
 
-    def applies(self, settings: Settings, model: Model) -> bool:
+    def applies(self, settings: Settings, model: System) -> bool:
         return settings.scheme.noise == "hopping" and model.interacts
 
 
@@ -36,14 +37,14 @@ class IdealHopping(_Hopping):
     exact_step = True
     guards_of_case = (guards.distant_reservoirs, step_length.moving_potential_warning)
 
-    def applies(self, settings: Settings, model: Model) -> bool:
+    def applies(self, settings: Settings, model: System) -> bool:
         return settings.scheme.noise == "hopping" and not model.interacts
 
     def default_step(self, settings: Settings, model: Model, choice: StepChoice) -> float:
         return choice.shortened(step_length.default_step(model, settings, choice.stiffness))
 
     def propagator(self, plan: Plan) -> Propagator:
-        from fddft_mpi.engines.fields.solver import Solver
+        from fddft_mpi.engines.fields.solver import Solver, of_one_fluid
         from fddft_mpi.engines.hopping.hopping_setup import Uncountable, add_rounds
 
-        return Solver(plan, add_rounds, Uncountable)
+        return Solver(plan, of_one_fluid(add_rounds), Uncountable)

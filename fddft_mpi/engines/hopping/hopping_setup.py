@@ -35,7 +35,7 @@ def add_rounds(parts: Assembly) -> None:
     s.turns, s.numbers = aligned_zeros(3 * ROUNDS), np.full(len(Known), np.nan)
     s.waiting, s.moved, s.reached = layout.field(), layout.field(), batch.lanes.reached
     s.set_rates = BoundPass(hop_rates.set_rates, s)
-    batch.thin.flags[:] = 1
+    batch.thin.flags[: layout.size] = 1
     batch.step = BoundPass(rounds.step, s)  # it fails only beyond all bounds, which no repair would cure
     if not model.is_driven:  # if this fails, the rate of turns stays NaN and so fails the first step
         s.set_rates(batch.density, batch.next_density)

@@ -15,7 +15,7 @@ class Particles(Engine):
         dynamics_of(plan)
 
     def cost(self, plan: Plan) -> Cost:
-        dynamics, binning_bytes = dynamics_of(plan), 8 * 14 * plan.model.grid.cells
+        dynamics, binning_bytes = dynamics_of(plan), 8 * 14 * plan.grid.cells
         return Cost(
             dynamics.state_bytes,
             dynamics.work_bytes + binning_bytes,

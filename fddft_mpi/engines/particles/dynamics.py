@@ -99,7 +99,7 @@ def dynamics_of(plan: Plan) -> Dynamics:
 
 def work_of_a_step(plan: Plan) -> float:
     """Roughly, in steps of one cell of a field."""
-    dynamics, grid = dynamics_of(plan), plan.model.grid
+    dynamics, grid = dynamics_of(plan), plan.grid
     moves = len(plan.schedule.times) / plan.schedule.steps if dynamics.leaps else dynamics.substeps
     each = grid.axes + (20 + 2 * dynamics.pairs.partners if dynamics.pairs else 0)
     return moves * (dynamics.capacity * each + grid.cells)

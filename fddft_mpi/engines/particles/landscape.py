@@ -15,7 +15,7 @@ class Landscape:
     """Points are [axis][point], measured from the grid's low corner."""
 
     def __init__(self, plan: Plan) -> None:
-        self.grid, self._potential = plan.model.grid, plan.model.potential
+        self.grid, self._potential = plan.grid, plan.model.potential
         self.spacing = np.array(self.grid.spacing)
         self.length = self.spacing * self.grid.shape
         self.origin = np.array([centres[0] for centres in self.grid.centres]) - self.spacing / 2

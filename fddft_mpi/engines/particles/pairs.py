@@ -20,7 +20,7 @@ class Pairs:
     """Densities here count particles in a length, an area or a volume, as the grid has one to three axes."""
 
     def __init__(self, plan: Plan, particles: float) -> None:
-        model, grid = plan.model, plan.model.grid
+        model, grid = plan.model, plan.grid
         assert model.pairs
         self._kernel, self._cutoff = model.pairs.radial, plan.settings.fluid.cutoff or math.inf
         self._key = model.pairs.key

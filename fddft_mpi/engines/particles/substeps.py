@@ -27,7 +27,7 @@ class _Trial:
     """Points throughout the box at one moment, weighted in three ways by where particles will be."""
 
     def __init__(self, plan: Plan, landscape: Landscape, t: float, random: "np.random.Generator") -> None:
-        model, grid = plan.model.at(t), plan.model.grid
+        model, grid = plan.model.at(t), plan.grid
         self._landscape, self._t, self._temperature = landscape, t, model.temperature
         self._friction, self._end = model.friction, plan.settings.time.end
         # Half lie evenly, and half where the particles start, which may be a few cells among very many.
@@ -92,7 +92,7 @@ class _Trial:
 def longest_substep(plan: Plan, landscape: Landscape) -> float:
     """The case's step, or the largest whole fraction of it that was found to be accurate."""
     step, random = plan.schedule.step, np.random.Generator(np.random.Philox(0))
-    crossing = min(plan.model.grid.spacing) ** 2 / (2 * plan.model.fastest_diffusion)
+    crossing = min(plan.grid.spacing) ** 2 / (2 * plan.model.fastest_diffusion)
     count = 1
     moments = [
         share * plan.settings.time.end for share in (_MOMENTS if plan.model.is_driven else _MOMENTS[:1])

@@ -34,7 +34,7 @@ def _rounding_variance(plan: Plan, weights: np.ndarray) -> np.ndarray:
     """Of the complex sum `weights` @ counts, in a start that is not sampled."""
     if not plan.rounds_start:
         return np.zeros(weights.shape[:-1])
-    expected = plan.model.initial.ravel() * plan.model.grid.cell_volume
+    expected = plan.model.initial.ravel() * plan.grid.cell_volume
     rounded = plan.engine.rounded_cells(plan.settings.scheme, expected)
     return start_variance(expected, rounded, np.stack([weights.real, weights.imag])).sum(axis=0)
 
@@ -81,7 +81,7 @@ def _independent_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Fo
     """The exact moments of an ideal gas, in any fixed potential and between any sides."""
     from scipy.linalg import expm
 
-    model, grid, sample = plan.model, plan.model.grid, plan.settings.initial.sample
+    model, grid, sample = plan.model, plan.grid, plan.settings.initial.sample
     rates, inflow = hopping_rates(model, 0.0)
     if (slowest := slowest_time(model, rates)) is None:
         return None

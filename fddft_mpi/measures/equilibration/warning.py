@@ -14,9 +14,9 @@ TOPIC = "Early averaging:"
 @np.errstate(all="ignore")
 def equilibration_warnings(plan: Plan, stored: Stored) -> list[str]:
     """At most one, from the estimates that are `stored`. A file without stationary statistics has none."""
-    if "stationary_mean" not in stored:
+    if "stationary_mean" not in stored or plan.species:
         return []
-    modes = LongModes(plan.model.grid)
+    modes = LongModes(plan.grid)
     window = read_window(plan, stored, modes)
     if window is None:
         return []

@@ -21,7 +21,7 @@ class Currents(SampledStatistic):
         self.axes = {f"{name}_face": f"{name} of the face" for name in names}
         self.variables = {
             f"current_{name}_mean": Variable(
-                " ".join(["time", *(f"{axis}_face" if axis == name else axis for axis in names)]),
+                " ".join(["time species", *(f"{axis}_face" if axis == name else axis for axis in names)]),
                 f"mean current along {name}",
                 _DEFINITION,
             )
@@ -47,8 +47,9 @@ class Currents(SampledStatistic):
     def estimates(self, total: Node, times: np.ndarray) -> Arrays:
         all_times, found, first = self.plan.schedule.times, Arrays(), 0
         intervals = np.diff(all_times, prepend=np.nan)[np.searchsorted(all_times, times), None]
+        by_species = total.arrays["transfers"].reshape(2, len(times), self.plan.gauges.fields, -1)
         for name, shape, dx in zip(self.variables, face_shapes(self.grid), self.grid.spacing, strict=True):
-            transfers = total.arrays["transfers"][..., first : first + math.prod(shape)]
+            transfers = by_species[..., first : first + math.prod(shape)].reshape(2, len(times), -1)
             found[name] = transfers[0] * (dx / intervals)
             found[f"{name}_error"] = mean_error(transfers, total.count) * (dx / intervals)
             first += math.prod(shape)

@@ -14,7 +14,7 @@ _ROUNDING = 1e-9  # of a bin: a whole count on an edge belongs above it, however
 def definition(keys: ObservableKeys) -> str:
     if keys.through:
         ((axis, position),) = keys.through.given.items()
-        return f"net particles up through {axis} = {position:g} since t = 0"
+        return f"net particles{f' of {keys.species}' * bool(keys.species)} up through {axis} = {position:g} since t = 0"
     (kind,) = keys.kinds
     return f"{kind} of {getattr(keys, kind)} over the cells"
 

@@ -27,7 +27,7 @@ class Covariance(SampledStatistic):
     example = {"covariance": True}
     variables = {
         "density_covariance": Variable(
-            "time cell other_cell", "covariance of the density", "divided by count - 1"
+            "time species other_species cell other_cell", "covariance of the density", "divided by count - 1"
         )
     }
     without_error = ("density_covariance",)
@@ -36,7 +36,7 @@ class Covariance(SampledStatistic):
 
     @classmethod
     def faults(cls, settings: Any) -> Iterator[str]:
-        cells = math.prod(per_axis(settings.grid.cells, axis_count(settings)))
+        cells = math.prod(per_axis(settings.grid.cells, axis_count(settings))) * (len(settings.species) or 1)
         if settings.statistics.covariance and cells > limits.MAX_COVARIANCE_CELLS:
             yield (
                 f"statistics.covariance of {cells:,} cells will not fit in memory; the limit is "
@@ -50,7 +50,7 @@ class Covariance(SampledStatistic):
         return dict.fromkeys(self.axes, np.arange(self.grid.cells))
 
     def memory(self) -> Memory:
-        cells = self.grid.cells
+        cells = self.plan.width
         return Memory(accumulators=cells * (cells + 1), estimates=cells**2)
 
     def warm_up(self) -> None:
@@ -62,10 +62,14 @@ class Covariance(SampledStatistic):
 
         return {"covariance": covariance.accumulate(records["density"])}
 
+    def _by_pairs(self, matrices: np.ndarray) -> np.ndarray:
+        species, cells = len(self.plan.species), self.grid.cells
+        return matrices.reshape(-1, species, cells, species, cells).swapaxes(2, 3) if species else matrices
+
     def estimates(self, total: Node, times: np.ndarray) -> Arrays:
         products = total.arrays["covariance"][1:].swapaxes(0, 1)
-        return {"density_covariance": products / np.float64(total.count - 1)}
+        return {"density_covariance": self._by_pairs(products) / np.float64(total.count - 1)}
 
     def reference(self, densities: np.ndarray) -> Arrays:
         flat = deviations(densities).reshape(*densities.shape[:2], -1)
-        return {"density_covariance": np.einsum("nti,ntj->tij", flat, flat) / (len(flat) - 1)}
+        return {"density_covariance": self._by_pairs(np.einsum("nti,ntj->tij", flat, flat)) / (len(flat) - 1)}

@@ -17,17 +17,17 @@ def _estimates(density: np.ndarray, count: int) -> Arrays:
 
 class DensityMoments(SampledStatistic):
     variables = {
-        "density_mean": Variable("time space", "mean density"),
-        "density_variance": Variable("time space", "variance of the density", "divided by count - 1"),
+        "density_mean": Variable("time species space", "mean density"),
+        "density_variance": Variable("time species space", "variance of the density", "divided by count - 1"),
         "density_skewness": Variable(
-            "time space", "skewness of the density", "m3 / m2^1.5, of plain central moments"
+            "time species space", "skewness of the density", "m3 / m2^1.5, of plain central moments"
         ),
-        "density_kurtosis": Variable("time space", "excess kurtosis of the density", "m4 / m2^2 - 3"),
+        "density_kurtosis": Variable("time species space", "excess kurtosis of the density", "m4 / m2^2 - 3"),
     }
     without_error = ("density_skewness", "density_kurtosis")
 
     def memory(self) -> Memory:
-        return Memory(accumulators=4 * self.grid.cells, estimates=6 * self.grid.cells)
+        return Memory(accumulators=4 * self.plan.width, estimates=6 * self.plan.width)
 
     def summarise(self, records: Arrays) -> Arrays:
         from fddft_mpi.reduction.moments import MOMENTS, accumulate

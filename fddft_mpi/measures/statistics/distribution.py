@@ -19,7 +19,7 @@ class Distribution(SampledStatistic):
     example = {"distribution": {"low": 4.0, "high": 24.0, "bins": 10}}
     variables = {
         "density_distribution": Variable(
-            "time rho",
+            "time species rho",
             "share of the cells whose density lies in the bin",
             "of the cells that are not solid; a bin holds its lower edge, and not its upper one",
         )
@@ -38,19 +38,18 @@ class Distribution(SampledStatistic):
         return {"rho": self.keys.distribution.centres}
 
     def memory(self) -> Memory:
-        bins = self.keys.distribution.bins
-        return Memory(accumulators=2 * bins, estimates=2 * bins, per_trajectory=2 * (bins + self.grid.cells))
+        bins = self.keys.distribution.bins * self.plan.gauges.fields
+        return Memory(accumulators=2 * bins, estimates=2 * bins, per_trajectory=2 * (bins + self.plan.width))
 
     def summarise(self, records: Arrays) -> Arrays:
         from fddft_mpi.reduction.moments import SPREAD, accumulate
 
-        density = records["density"][..., ~self.plan.model.solid.ravel()]
-        trajectories, samples, cells = density.shape
+        fields = records["density"].reshape(-1, self.grid.cells)[:, ~self.plan.system.solid.ravel()]
         slots = self.keys.distribution.bins + 2  # with those below and above the range
-        places = np.searchsorted(self.keys.distribution.edges, density, "right")
-        places += slots * np.arange(trajectories * samples).reshape(trajectories, samples, 1)
-        counts = np.bincount(places.ravel(), minlength=trajectories * samples * slots)
-        shares = counts.reshape(trajectories, samples, slots)[..., 1:-1] / cells
+        places = np.searchsorted(self.keys.distribution.edges, fields, "right")
+        places += slots * np.arange(len(fields))[:, None]
+        counts = np.bincount(places.ravel(), minlength=len(fields) * slots).reshape(-1, slots)
+        shares = (counts[:, 1:-1] / fields.shape[1]).reshape(*records["density"].shape[:2], -1)
         return {"distribution": accumulate(shares, SPREAD)}
 
     def estimates(self, total: Node, times: np.ndarray) -> Arrays:
@@ -61,8 +60,8 @@ class Distribution(SampledStatistic):
         }
 
     def reference(self, densities: np.ndarray) -> Arrays:
-        edges, fluid = self.keys.distribution.edges, densities[:, :, ~self.plan.model.solid, None]
-        shares = ((edges[:-1] <= fluid) & (fluid < edges[1:])).mean(axis=2)
+        edges, fluid = self.keys.distribution.edges, densities[..., ~self.plan.system.solid, None]
+        shares = ((edges[:-1] <= fluid) & (fluid < edges[1:])).mean(axis=-2)
         return {
             "density_distribution": shares.mean(axis=0),
             "density_distribution_error": shares.std(axis=0, ddof=1) / np.sqrt(len(shares)),

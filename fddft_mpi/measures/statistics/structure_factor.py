@@ -17,9 +17,9 @@ DEFINITION = (
 
 class StructureFactor(SampledStatistic):
     variables = {
-        "structure_factor": Variable("time modes", "structure factor", DEFINITION),
+        "structure_factor": Variable("time species other_species modes", "structure factor", DEFINITION),
         "structure_factor_radial": Variable(
-            "time k", "radial structure factor", "mean of S over a shell of k != 0"
+            "time species other_species k", "radial structure factor", "mean of S over a shell of k != 0"
         ),
     }
     axes = {"k": "mean angular wavenumber of the shell"}
@@ -41,7 +41,7 @@ class StructureFactor(SampledStatistic):
         return Memory(accumulators=8 * modes, estimates=2 * modes)
 
     def warm_up(self) -> None:
-        self.summarise({"density": np.zeros((1, 1, self.grid.cells))})
+        self.summarise({"density": np.zeros((1, 1, self.plan.width))})
 
     def summarise(self, records: Arrays) -> Arrays:
         from fddft_mpi.reduction import fourier

@@ -45,7 +45,7 @@ def _finish_faces(s: Fused, faces: Pointer, of_hops: float, of_own: float) -> No
 
 
 @inline
-def _kick(s: Fused, density: Pointer, h: float, interacts: bool) -> None:
+def find_kick(s: Fused, density: Pointer, h: float, interacts: bool) -> None:
     grid, volume = s.grid, s.grid.cell_volume * (0.5 if interacts else 1.0)
     for axis in range(grid.axes):
         kicks, draws = shifted(s.kicks, axis * grid.size), shifted(s.draws, axis * grid.size)
@@ -61,7 +61,7 @@ def _kick(s: Fused, density: Pointer, h: float, interacts: bool) -> None:
 
 
 @inline
-def _drift(
+def find_drift(
     s: Fused,
     density: Pointer,
     h: float,
@@ -92,24 +92,24 @@ def _drift(
 def interacting_faces(s: Fused, density: Pointer, out: Pointer, h: float, t: float) -> int:
     """The transfers of a step, once the potential is held and the hops are drawn."""
     early, interacts = s.early_noise, True
-    _kick(s, density, h, interacts)
+    find_kick(s, density, h, interacts)
     for stage in range(1 + s.is_heun):  # a loop, so that its long body compiles once
         if stage or early:
             move_by(s.grid, density, 1.0 if stage else early, out if stage else s.kicks, s.stage)
             hold_potential(s.faces, s.stage, h, t)
         start = s.stage if stage or early else density
         length, shares = (0.5 * h, (0.5 + 0.5 * early, 0.5)) if stage else (h, (1.0 - early, 0.0))
-        _drift(s, start, length, shares, out, PREDICTED_SCATTER if stage < s.is_heun else 1.0, interacts)
+        find_drift(s, start, length, shares, out, PREDICTED_SCATTER if stage < s.is_heun else 1.0, interacts)
     return 0
 
 
 def independent_faces(s: Fused, density: Pointer, out: Pointer, h: float, t: float) -> int:
     """The same for a linear drift, where the mean of two is the drift half way between them."""
     interacts = False
-    _kick(s, density, h, interacts)
+    find_kick(s, density, h, interacts)
     for stage in range(1 + s.is_heun):
         move_by(s.grid, density, 0.5 if stage else s.early_noise, out if stage else s.kicks, s.stage)
-        _drift(s, s.stage, h, (1.0, 0.0), out, PREDICTED_SCATTER if stage < s.is_heun else 1.0, interacts)
+        find_drift(s, s.stage, h, (1.0, 0.0), out, PREDICTED_SCATTER if stage < s.is_heun else 1.0, interacts)
     return 0
 
 

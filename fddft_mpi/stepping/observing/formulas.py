@@ -52,7 +52,7 @@ def observable_pass(expression: Expression, kind: str, layout: Layout, floor: fl
     """It gives a number for each lane, or with the kind "field" a field. What depends on the place alone is a table."""
     nodes, changing = expression.nodes(), set[Expression]()
     for node in nodes:
-        if node.operation in ("rho", "t") or changing.intersection(node.operands):
+        if node.operation == "t" or node.operation.startswith("rho") or changing.intersection(node.operands):
             changing.add(node)
     needed = {expression, *changing, *(operand for node in changing for operand in node.operands)}
     names: dict[Expression, str] = {}

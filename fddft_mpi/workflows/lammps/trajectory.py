@@ -35,7 +35,7 @@ class _Trajectory:
     def _has_passed(self, density: np.ndarray, t: float) -> bool:
         assert self._passage
         if isinstance(own := self._plan.gauges.watched, OfCells):
-            value = float(own.values(density, self._plan.model.box, t))
+            value = float(own.values(density, self._plan.system.box, t))
         elif self._passage.observable == "free_energy":
             value = _free_energy(self._plan.model, density, t)
         else:

@@ -56,9 +56,7 @@ def _curves(job: Job, records: Sequence[Record]) -> dict[str, Any]:
     passed = np.cumsum([record.arrived for record in records], axis=1)
     values = {"repeat": np.array([record.index for record in records]), "repeat_passage_probability": passed}
     surviving = np.array([record.surviving for record in records])
-    density = np.array([record.density for record in records]).reshape(
-        *passed.shape, *job.plan.model.grid.shape
-    )
+    density = np.array([record.density for record in records]).reshape(*passed.shape, *job.plan.grid.shape)
     values["sample_count"] = np.full(passed.shape[1], len(records))
     for name, rows in {"survival": surviving, "passage_probability": passed, "density_mean": density}.items():
         values[name] = rows.mean(axis=0)
@@ -67,7 +65,7 @@ def _curves(job: Job, records: Sequence[Record]) -> dict[str, Any]:
 
 
 def _paths(job: Job, records: Sequence[Record]) -> dict[str, Any]:
-    grid = job.plan.model.grid
+    grid = job.plan.grid
     frames = np.full((len(records), len(job.plan.schedule.times), 1 + grid.cells), np.nan)
     for row, record in zip(frames, records, strict=True):
         row[: len(record.path)] = record.path
@@ -83,7 +81,7 @@ def _paths(job: Job, records: Sequence[Record]) -> dict[str, Any]:
 def values_of(job: Job, finished: Sequence[Record], found: Estimate) -> dict[str, Any]:
     """With their coordinates."""
     values: dict[str, Any] = {"time": job.plan.schedule.times}
-    values |= dict(zip(AXES, job.plan.model.grid.centres, strict=False))
+    values |= dict(zip(AXES, job.plan.grid.centres, strict=False))
     for name, pair in {"mean_first_passage_time": found.time, "passage_rate": found.rate}.items():
         values[name], values[f"{name}_error"] = pair
     if isinstance(job.coordinate, DropMass):

@@ -43,7 +43,7 @@ class Budget:
 
     @classmethod
     def of(cls, plan: Plan, ranks: int, observables: ObservableShapes | None = None) -> "Budget":
-        settings, cells, samples = plan.settings, plan.model.grid.cells, len(plan.schedule.times)
+        settings, cells, samples = plan.settings, plan.width, len(plan.schedule.times)
         trajectories, recorder = settings.ensemble.trajectories, Recorder(plan, observables or {})
         sampled = recorder.sampled.memory
         stationary = recorder.stationary.memory if recorder.stationary else Memory(0, 0)

@@ -53,7 +53,7 @@ def _kept(plan: Plan, budget: Budget) -> str:
     sizes = {
         "final states": budget.final_bytes,
         "values of observables": budget.value_bytes,
-        "whole trajectories": 8 * plan.kept * len(plan.schedule.times) * plan.model.grid.cells,
+        "whole trajectories": 8 * plan.kept * len(plan.schedule.times) * plan.width,
     }
     return ", ".join(f"{in_words(size)} of {what}" for what, size in sizes.items() if size) or "nothing"
 
@@ -85,7 +85,7 @@ def check(case: Case) -> Estimate:
     require_grid_fits(case.settings)
     plan = make_plan(case.settings, case.potential_function)
     require_reachable(plan)
-    budget, grid, scheme = Budget.of(plan, 1), plan.model.grid, plan.settings.scheme
+    budget, grid, scheme = Budget.of(plan, 1), plan.grid, plan.settings.scheme
     budget.require_room(Path.cwd(), 1)
     try:
         seconds, warnings = _trial(plan, budget)
@@ -93,7 +93,7 @@ def check(case: Case) -> Estimate:
     except RunError as error:
         seconds, duration = math.nan, "unknown"
         warnings = [*warnings_for(plan, Health(), 1), f"The trial failed. {error}"]
-    limit = plan.stiffness.limit(plan.model.densest_start)
+    limit = plan.outlook.stability_limit
     rows = {
         "grid": f"{' × '.join(map(str, grid.shape))} cells of {' × '.join(f'{dx:.4g}' for dx in grid.spacing)}",
         **fields_from_files(case.settings),

@@ -28,22 +28,23 @@ def _indices(spans: list[range]) -> np.ndarray:
 
 
 def layout_of(recorder: Recorder) -> Layout:
-    variables, coordinates, grid = dict(VARIABLES), dict(COORDINATES), recorder.plan.model.grid
+    variables, coordinates, grid = dict(VARIABLES), dict(COORDINATES), recorder.plan.grid
     for statistic in recorder.statistics:  # with the users' observables
         variables |= statistic.variables
         coordinates |= statistic.axes
     for name in recorder.plan.gauges.kept:
         variables[f"{name}_values"] = Variable("realization time", f"{name} in each trajectory")
-    return Layout(variables, coordinates, grid.axes)
+    return Layout(variables, coordinates, grid.axes, bool(recorder.plan.species))
 
 
 def coordinates_of(recorder: Recorder, layout: Layout) -> dict[str, np.ndarray]:
     """All but those that count trajectories."""
-    plan, grid = recorder.plan, recorder.plan.model.grid
+    plan, grid = recorder.plan, recorder.plan.grid
     separations = [dx * np.arange(cells) for dx, cells in zip(grid.spacing, grid.shape, strict=True)]
     along = [*grid.centres, *grid.wavenumbers(), *separations]
     values = dict(zip(layout.expand("space modes separations"), along, strict=True))
     values["time"] = plan.schedule.times
+    values["species"] = values["other_species"] = np.array(plan.species, str)
     for statistic in recorder.statistics:
         values |= statistic.coordinates()
     return values

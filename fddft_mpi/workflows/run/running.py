@@ -56,7 +56,7 @@ class _Run(Workflow[_Job]):
                     f"The output {self.driver.path} is initial.states itself. Choose another with -o."
                 )
         plan = make_plan(case.settings, case.potential_function, self.source, begun_in(case))
-        shapes = probe(self.observables, plan.model.initial)
+        shapes = probe(self.observables, plan.system.initial)
         require_reachable(plan, shapes)
         budget = Budget.of(plan, self.driver.team.size, shapes)
         return _Job(plan, budget, shapes)
@@ -107,7 +107,8 @@ class _Run(Workflow[_Job]):
     def load(self, job: _Job) -> None:
         from fddft_mpi.workflows.run.worker import Worker
 
-        job.plan.model.potential.function = self.potential_function
+        if self.potential_function:
+            job.plan.model.potential.function = self.potential_function
         self._recorder = Recorder(job.plan, job.observables)
 
         def make() -> Worker:

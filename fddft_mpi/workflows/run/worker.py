@@ -70,7 +70,7 @@ class Worker:
     def advance(self, stop: int) -> Report:
         if self._owes_sample:
             self._sample_again()
-        report, schedule, cells = Report(), self.plan.schedule, self.plan.model.grid.cells
+        report, schedule, cells = Report(), self.plan.schedule, self.plan.width
         samples = schedule.samples_between(self.step, stop)
         numbers = len(samples) * (cells + self._recorder.sampled.memory.per_trajectory)
         largest = max(self._budget.block_size(numbers), self.engine.lanes, FEWEST_IN_A_BLOCK)
@@ -101,7 +101,7 @@ class Worker:
 
     def _record(self, report: Report, block: range, records: Arrays, first_sample: int) -> None:
         density, sampled = records["density"], self._recorder.sampled
-        fields = density.reshape(*density.shape[:2], *self.plan.model.grid.shape)
+        fields = density.reshape(*density.shape[:2], *self.plan.shape)
         for name, shape in self._recorder.observables.items():
             records[OBSERVED + name] = observe(name, self._observables[name], shape, fields)
         if kept := self.plan.gauges.kept:

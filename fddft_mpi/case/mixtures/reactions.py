@@ -1,0 +1,16 @@
+"""The section [[reactions]]."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from fddft_mpi.keys import NonNegative, Section
+
+
+class ReactionKeys(Section, frozen=True, kw_only=True):
+    equation: str
+    rate: NonNegative
+
+
+def faults(settings: Any) -> Iterator[str]:
+    if settings.reactions:
+        yield "Reactions cannot be simulated yet. Remove [[reactions]]."

@@ -1,0 +1,1 @@
+"""Several species on the grid."""

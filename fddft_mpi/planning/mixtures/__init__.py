@@ -1,0 +1,1 @@
+"""A case of several species, made ready to run."""

@@ -1,0 +1,1 @@
+"""Reactions between the species of a mixture."""
