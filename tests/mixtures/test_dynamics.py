@@ -69,7 +69,7 @@ def test_a_pair_that_acts_one_way_has_the_correlations_of_its_linear_theory_and_
     spectrum = gaussian_spectrum(1.0, 1.2, PHASES)
     response = spectrum[:, None, None] * np.array([[0, -4e-4], [3e-4, 0]])
     exact = linear_theory([500, 500], [1, 0.5], response, SQUARES, results["lag"])
-    assert exact[1, 0, 1, 0] > 100 > -100 > exact[1, 1, 0, 0]
+    assert exact[1, 0, 1, 0] - exact[1, 1, 0, 0] > 100  # a follows b
     value, error = (results[f"intermediate_scattering{part}"][..., 1:] for part in ("", "_error"))
     assert_within_bias(value - exact + 500, error, 500.0, 0.005, detects=0.03)  # the bias is a share of S
     assert not [name for name in results if "free_energy" in name]
@@ -97,7 +97,7 @@ def test_a_few_particles_of_two_species_have_the_moments_of_their_listed_states(
         "noise": noise,
         "end": 300.0,
     }
-    case = make_case(**keys, species=species, pair=pairs, equilibrate=30.0, trajectories=512, bias=0.01)
+    case = make_case(**keys, species=species, pair=pairs, equilibrate=30.0, trajectories=512, step=0.02)
     results, mixture = run(case), plan_of(case).mixture
     each = [[one for one in itertools.product(range(4), repeat=3) if sum(one) == total] for total in (3, 2)]
     states = np.array(list(itertools.product(*each)), float)

@@ -17,11 +17,12 @@ EVERYTHING = BUSY | ALL_STATISTICS | {"keep_trajectories": 21}
 
 @pytest.mark.parametrize("cells", [[10], [10, 3]])
 def test_each_agrees_with_plain_numpy(run, cells):
-    case = make_case(**EVERYTHING | {"cells": cells})
+    case = make_case(**EVERYTHING | {"cells": cells, "sample": "poisson"})
     results, plan = run(case), plan_of(case)
     rho, expected = results["trajectory_density"], {}
     for statistic in (one(plan) for one in OF_MIXTURES if one is not Stationary):
-        expected |= statistic.reference(rho)
+        with np.errstate(invalid="ignore"):  # a cell that is solid to one species has no skewness
+            expected |= statistic.reference(rho)
     late, space = rho[:, 2:], tuple(range(3, rho.ndim))
     modes, scale = np.fft.rfftn(late, axes=space), 1 / np.prod(cells)
     about_mean, about_start = (

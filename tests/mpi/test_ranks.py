@@ -9,6 +9,7 @@ from fddft_mpi.workflows.run import sharing
 from tests.support.cases import ALL_STATISTICS, EVERYTHING, FLIPPING, OLD_SCHEME, make_case
 from tests.support.checks import assert_same_bits
 from tests.support.interrupts import run_and_stop, small_pieces
+from tests.support.mixtures import BUSY
 
 pytestmark = pytest.mark.mpi(min_size=3)
 
@@ -42,6 +43,7 @@ CASES = {
         },
         "first_passage": {"observable": "q", "threshold": 6.0},
     },
+    "mixture": BUSY | ALL_STATISTICS,
     "bridge": EVERYTHING | OLD_SCHEME,
     **FLIPPING,
 }

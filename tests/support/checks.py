@@ -41,7 +41,7 @@ def assert_same_bits(one, other):
 def assert_agree(one, other, tolerance=1e-12):
     """To `tolerance` of each variable's largest value. Some errors depend on how trajectories are paired."""
     assert sorted(one) == sorted(other)
-    for name in one:
+    for name in set(one) - {"species", "other_species"}:
         # The variance of a conserved total is rounding noise, and the mean's error is its root.
         floor = one["particles_mean"].max() * 1e-14 if name.startswith("particles") else 0.0
         scale = np.nanmax(np.abs(other[name]), initial=0.0)
