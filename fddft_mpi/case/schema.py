@@ -17,6 +17,7 @@ from fddft_mpi.keys import Count, Field, FieldData, Index, NonNegative, Positive
 from fddft_mpi.transport.fluxes import FLUXES
 
 WHITE_NOISES = ("face", "forward", "hopping")
+MIXTURE_NOISES = ("face", "hopping", "none")
 
 
 class GridSection(Section, frozen=True, kw_only=True):

@@ -189,6 +189,11 @@ class Model:
         return next((term for term in self.terms if isinstance(term, Pairs)), None)
 
     @property
+    def doubts(self) -> list[str]:
+        """Warnings about its terms."""
+        return [self.pairs.doubt] if self.pairs and self.pairs.doubt else []
+
+    @property
     def kernel(self) -> PairKernel | None:
         return self.pairs.kernel if self.pairs else None
 

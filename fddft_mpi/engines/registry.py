@@ -3,8 +3,8 @@
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.domain.fields import FieldFunction
 from fddft_mpi.engines.fields.declaration import Fields
-from fddft_mpi.engines.hopping.declaration import IdealHopping, InteractingHopping
-from fddft_mpi.engines.mixtures.declaration import MixedFields, MixedHopping
+from fddft_mpi.engines.hopping.declaration import IdealHopping, InteractingHopping, MixedHopping
+from fddft_mpi.engines.mixtures.declaration import MixedFields
 from fddft_mpi.engines.particles.declaration import Particles
 from fddft_mpi.errors import InputError
 from fddft_mpi.planning.engine import Engine

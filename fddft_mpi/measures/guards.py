@@ -26,6 +26,10 @@ def standstill(plan: Plan) -> str | None:
 
 def warnings_for(plan: Plan, health: Health, steps: float, arrivals: np.ndarray | None = None) -> list[str]:
     """`steps` have been taken so far, summed over trajectories."""
-    core = plan.model.pairs.doubt if plan.model.pairs else None
-    found = [standstill(plan), core, *plan.engine.warnings(plan, health, steps), passage_warning(arrivals)]
+    found = [
+        standstill(plan),
+        *plan.system.doubts,
+        *plan.engine.warnings(plan, health, steps),
+        passage_warning(arrivals),
+    ]
     return [warning for warning in found if warning]

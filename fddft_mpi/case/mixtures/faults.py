@@ -9,7 +9,7 @@ import msgspec
 from fddft_mpi.case.mixtures import charges, reactions
 from fddft_mpi.case.mixtures.keys import PairKeys
 from fddft_mpi.case.mixtures.views import of_pair, pairs_of
-from fddft_mpi.case.schema import Reservoir, Settings
+from fddft_mpi.case.schema import MIXTURE_NOISES, Reservoir, Settings
 from fddft_mpi.energy.terms.pairs import Pairs
 from fddft_mpi.errors import suggestion
 from fddft_mpi.expressions.parsing import RESERVED
@@ -98,7 +98,7 @@ def _pair_faults(settings: Settings) -> Iterator[str]:
 
 def _run_faults(settings: Settings) -> Iterator[str]:
     scheme, passage = settings.scheme, settings.statistics.first_passage
-    if scheme.noise not in ("face", "hopping", "none"):
+    if scheme.noise not in MIXTURE_NOISES:
         yield f'scheme.noise = "{scheme.noise}" is for one species. A mixture takes "face", "hopping" or "none".'
     positivity = {"face": "whole-particles", "none": "limit"}.get(scheme.noise, scheme.positivity)
     for key, value in (_PLAIN_SCHEME | {"positivity": positivity}).items():

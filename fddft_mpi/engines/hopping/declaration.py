@@ -5,8 +5,10 @@ from fddft_mpi.energy.model import Model
 from fddft_mpi.engines.fields import guards
 from fddft_mpi.engines.fields.declaration import Fields
 from fddft_mpi.engines.hopping import step_length
+from fddft_mpi.engines.mixtures.declaration import MixedFields
 from fddft_mpi.engines.propagator import Propagator
-from fddft_mpi.planning.mixtures.mixture import System
+from fddft_mpi.planning.engine import Engine
+from fddft_mpi.planning.mixtures.mixture import Mixture, System
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.step_choice import StepChoice
 
@@ -48,3 +50,17 @@ class IdealHopping(_Hopping):
         from fddft_mpi.engines.hopping.hopping_setup import Uncountable, add_rounds
 
         return Solver(plan, of_one_fluid(add_rounds), Uncountable)
+
+
+class MixedHopping(MixedFields):
+    whole_counts = True
+    all_thin = True
+
+    def applies(self, settings: Settings, model: System) -> bool:
+        return bool(settings.species) and settings.scheme.noise == "hopping"
+
+    def for_species(self, mixture: Mixture) -> Engine:
+        return InteractingHopping() if mixture.terms or mixture.reactions else IdealHopping()
+
+    def describe_scheme(self, scheme: SchemeSection) -> str:
+        return IdealHopping().describe_scheme(scheme)

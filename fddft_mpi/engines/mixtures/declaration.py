@@ -1,11 +1,10 @@
 """What holds for a mixture of fields, and for one of whole particles that hop."""
 
 from fddft_mpi.case.mixtures.views import renamed, species_keys
-from fddft_mpi.case.schema import SchemeSection, Settings
+from fddft_mpi.case.schema import Settings
 from fddft_mpi.engines.fields import guards
 from fddft_mpi.engines.fields.declaration import Fields
 from fddft_mpi.engines.health import Health
-from fddft_mpi.engines.hopping.declaration import IdealHopping, InteractingHopping
 from fddft_mpi.engines.mixtures import guards as own_guards
 from fddft_mpi.engines.propagator import Propagator
 from fddft_mpi.planning.engine import Engine
@@ -33,17 +32,3 @@ class MixedFields(Fields):
         from fddft_mpi.engines.mixtures.assembly import build_mixture
 
         return Solver(plan, build_mixture)
-
-
-class MixedHopping(MixedFields):
-    whole_counts = True
-    all_thin = True
-
-    def applies(self, settings: Settings, model: System) -> bool:
-        return bool(settings.species) and settings.scheme.noise == "hopping"
-
-    def for_species(self, mixture: Mixture) -> Engine:
-        return InteractingHopping() if mixture.terms or mixture.reactions else IdealHopping()
-
-    def describe_scheme(self, scheme: SchemeSection) -> str:
-        return IdealHopping().describe_scheme(scheme)

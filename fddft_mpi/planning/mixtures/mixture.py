@@ -54,6 +54,10 @@ class Mixture:
     def is_driven(self) -> bool:
         return any(one.is_driven for one in self.models) or any(term.is_driven for term in self.terms)
 
+    @property
+    def doubts(self) -> list[str]:
+        return [doubt for term in self.terms for doubt in term.doubts]
+
     def reservoir_densities(self, side: Side) -> np.ndarray:
         return np.array([model.reservoirs[side] for model in self.models])
 

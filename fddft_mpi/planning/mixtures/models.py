@@ -8,6 +8,7 @@ import numpy as np
 from fddft_mpi.case.case import change
 from fddft_mpi.case.mixtures import views
 from fddft_mpi.case.mixtures.faults import is_reciprocal
+from fddft_mpi.case.mixtures.reactions import network_of
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.domain.box import Box
 from fddft_mpi.energy.mixtures.local import LocalExcess
@@ -80,7 +81,7 @@ def build_mixture(settings: Settings) -> Mixture:
     terms = tuple(term for build in _TERMS if (term := build(settings, bare)))
     for term in terms:
         term.require_finite(bare.initial)
-    mixture = replace(bare, terms=terms)
+    mixture = replace(bare, terms=terms, reactions=network_of(settings))
     _require_steady_temperature(mixture)
     return mixture
 
