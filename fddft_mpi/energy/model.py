@@ -1,7 +1,6 @@
 """A case's physics on its grid, in NumPy: what the solver is built from and checked against."""
 
 import functools
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -71,9 +70,6 @@ class Potential:
     @functools.cached_property
     def walls(self) -> np.ndarray:
         return self.as_given(0.0) == np.inf
-
-    def snapshots(self, end: float) -> Iterator[np.ndarray]:
-        return map(self.at, np.linspace(0, end, 33) if self.moves else [0.0])
 
 
 @dataclass(frozen=True, eq=False)

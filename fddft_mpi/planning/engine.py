@@ -109,6 +109,10 @@ class Engine:
             len(plan.species) > 1
         )
 
+    def own_steps(self, plan: "Plan") -> tuple[float, ...]:
+        """What it has chosen, within the plan's step, to suit the whole run. A longer run must choose the same."""
+        return ()
+
     def attributes(self, plan: "Plan") -> dict[str, float]:
         """What it adds to a results file."""
         return {}

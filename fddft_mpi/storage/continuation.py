@@ -100,7 +100,7 @@ class Continuation:
             raise InputError(
                 f"{start}: {fault}. Put time.equilibrate at or after {end!r}, or start again with --overwrite."
             )
-        if not _slows_alike(old, new) or old.engine.attributes(old) != new.engine.attributes(new):
+        if not _slows_alike(old, new) or old.engine.own_steps(old) != new.engine.own_steps(new):
             raise InputError(
                 f"{start}: a longer run would have moved its trajectories otherwise from the start, to suit the "
                 f"highest rates that its conditions ever give. {_AFRESH}, or start a new one from this file "

@@ -29,10 +29,6 @@ def bernoulli(d: np.ndarray) -> np.ndarray:
     return np.where(d == 0, 1.0, safe / np.expm1(np.minimum(safe, 600.0)))
 
 
-def open_faces(model: Model, axis: int) -> np.ndarray:
-    return model.box.open_faces(axis)
-
-
 def has_slope_at_side(model: Model, axis: int, end: int) -> np.ndarray:
     """Where three cells of fluid lie next to a side, so that V can be extrapolated to it."""
     nearest = np.flip(model.solid, axis) if end else model.solid

@@ -61,10 +61,13 @@ def test_each_way_of_testing_for_a_name_is_seen(source):
     assert list(engines_tested_for(source))
 
 
+TWO = {"species": {"a": {"density": 40.3}, "b": {"density": 40.3}}}
 CASES = {
     "Fields": ("fields", {}),
     "IdealHopping": ("fields", {"noise": "hopping"}),
     "InteractingHopping": ("fields", {"noise": "hopping", "model": "gaussian-core", "epsilon": 0.01}),
+    "MixedFields": ("fields", TWO),
+    "MixedHopping": ("fields", TWO | {"noise": "hopping"}),
     "Particles": ("particles", {}),
 }
 
@@ -82,6 +85,6 @@ def test_an_engine_does_what_it_declares(engine):
         engine.cost(plan).state_bytes, abs=16
     )
     samples, _ = propagator.advance_state(0, state | {"arrival": np.full(2, np.nan)}, 0, plan.schedule.steps)
-    counts = samples.density * plan.model.grid.cell_volume
+    counts = samples.density * plan.grid.cell_volume
     assert np.allclose(counts, counts.round()) == engine.whole_counts
     assert np.allclose(counts[:, 0], 40.3) != plan.rounds_start

@@ -225,7 +225,7 @@ def test_they_belong_to_the_case_however_they_are_spelt(run):
 
 def test_kept_values_that_cannot_fit_are_counted_and_refused(fddft, run):
     changes = ["--set", "ensemble.trajectories=1e4", "--set", "grid.cells=[4,4]"]
-    assert "7.7 MiB of values of observables" in fddft("check", "box-counting", *changes)[1]
+    assert "7.71 MiB of values of observables" in fddft("check", "box-counting", *changes)[1]
     with pytest.raises(fd.InputError, match=r"will not fit on disk.* remove keep from \[observables\]"):
         run(
             make_case(

@@ -181,6 +181,7 @@ def test_a_step_that_is_too_long_for_the_new_stretch_is_warned_of(tmp_path):
 
 SHORT = {"end": 2.0}
 WALLED = {"potential": "50*(x > 8)", "density": "4*(x < 8)", "noise": "hopping", "temperature": "1 + t"}
+WARMED = {"model": "gaussian-core", "potential": 0.0, "temperature": "1 + t/100", "trajectories": 2}
 RAMP = {"potential": "(1 + t^3)*cos(2*pi*x/10)", "trajectories": 2}
 
 
@@ -197,6 +198,7 @@ RAMP = {"potential": "(1 + t^3)*cos(2*pi*x/10)", "trajectories": 2}
         ({}, {"end": 2.0 + 1e-12}, "time.end: 2.0, not"),
         ({"potential": lambda x, t: t * x / 9}, {"potential": lambda x, t: t * x / 8}, "fluid.potential"),
         (WALLED, WALLED, "otherwise from the start"),
+        (WARMED | {"source": "particles"}, WARMED, "otherwise from the start"),
         (RAMP | {"source": "particles"}, RAMP, "otherwise from the start.*initial.states"),
     ],
 )

@@ -26,6 +26,11 @@ class Particles(Engine):
     def describe_trajectory(self, plan: Plan) -> str:
         return f"{in_brief(plan)}, {super().describe_trajectory(plan)}"
 
+    def own_steps(self, plan: Plan) -> tuple[float, ...]:
+        dynamics = dynamics_of(plan)
+        of_pairs = (dynamics.pairs.substep, dynamics.pairs.usual_crowding) if dynamics.pairs else ()
+        return dynamics.longest_substep, *of_pairs
+
     def attributes(self, plan: Plan) -> dict[str, float]:
         return {"substeps": dynamics_of(plan).substeps}
 
