@@ -79,11 +79,12 @@ def _coordinates_html(items: Mapping[str, h5py.Dataset]) -> str:
     rows = []
     for name, item in items.items():
         if item.is_scale:
-            values = item[()]
+            values = values_of(item)
             is_range = values.size and values.dtype.kind in "iuf"
             extent = f"{values.size}" + (
                 f", from {values.min():.6g} to {values.max():.6g}" if is_range else ""
             )
+            extent += f": {', '.join(values)}" if values.dtype.kind == "U" else ""
             rows.append((name, extent, str(item.attrs.get("long_name", ""))))
     return notebook.folded("Coordinates", notebook.table(rows))
 

@@ -112,6 +112,11 @@ def _holds(results: Results | None, case: Case) -> bool:
 
 def write_phase_diagram(case: Case, path: str | os.PathLike[str], overwrite: bool = False) -> bool:
     """False if the file holds it already. Call it on one process."""
+    if case.settings.species:
+        raise InputError(
+            "phase-diagram is for a single fluid, and this case has [species]. To see whether a uniform mixture "
+            "is stable, use fddft check."
+        )
     path, model = destination.resolve(path), build_model(case.settings, case.potential_function)
     if model.heating:
         raise InputError(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fddft_mpi.case.case import Case, fields_from_files
+from fddft_mpi.energy.model import Model
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.registry import make_plan
 from fddft_mpi.errors import RunError
@@ -71,14 +72,25 @@ class Estimate:
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
 
-def _diffusion_time(plan: Plan) -> str:
-    model = plan.model
+def _diffusion_time(model: Model) -> str:
     side = max(cells * dx for cells, dx in zip(model.grid.shape, model.grid.spacing, strict=True))
     in_time = [now.diffusion for now in model.extremes]
     coefficients = dict.fromkeys((max(in_time), min(in_time) * model.slowest_share))
     times = " to ".join(f"{side**2 / one:.3g}" for one in coefficients)
     with_d = " to ".join(f"{one:.3g}" for one in coefficients)
-    return f"L²/D = {times} across the box, with D = {with_d}; time.end is {plan.settings.time.end:g}"
+    return f"L²/D = {times} across the box, with D = {with_d}"
+
+
+def _scales(plan: Plan) -> dict[str, str]:
+    if not plan.species:
+        return {
+            "N_c": f"{plan.particles_per_cell:.4g} particles per cell",
+            "diffusion time": f"{_diffusion_time(plan.model)}; time.end is {plan.settings.time.end:g}",
+        }
+    return {
+        f"species {name}": f"N_c = {part.particles_per_cell:.4g} particles per cell; {_diffusion_time(part.model)}"
+        for name, part in zip(plan.species, plan.parts, strict=True)
+    }
 
 
 def check(case: Case) -> Estimate:
@@ -98,8 +110,7 @@ def check(case: Case) -> Estimate:
         "grid": f"{' × '.join(map(str, grid.shape))} cells of {' × '.join(f'{dx:.4g}' for dx in grid.spacing)}",
         **fields_from_files(case.settings),
         "scheme": plan.engine.describe_scheme(scheme),
-        "N_c": f"{plan.particles_per_cell:.4g} particles per cell",
-        "diffusion time": _diffusion_time(plan),
+        **_scales(plan),
         "step": f"{plan.schedule.step:.6g}; {plan.schedule.steps} steps and {len(plan.schedule.times)} samples",
         "bias": _bias(plan),
         "stability limit": "none" if math.isinf(limit) else f"{limit:.6g}",
