@@ -14,7 +14,7 @@ USUAL_REMEDY = "grid.cells or statistics.lags, turn off statistics.covariance, o
 
 
 def in_words(size: float) -> str:
-    power = min(int(math.log(max(size, 1), 1024)), 5)
+    power = min(int(math.log(max(size * 1024 / 999.5, 1), 1024)), 5)  # 1,000 would print as 1e+03
     return f"{size / 1024**power:.3g} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
 
 
