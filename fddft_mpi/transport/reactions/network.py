@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+MOST_REACTIONS = 1024  # each has its own addresses of draws
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
