@@ -40,6 +40,35 @@ def gauges(options: Options) -> Table:
 
 
 @one_core()
+def species(options: Options) -> Table:
+    gases = {
+        "40 cells": cases.gas([40], THICK, options.sized(1000, 10), options.sized(1024, 16)),
+        "64²": cases.gas([64, 64], THICK, options.sized(250, 5), options.sized(16, 2)),
+    }
+    rows: Table = [["Grid", "Species", "Seconds", "Over so many single runs", "In stepping alone", "MiB"]]
+    for label, gas in gases.items():
+        jobs = {1: gas} | {
+            count: gas.but(
+                {"initial.density": None, "species": {name: {"density": THICK} for name in "abcd"[:count]}}
+            )
+            for count in (2, 4)
+        }
+        measured = race_apart(jobs, [TODAY], 1), race(jobs, [TODAY], options.rounds(3))
+        for count, (run,) in measured[1].items():
+            ratios = (spread(run[name] / measured[1][1][0][name] / count) for name in ("seconds", "stepping"))
+            rows.append(
+                [
+                    label,
+                    str(count),
+                    median(run["seconds"]),
+                    *ratios,
+                    figure(measured[0][count][0]["peak"].max()),
+                ]
+            )
+    return rows
+
+
+@one_core()
 def linearity(options: Options) -> Table:
     end, count = options.sized(2000, 20), options.sized(640, 160)
     tenths = {
