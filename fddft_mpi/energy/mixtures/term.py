@@ -9,6 +9,7 @@ import numpy as np
 
 from fddft_mpi.domain.box import Side
 from fddft_mpi.domain.grid import Waves
+from fddft_mpi.expressions.parsing import Expression
 from fddft_mpi.simd.structs import BoundPass
 
 if TYPE_CHECKING:
@@ -52,6 +53,11 @@ class MixtureTerm(ABC):
     def doubts(self) -> list[str]:
         """Warnings."""
         return []
+
+    @property
+    def drives(self) -> dict[str, Expression]:
+        """By key: the energies, as expressions of t alone, through which it depends on time."""
+        return {}
 
     def require_finite(self, densities: np.ndarray) -> None:  # noqa: B027
         """Refuse a start at which it has no value."""
