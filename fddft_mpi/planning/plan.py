@@ -154,10 +154,11 @@ class Plan:
         passage = self.settings.statistics.first_passage
         if not (passage and passage.between_steps) or self.settings.scheme.noise == "none":
             return False
-        if self.parts:
-            return False
         if isinstance(watched := self.gauges.watched, OfCells) and not watched.is_continuous:
             return False
+        if self.parts:
+            is_summed = watched.kind == "integral" if isinstance(watched, OfCells) else watched is not None
+            return self.engine.on_grid and is_summed
         return self.engine.on_grid and (passage.observable != "mean_density" or bool(self.model.reservoirs))
 
     @property

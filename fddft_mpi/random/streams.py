@@ -50,6 +50,7 @@ class Purpose(enum.IntEnum):
     CROSSING = 8
     THIN_HOP = 9
     AUXILIARY = 256  # and upwards: the Lévy-area terms of Milstein, the signs of rk2
+    REACTION = 2**26  # and upwards: by the node of the step, its half, and the reaction
 
 
 class Stream(Struct):

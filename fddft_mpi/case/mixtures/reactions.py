@@ -81,8 +81,6 @@ def faults(settings: Any) -> Iterator[str]:
             continue
         for name in (name for name in taken + made if name not in settings.species):
             yield f"{subject} names {name[:80]!r}, which is not in [species]. {suggestion(name, settings.species)}"
-    if settings.reactions:
-        yield "Reactions cannot be simulated yet. Remove [[reactions]]."
 
 
 def network_of(settings: Any) -> Network | None:

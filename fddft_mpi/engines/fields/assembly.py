@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddft_mpi.case.schema import FirstPassage, SchemeSection
+from fddft_mpi.case.schema import SchemeSection
 from fddft_mpi.domain.layout import Layout
 from fddft_mpi.energy.free_energy import Energy, build_energy, free_energy
 from fddft_mpi.energy.model import Model
@@ -83,8 +83,8 @@ def _exchange_rates(plan: Plan, t: float) -> tuple[float, float]:
     return exit_rates(rates).max(), model.grid.cell_volume * inflow
 
 
-def _crossing_pass(parts: Assembly, watched: FirstPassage) -> BoundPass:
-    model, batch, passage = parts.plan.model, parts.batch, parts.batch.passage
+def build_crossings(parts: Assembly, passage: Passage) -> crossings.Crossings:
+    model, batch = parts.plan.model, parts.batch
     s = crossings.Crossings(
         grid=batch.grid, stream=batch.stream, faces=parts.faces, thin_flags=batch.thin.flags
     )
@@ -92,7 +92,7 @@ def _crossing_pass(parts: Assembly, watched: FirstPassage) -> BoundPass:
     s.ideal_weight, s.chemical_potential = model.bulk.ideal_weight, parts.layout.field()
     moments = model.moments(parts.plan.settings.time.end) if model.changes_conditions else [0.0]
     s.fastest_exit, s.inflow = np.max([_exchange_rates(parts.plan, t) for t in moments], axis=0)
-    return crossing_pass(parts.plan, parts.layout, s, watched)
+    return s
 
 
 def assemble(plan: Plan, lanes: int, faults: list[BaseException]) -> Assembly:
@@ -112,5 +112,7 @@ def assemble(plan: Plan, lanes: int, faults: list[BaseException]) -> Assembly:
     if watched := plan.settings.statistics.first_passage:
         watch(plan, layout, BoundPass(free_energy, energy), batch, watched)
         if plan.tests_between_steps:
-            batch.passage.crossed = _crossing_pass(parts, watched)
+            batch.passage.crossed = crossing_pass(
+                plan, layout, build_crossings(parts, batch.passage), watched
+            )
     return parts

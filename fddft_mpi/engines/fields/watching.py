@@ -42,17 +42,30 @@ def watch(plan: Plan, layout: Layout, energy: BoundPass | None, batch: Batch, wa
     s.observable = _observable_pass(plan, layout, energy, batch, watched.observable)
 
 
-def _own_crossing_pass(own: OfCells | Through, layout: Layout, common: crossings.Crossings) -> BoundPass:
+def own_crossings(layout: Layout, common: crossings.Crossings) -> OwnCrossings:
     s, common.sign = OwnCrossings(common=common, sign=common.sign, slopes=layout.field()), 1.0
     s.plane = aligned_zeros(layout.grid.axes * layout.slots + WIDTH)
-    if isinstance(own, Through):
-        cells = layout.grid.shape[own.axis]
-        both_ends = layout.grid.periodic[own.axis] and own.index in (0, cells)
-        slots = layout.face_slots(own.axis).take([0, cells] if both_ends else own.index, own.axis)
-        s.plane[own.axis * layout.slots + np.ravel(slots)] = 1.0
-        return BoundPass(summed, s)
+    return s
+
+
+def mark_plane(s: OwnCrossings, own: Through, layout: Layout) -> None:
+    cells = layout.grid.shape[own.axis]
+    both_ends = layout.grid.periodic[own.axis] and own.index in (0, cells)
+    slots = layout.face_slots(own.axis).take([0, cells] if both_ends else own.index, own.axis)
+    s.plane[own.axis * layout.slots + np.ravel(slots)] = 1.0
+
+
+def slope_pass(own: OfCells, variable: str, layout: Layout) -> BoundPass:
     half_a_particle = 0.5 / layout.grid.cell_volume
-    s.slope = observable_pass(derivative(own.expression, "rho"), "field", layout, half_a_particle)
+    return observable_pass(derivative(own.expression, variable), "field", layout, half_a_particle)
+
+
+def _own_crossing_pass(own: OfCells | Through, layout: Layout, common: crossings.Crossings) -> BoundPass:
+    s = own_crossings(layout, common)
+    if isinstance(own, Through):
+        mark_plane(s, own, layout)
+        return BoundPass(summed, s)
+    s.slope = slope_pass(own, "rho", layout)
     if own.kind == "integral":
         return BoundPass(summed, s)
     s.value, s.earlier, s.later = (

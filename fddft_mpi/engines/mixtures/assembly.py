@@ -15,6 +15,7 @@ from fddft_mpi.engines.fields.steps import add_whole_particle_step, build_whole_
 from fddft_mpi.engines.fields.watching import watch
 from fddft_mpi.engines.hopping.hopping_setup import add_rounds
 from fddft_mpi.engines.mixtures.stacking import stacked
+from fddft_mpi.engines.mixtures.watching import crossing_pass
 from fddft_mpi.planning.mixtures.mixture import Mixture
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.simd.memory import aligned_zeros
@@ -22,9 +23,10 @@ from fddft_mpi.simd.structs import BoundPass
 from fddft_mpi.simd.vectors import WIDTH
 from fddft_mpi.stepping import whole_particles
 from fddft_mpi.stepping.loop import Batch
-from fddft_mpi.stepping.mixtures import stages
+from fddft_mpi.stepping.mixtures import reacting, stages
 from fddft_mpi.stepping.mixtures.step import MixedStep, step
 from fddft_mpi.stepping.observables import Totals, build_totals
+from fddft_mpi.transport.reactions.kinetics import Kinetics, build_kinetics
 
 
 def _seed_of(seed: int, species: int) -> int:
@@ -86,6 +88,22 @@ def _transport(batch: Batch, each: list[Assembly], terms: coupling.Coupling) -> 
     return BoundPass(step, s)
 
 
+def _add_reactions(plan: Plan, mixture: Mixture, batch: Batch, first: Assembly) -> Kinetics | None:
+    if not mixture.reactions:
+        return None
+    solids, thin = [model.solid for model in mixture.models], first.batch.thin
+    kinetics = build_kinetics(mixture.reactions, solids, first.layout, batch.stream, plan.is_noisy)
+    s = reacting.Reacting(grid=batch.grid, kinetics=kinetics, transport=batch.step, status=batch.thin.status)
+    s.reached, s.thin_below, s.tolerance = (
+        batch.lanes.reached,
+        thin.thin_below,
+        thin.tolerance * plan.is_noisy,
+    )
+    s.counts, s.halfway = aligned_zeros(len(solids) * WIDTH), aligned_zeros(batch.grid.size)
+    batch.step = BoundPass(reacting.step, s)
+    return kinetics
+
+
 def build_mixture(plan: Plan, lanes: int, faults: list[BaseException]) -> tuple[Batch, Totals]:
     mixture = plan.mixture
     assert mixture
@@ -96,6 +114,7 @@ def build_mixture(plan: Plan, lanes: int, faults: list[BaseException]) -> tuple[
     )
     terms = _couple(plan, mixture, layout, each, faults)
     batch.step, batch.is_repaired_alone = _transport(batch, each, terms), mixture.interacts
+    kinetics = _add_reactions(plan, mixture, batch, each[0])
     if batch.is_repaired_alone and lanes == 1:
         retaking = whole_particles.WholeStep(
             grid=batch.grid, lanes=batch.lanes, thin=batch.thin, step=batch.step
@@ -105,4 +124,6 @@ def build_mixture(plan: Plan, lanes: int, faults: list[BaseException]) -> tuple[
     energy = BoundPass(coupling.free_energy, terms) if mixture.has_energy else None
     if watched := plan.settings.statistics.first_passage:
         watch(plan, layout, energy, batch, watched)
+    if plan.tests_between_steps:
+        batch.passage.crossed = crossing_pass(plan, each, batch.passage, kinetics)
     return batch, build_totals(layout, batch.grid, energy, plan.gauges.of_cells)

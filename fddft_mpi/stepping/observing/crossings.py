@@ -3,10 +3,11 @@
 from fddft_mpi.domain.ghosts import fill_ghosts
 from fddft_mpi.domain.stencils import cell_range, is_inside, per_cell
 from fddft_mpi.domain.sums import grid_maximum, grid_product, grid_sum
-from fddft_mpi.simd.memory import Pointer, load
+from fddft_mpi.simd.compiling import inline
+from fddft_mpi.simd.memory import Pointer, load, store
 from fddft_mpi.simd.struct_types import run
 from fddft_mpi.simd.structs import Doubles, Pass, Struct
-from fddft_mpi.simd.vectors import bit_set, maximum, splat, where
+from fddft_mpi.simd.vectors import WIDTH, Vector, bit_set, maximum, splat, where
 from fddft_mpi.stepping.crossings import (
     Crossings,
     crossing_chance,
@@ -16,6 +17,10 @@ from fddft_mpi.stepping.crossings import (
     hops_at,
 )
 
+# Of a walk in a step: its variance towards the threshold, and away; the first times the chance of a move to be undone;
+# by how much whole moves outweigh others; and the longest move.
+Moves = tuple[Vector, Vector, Vector, Vector, Vector]
+MOVES = 5
 _TINY = 1e-300
 _FAR = 14.0  # as in `stepping.crossings`
 
@@ -32,12 +37,16 @@ class OwnCrossings(Struct):
     later: Doubles
 
 
-def summed(s: OwnCrossings, before: Pointer, after: Pointer, h: float, t: float) -> int:
-    """An integral or a count through a plane, as a walk whose pace is the most that one hop changes it by."""
-    common, grid = s.common, s.common.grid
+@inline
+def find_slopes(s: OwnCrossings, density: Pointer, h: float, t: float) -> None:
     if s.slope:
-        run(s.slope, after, s.slopes, h, t)
-        fill_ghosts(grid, s.slopes, grid.held_zeros)
+        run(s.slope, density, s.slopes, h, t)
+        fill_ghosts(s.common.grid, s.slopes, s.common.grid.held_zeros)
+
+
+@inline
+def hop_moves(s: OwnCrossings, before: Pointer, after: Pointer, h: float) -> Moves:
+    common, grid = s.common, s.common.grid
     towards = away = returning = whole = pace = splat(0.0)
     for i in cell_range(grid):
         for direction in range(2 * grid.axes):
@@ -57,6 +66,20 @@ def summed(s: OwnCrossings, before: Pointer, after: Pointer, h: float, t: float)
             returning += where(gain > 0.0, 0.0, inward * leaves * gain * gain)
             whole += weight * (inward + outward) * (maximum(hops_at(common, i), hops_at(common, other)) - 0.5)
             pace = maximum(pace, where(leaves > 0.0, abs(gain), 0.0))
+    return towards, away, returning, whole, pace
+
+
+@inline
+def add_moves(totals: Pointer, moves: Moves) -> None:
+    for place in range(MOVES - 1):
+        store(totals, place * WIDTH, load(totals, place * WIDTH) + moves[place])
+    store(totals, (MOVES - 1) * WIDTH, maximum(load(totals, (MOVES - 1) * WIDTH), moves[MOVES - 1]))
+
+
+@inline
+def crosses(s: OwnCrossings, found: Moves) -> int:
+    common, grid = s.common, s.common.grid
+    towards, away, returning, whole, pace = found
     pace, towards, away = grid_maximum(grid, pace), grid_sum(grid, towards), grid_sum(grid, away)
     moves, scale = pace > 0.0, 1.0 / where(pace > 0.0, pace, 1.0)
     start = (common.threshold - load(common.before, 0)) * scale * s.sign
@@ -65,6 +88,12 @@ def summed(s: OwnCrossings, before: Pointer, after: Pointer, h: float, t: float)
     return decide(
         common, where(moves, crossing_chance(common, start, end, exchange, grid_sum(grid, whole)), 0.0)
     )
+
+
+def summed(s: OwnCrossings, before: Pointer, after: Pointer, h: float, t: float) -> int:
+    """An integral or a count through a plane, as a walk whose pace is the most that one hop changes it by."""
+    find_slopes(s, after, h, t)
+    return crosses(s, hop_moves(s, before, after, h))
 
 
 def extreme(s: OwnCrossings, before: Pointer, after: Pointer, h: float, t: float) -> int:

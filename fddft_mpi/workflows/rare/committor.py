@@ -37,7 +37,7 @@ def committor_variables(job: Job, records: Sequence[Record]) -> dict[str, np.nda
     middle = int(np.r_[0, np.cumsum(hits[order] - 0.5)].argmin())
     if reach := min(len(order) // (2 * _GROUPS), middle, len(order) - middle):
         top = order[middle - reach : middle + reach]
-        densities = job.coordinate.centred(frames[top, 1:]).reshape(-1, *job.plan.grid.shape)
+        densities = job.coordinate.centred(frames[top, 1:]).reshape(-1, *job.plan.shape)
         for name, values in {"density": densities, "committor": hits[top], "level": frames[top, 0]}.items():
             found[f"barrier_{name}"], found[f"barrier_{name}_error"] = _mean_and_error(values, repeats[top])
     return found

@@ -32,10 +32,10 @@ def _observe(passage: FirstPassage, densities: np.ndarray, measured: np.ndarray)
 
 def beyond_threshold(plan: Plan, density: np.ndarray) -> float:
     """Negative before the passage."""
-    model, passage, own = plan.model, plan.settings.statistics.first_passage, plan.gauges.watched
+    model, passage, own = plan.system, plan.settings.statistics.first_passage, plan.gauges.watched
     assert passage and not isinstance(own, Through)
     measured = own.values(density.ravel(), model.box, 0.0) if own else model.free_energy(density, 0.0)
-    value = _observe(passage, density[~model.solid][None], np.array([measured]))
+    value = _observe(passage, density[..., ~model.solid].reshape(1, -1), np.array([measured]))
     return float(_sign(passage) * (value[0] - plan.gauges.threshold))
 
 
@@ -126,19 +126,21 @@ Coordinate = OwnObservable | DropMass
 
 def choose_coordinate(plan: Plan, wanted: str) -> Coordinate:
     """Left to itself, it takes the nucleus if there is one and the passage lies in its direction."""
-    passage, model = plan.settings.statistics.first_passage, plan.model
+    passage = plan.settings.statistics.first_passage
     assert passage
     if wanted == OwnObservable.name:
         return OwnObservable(passage)
     try:
-        if max(model.grid.shape) > _MOST_CELLS_ALONG:
+        if plan.species:
+            raise NoNucleus("it is found only for a fluid of one species.")
+        if max(plan.grid.shape) > _MOST_CELLS_ALONG:
             raise NoNucleus(f"it follows one on up to {_MOST_CELLS_ALONG} cells along an axis.")
-        nucleus = critical_nucleus(model)
+        nucleus = critical_nucleus(plan.model)
     except NoNucleus as reason:
         if wanted == DropMass.name:
             raise InputError(f"--progress nucleus needs a critical nucleus, but {reason}") from None
         return OwnObservable(passage)
     rest, top = (beyond_threshold(plan, one) for one in (nucleus.metastable, nucleus.density))
     if wanted == DropMass.name or rest < min(top, 0.0):
-        return DropMass(model, nucleus)
+        return DropMass(plan.model, nucleus)
     return OwnObservable(passage)

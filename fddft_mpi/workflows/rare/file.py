@@ -41,7 +41,7 @@ def write_rare(
     plan, finished = job.plan, [record for record in records if record.stage == FINISHED]
     found, health = estimate(job, finished), sum((record.health for record in records), Health())
     steps = sum(record.steps_taken for record in records)
-    with writing(path, Layout(VARIABLES, COORDINATES, plan.grid.axes), confirm) as writer:
+    with writing(path, Layout(VARIABLES, COORDINATES, plan.grid.axes, bool(plan.species)), confirm) as writer:
         writer.write_all(values_of(job, finished, found))
         _write_records(writer.file.create_group("restart/repeats"), records)
         writer.file.attrs.update(

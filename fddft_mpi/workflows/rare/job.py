@@ -63,9 +63,8 @@ def _require_measurable(case: Case, watched: str) -> None:
                 't = 0. Watch the particles beyond the plane instead, as in { integral = "rho*(x > 5)" }.'
             )
         (kind,) = keys.kinds
-        if parse(
-            getattr(keys, kind), f"observables.{watched}.{kind}", ["rho", *AXES, "t"], inf=math.inf
-        ).uses("t"):
+        variables = ["rho", *case.settings.species, *AXES, "t"]
+        if parse(getattr(keys, kind), f"observables.{watched}.{kind}", variables, inf=math.inf).uses("t"):
             raise InputError(
                 f"rare needs a steady rate, so observables.{watched} cannot depend on t. Use fddft run."
             )
@@ -98,14 +97,19 @@ def make_job(case: Case, repeats: int, walkers: int, progress: str = "auto", is_
     if (case.ensemble.first + repeats) * (walkers + SHOTS) > limits.MAX_TRAJECTORIES:
         raise InputError("There are too few random streams. Lower --repeats, --walkers or ensemble.first.")
     plan = make_plan(case.settings, case.potential_function, begun_in=begun_in(case))
-    if plan.model.is_driven:
+    if plan.species and plan.system.is_driven:
+        raise InputError(
+            "rare needs a steady rate, so no potential, force, field or temperature can depend on t. Use fddft run."
+        )
+    if plan.system.is_driven:
         raise InputError(
             "rare needs a steady rate, so fluid.potential cannot depend on t, nor can fluid.force or "
             "fluid.temperature. Use fddft run."
         )
-    if case.initial.sample == "none" and beyond_threshold(plan, plan.model.initial) > 0:
+    if case.initial.sample == "none" and beyond_threshold(plan, plan.system.initial) > 0:
+        start = "The start" if plan.species else "initial.density"
         raise InputError(
-            "initial.density is beyond statistics.first_passage.threshold already. Check it and its direction."
+            f"{start} is beyond statistics.first_passage.threshold already. Check it and its direction."
         )
     job = Job(plan, repeats, walkers, choose_coordinate(plan, progress))
     if len(plan.schedule.times) - job.settled <= _FEWEST_SAMPLES:

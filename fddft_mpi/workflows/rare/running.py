@@ -38,7 +38,7 @@ def _require_room(job: Job, ranks: int, ranks_on_node: int) -> None:
     samples = len(job.plan.schedule.times)
     frames = (16 * job.walkers + 4 * samples) * (min(ranks_on_node, job.repeats) + min(ranks, job.repeats))
     frames += 2 * (min(job.kept_paths, job.repeats) * samples + job.repeats * (samples + SHOTS))
-    needed = 8 * (frames * (job.plan.grid.cells + 1) + 10 * job.repeats * samples)
+    needed = 8 * (frames * (job.plan.width + 1) + 10 * job.repeats * samples)
     require_memory(
         needed, "--walkers or grid.cells, raise time.sample_every, or set output.keep_trajectories = 1"
     )

@@ -33,6 +33,7 @@ def summarise_rare(results: Results) -> dict[str, Any]:
         "progress": owner["progress"] if owner else results.attrs["progress"],
         "saved_progress": results.attrs["progress"],
         "model": case["fluid"]["model"],
+        **({"species": list(case["species"])} if case.get("species") else {}),
         "cells": case["grid"]["cells"],
         "step": case["time"]["step"],
         "warnings": results.warnings,
@@ -44,9 +45,10 @@ def describe_rare(summary: dict[str, Any]) -> str:
     state = "running" if summary["running"] else summary["status"]
     if state != "complete":
         state += f", {summary['progress']:.1%} done and {summary['saved_progress']:.1%} saved"
+    fluid = f"{len(summary['species'])} species" if "species" in summary else summary["model"]
     rows = {
         "repeats": f"{summary['repeats']} of {summary['repeats_wanted']}, with {summary['walkers']} walkers each",
-        "case": f"{summary['model']}, {summary['cells']} cells, step {summary['step']:.4g}, "
+        "case": f"{fluid}, {summary['cells']} cells, step {summary['step']:.4g}, "
         f"N_c = {summary['particles_per_cell']:.3g}",
         "levels along": summary["progress_variable"],
     }

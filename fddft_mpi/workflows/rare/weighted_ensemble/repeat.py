@@ -37,7 +37,7 @@ class Repeat:
             return
         samples, first = len(self._schedule.times), job.first_stream(start)
         surviving, arrived, waited = np.zeros((3, samples))
-        density = np.zeros((samples, job.plan.grid.cells))
+        density = np.zeros((samples, job.plan.width))
         self.record = Record(start, surviving, arrived, waited, np.full(samples, np.nan), density)
         self.record.surviving[0] = 1.0
         self._density = solver.start(range(first, first + job.walkers))
