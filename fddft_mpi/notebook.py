@@ -70,6 +70,9 @@ def case_html(title: str, sections: Mapping[str, Any], given: Mapping[str, Any])
     """The keys that were `given` are in view, and those left at their defaults are folded away."""
     rows: dict[bool, list[tuple[str, str]]] = {True: [], False: []}
     for section, keys in sections.items():
+        if not isinstance(keys, Mapping):  # a list of tables, such as the reactions
+            rows[True] += [(f"{section}.{place}", _as_typed(one)) for place, one in enumerate(keys, 1)]
+            continue
         for key, value in keys.items():
             rows[key in given.get(section, ())].append((f"{section}.{key}", _as_typed(value)))
     defaults = folded(f"{len(rows[False])} keys at their defaults", table(rows[False])) if rows[False] else ""

@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from fddft_mpi.plots import rare
 from fddft_mpi.plots.lines import Drawing
 from fddft_mpi.plots.run import Run
+from fddft_mpi.plots.species import each, ordered_pairs, pairs, species, together
 from fddft_mpi.plots.statistics import (
     animation,
     correlations,
     currents,
+    electric,
     histories,
     maps,
     observables,
@@ -19,16 +21,19 @@ from fddft_mpi.plots.statistics import (
 )
 from fddft_mpi.workflows.rare.summary import RARE
 
+# `each` and `together` hand a figure the species of a mixture, or their pairs. The others get the whole run.
 OF_EACH_RUN: list[Callable[[Run], Iterator[Drawing]]] = [
-    profiles.profiles_in_time,
-    maps.density_maps,
-    animation.animation,
-    realizations.final_densities,
-    currents.current_profiles,
-    currents.current_arrows,
-    structure.structure_in_time,
-    correlations.mode_relaxation,
-    maps.covariance,
+    each(species, profiles.profiles_in_time),
+    each(species, maps.density_maps),
+    each(species, animation.animation),
+    each(species, realizations.final_densities),
+    each(species, currents.current_profiles),
+    each(species, currents.current_arrows),
+    electric.electric_potential,
+    each(species, realizations.density_distribution),
+    each(pairs, structure.structure_in_time),
+    each(ordered_pairs, correlations.mode_relaxation),
+    each(pairs, maps.covariance),
     observables.array_observables,
     realizations.kept_values,
     realizations.histograms,
@@ -36,16 +41,18 @@ OF_EACH_RUN: list[Callable[[Run], Iterator[Drawing]]] = [
 
 # These draw one run, or several on the same axes.
 OF_ALL_RUNS: list[Callable[[Sequence[Run]], Iterator[Drawing]]] = [
-    profiles.compared_profiles,
-    profiles.stationary_profiles,
-    structure.structure_factor,
-    correlations.correlations,
+    together(species, profiles.compared_profiles),
+    together(species, profiles.stationary_profiles),
+    together(pairs, structure.structure_factor),
+    together(ordered_pairs, correlations.correlations),
     passages.survival,
-    histories.cell_variance,
-    histories.particle_number,
+    together(species, histories.cell_variance),
+    together(species, histories.particle_number),
     histories.free_energy,
-    profiles.higher_moments,
-    currents.compared_currents,
+    histories.temperature,
+    electric.compared_potentials,
+    together(species, profiles.higher_moments),
+    together(species, currents.compared_currents),
     observables.scalar_observables,
     realizations.own_correlations,
 ]
@@ -53,8 +60,8 @@ OF_ALL_RUNS: list[Callable[[Sequence[Run]], Iterator[Drawing]]] = [
 # Files of `rare` have figures of their own.
 OF_EACH_RARE_RUN: list[Callable[[Run], Iterator[Drawing]]] = [
     rare.passage_probability,
-    rare.paths,
-    rare.barrier_top,
+    each(species, rare.paths),
+    each(species, rare.barrier_top),
 ]
 
 

@@ -23,7 +23,7 @@ _FAR_APART = 30
 
 def look(run: Run, runs: Sequence[Run], detail: str = "") -> dict[str, Any]:
     """The colour, marker and label of a run's line."""
-    label = ", ".join(filter(None, [run.label if len(runs) > 1 else "", detail]))
+    label = ", ".join(filter(None, [run.label if len(runs) > 1 or run.pair else "", detail]))
     return {"color": run.colour, "marker": run.marker, "label": label or "simulated"}
 
 

@@ -1,8 +1,9 @@
 """A results file as the figures see it. It reads only the parts that are asked for."""
 
+import copy
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,15 @@ from fddft_mpi.engines.registry import usual_engine
 from fddft_mpi.keys import AXES
 from fddft_mpi.plots.style import COLOURS, MARKERS, literal
 from fddft_mpi.storage.destination import settings_of
-from fddft_mpi.storage.results import Results
+from fddft_mpi.storage.results import Results, axes_of
+from fddft_mpi.theory.mixtures.predictions import pair_predictions
 from fddft_mpi.theory.prediction import Prediction
 from fddft_mpi.theory.predictions import predictions
 
 MOST_POINTS = 1000  # along a line, or a side of a map
 _THEORY_TIMES = 48
+
+Theories = Mapping[Any, list[Prediction]]  # by the pair of a view
 
 
 def thinned(count: int, most: int = MOST_POINTS) -> slice:
@@ -30,10 +34,13 @@ def spread(count: int, most: int) -> list[int]:
 
 
 class Run:
+    """A *view* of a mixture reads as a single fluid does: it fills in the axes of the species itself."""
+
     def __init__(self, results: Results, name: str, number: int = 0) -> None:
         self.results, self.label, self.settings = results, literal(name), settings_of(results)
-        self.colour = COLOURS[number % len(COLOURS)]
-        self.marker = MARKERS[(number + number // len(COLOURS)) % len(MARKERS)]
+        self.number, self.species = number, list(self.settings.species)
+        self.pair: tuple[int, int] | None = None  # of a view; one species is a pair with itself
+        self._whole, self._theories = self, dict[tuple[float, ...], Theories]()
         self.grid = grid_of(self.settings)
         self.wide_axes = [axis for axis, cells in enumerate(self.grid.shape) if cells > 1]
         self.counts = np.trim_zeros(results["sample_count"], "b")
@@ -44,12 +51,50 @@ class Run:
         self.noisy = engine is None or engine.is_noisy(self.settings.scheme)
         self._on_grid = engine is not None and engine.on_grid
 
+    @property
+    def colour(self) -> str:
+        return COLOURS[self.number % len(COLOURS)]
+
+    @property
+    def marker(self) -> str:
+        return MARKERS[(self.number + self.number // len(COLOURS)) % len(MARKERS)]
+
+    def view(self, one: int, other: int | None = None) -> "Run":
+        """Of a species, or of the correlations of two."""
+        view = copy.copy(self._whole)
+        view.pair = one, one if other is None else other
+        return view
+
+    @property
+    def by_species(self) -> list["Run"]:
+        """A view of each. A single fluid is its own."""
+        return [self.view(one) for one in range(len(self.species))] or [self]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the species in a view."""
+        return tuple(self.species[one] for one in dict.fromkeys(self.pair or ()))
+
+    @property
+    def is_unlike(self) -> bool:
+        return len(self.names) > 1
+
+    @property
+    def title(self) -> str:
+        return f"Species {'–'.join(self.names)}" if self.pair else ""
+
+    def _within(self, dataset: Any, index: tuple[Any, ...]) -> tuple[Any, ...]:
+        if self.pair is None:
+            return index
+        own, rest = dict(zip(("species", "other_species"), self.pair, strict=True)), iter(index)
+        return tuple(own[axis] if axis in own else next(rest, slice(None)) for axis in axes_of(dataset))
+
     def __contains__(self, name: str) -> bool:
         return name in self.results
 
     def read(self, name: str, *index: Any) -> np.ndarray:
         with self.results.intact() as file:
-            return np.asarray(file[name][index])
+            return np.asarray(file[name][self._within(file[name], index)])
 
     def estimate(self, name: str, *index: Any) -> tuple[np.ndarray, np.ndarray]:
         """The values and their standard errors."""
@@ -76,14 +121,18 @@ class Run:
 
     @functools.cached_property
     def axis(self) -> int:
-        """Profiles run along the first axis, unless the mean density clearly varies more along another."""
+        """Profiles run along the first axis, unless a mean density clearly varies more along another."""
+        if self.pair:
+            return self._whole.axis
 
-        def variation(axis: int) -> float:
-            mean, error = self.estimate("density_mean", self.last, *self.through_middle([axis]))
+        def variation(axis: int, part: Run) -> float:
+            mean, error = part.estimate("density_mean", self.last, *self.through_middle([axis]))
             excess = np.ptp(mean) - 8 * np.nan_to_num(error).max() - 1e-9 * np.abs(mean).max()
             return float(max(excess, 0.0)) * (1.2 if axis == self.wide_axes[0] else 1.0)
 
-        return max(self.wide_axes, key=variation, default=0)
+        return max(
+            self.wide_axes, key=lambda axis: max(variation(axis, part) for part in self.by_species), default=0
+        )
 
     @property
     def line(self) -> tuple[Any, ...]:
@@ -107,13 +156,14 @@ class Run:
     def mean_theories(self, *also_at: float) -> list[Prediction]:
         """Those of the mean, which hold without noise too."""
         extra = {t for t in also_at if math.isfinite(t)} - set(self.theory_times)
-        if not extra:
-            return self._theories
-        return predictions(self.settings, self.results.attrs["source"], sorted(extra))
-
-    @functools.cached_property
-    def _theories(self) -> list[Prediction]:
-        return predictions(self.settings, self.results.attrs["source"], list(self.theory_times))
+        times, source = tuple(sorted(extra) or self.theory_times), self.results.attrs["source"]
+        if times not in self._theories:  # which all views share
+            self._theories[times] = (
+                pair_predictions(self.settings, source, times)
+                if self.species
+                else {None: predictions(self.settings, source, times)}
+            )
+        return self._theories[times].get(self.pair, [])
 
 
 def samples_to_compare(runs: Sequence[Run]) -> list[int]:

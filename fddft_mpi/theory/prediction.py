@@ -32,5 +32,5 @@ class Prediction:
         return None
 
     def mode_correlation(self, lag: float) -> np.ndarray | None:
-        """The intermediate scattering function over S(k)."""
+        """The intermediate scattering function over S(k); of two species, over the root of S_aa S_bb."""
         return None

@@ -108,3 +108,23 @@ def test_files_of_every_kind_and_version(tmp_path, path):
     results = fd.open_results(path)
     name = "density_mean" if "density_mean" in results else "nucleus_density"
     assert_holds(fd.export(results, tmp_path / "out.vtkhdf"), results, name)
+
+
+def test_a_mixture_by_species(run, tmp_path):
+    species = {"a": {"density": "1000 + 9*x"}, "b": {"density": "400 + 7*y"}}
+    results = run(make_case(cells=[4, 3], species=species, step=0.05, currents=True, keep_trajectories=1))
+    for sample, (_, image) in enumerate(steps_of(fd.export(results, tmp_path / "all.vtkhdf"))):
+        cells, numbers = arrays_of(image.GetCellData()), arrays_of(image.GetFieldData())
+        for index, name in enumerate(species):
+            np.testing.assert_array_equal(
+                cells[f"density_mean_{name}"], results["density_mean"][sample, index].T.ravel()
+            )
+            faces = results["current_y_mean"][sample, index]
+            np.testing.assert_allclose(
+                cells[f"current_mean_{name}"][:, 1], (faces[:, 1:] + faces[:, :-1]).T.ravel() / 2
+            )
+            assert numbers[f"particles_mean_{name}"] == results["particles_mean"][sample, index]
+    assert sample == len(results["time"]) - 1
+    ends = steps_of(fd.export(results, tmp_path / "ends.vtkhdf", "final_density"))
+    shown = [arrays_of(image.GetCellData())["final_density_b"].copy() for _, image in ends]
+    np.testing.assert_array_equal(shown, results["final_density"][1].swapaxes(1, 2).reshape(16, -1))

@@ -25,6 +25,8 @@ def animation(run: Run) -> Iterator[Drawing]:
     fields = layer.read(run, samples, *run.through_middle(plane, _MOST_PIXELS))
     (figure, (panel,)), (low, high) = panels(), finite_range([fields])
     figure.set_size_inches(4.6, 3.8)
+    if run.pair:
+        figure.suptitle(run.title, fontsize=10)
     image = paint(panel, fields[0], edges(run, plane), vmin=low, vmax=high, animated=True)
     figure.colorbar(image, ax=panel, label=layer.label)
     panel.set(xlabel=AXES[plane[0]], ylabel=AXES[plane[1]], title="t")

@@ -41,9 +41,21 @@ def _has_lags(run: Run) -> bool:
     )
 
 
+def _has_separations(run: Run, runs: Sequence[Run]) -> bool:
+    """Both orders of two species have the same, so the first stands for them."""
+    earlier = (one.names for one in runs[: runs.index(run)] if one.results is run.results)
+    return (
+        bool(run.noisy and run.wide_axes and "spatial_correlation" in run) and run.names[::-1] not in earlier
+    )
+
+
+def _order(run: Run) -> str:
+    return " The first species of a pair is taken a lag later than the second." * run.is_unlike
+
+
 def correlations(runs: Sequence[Run]) -> Iterator[Drawing]:
     kinds = {
-        _in_space: [run for run in runs if run.noisy and run.wide_axes and "spatial_correlation" in run],
+        _in_space: [run for run in runs if _has_separations(run, runs)],
         _in_time: list(filter(_has_lags, runs)),
     }
     kinds = {drawer: chosen for drawer, chosen in kinds.items() if chosen}
@@ -55,8 +67,8 @@ def correlations(runs: Sequence[Run]) -> Iterator[Drawing]:
             drawer(panel, run, runs)
     yield (
         "correlations",
-        f"Stationary correlations, averaged over the cells. {BANDS} {SETTLED}",
-        finish(figure),
+        f"Stationary correlations, averaged over the cells.{_order(runs[0])} {BANDS} {SETTLED}",
+        finish(figure, "x" if runs[0].is_unlike else "xy"),
     )
 
 
@@ -68,9 +80,12 @@ def mode_relaxation(run: Run) -> Iterator[Drawing]:
     def draw_mode(mode: int, colour: str, marker: str) -> None:
         index, k = _along_axis(run, mode), abs(run.grid.wavenumbers()[run.axis][mode])
         value, error = run.estimate("intermediate_scattering", slice(None), *index)
-        draw(
-            panel, lags, value / value[0], error / value[0], color=colour, marker=marker, label=f"k = {k:.3g}"
-        )
+        size = value[0]
+        if run.pair and run.is_unlike:
+            size = np.sqrt(
+                np.prod([run.view(one).read("intermediate_scattering", 0, *index) for one in run.pair])
+            )
+        draw(panel, lags, value / size, error / size, color=colour, marker=marker, label=f"k = {k:.3g}")
         overlay(
             panel,
             lags,
@@ -81,6 +96,11 @@ def mode_relaxation(run: Run) -> Iterator[Drawing]:
     modes = [mode for mode in (1, 2, 4, 8) if mode <= run.grid.shape[run.axis] // 2]
     for mode, colour, marker in zip(modes, COLOURS, MARKERS, strict=False):
         draw_mode(mode, colour, marker)
-    panel.set(xlabel="lag", ylabel="F(k, lag) / S(k)")
-    caption = f"The intermediate scattering function of long waves along {AXES[run.axis]}."
-    yield "scattering", f"{caption} Bands are two standard errors of F.", finish(figure)
+    panel.set(xlabel="lag", ylabel="F(k, lag) / " + ("√(S(k) S′(k))" if run.is_unlike else "S(k)"))
+    caption = f"The intermediate scattering function of long waves along {AXES[run.axis]}.{_order(run)}"
+    caption += " S and S′ are their own structure factors." * run.is_unlike
+    yield (
+        "scattering",
+        f"{caption} Bands are two standard errors of F.",
+        finish(figure, "x" if run.is_unlike else "xy"),
+    )

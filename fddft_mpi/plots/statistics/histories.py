@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fddft_mpi.case.fields import parse_temperature
 from fddft_mpi.case.schema import Reservoir
 from fddft_mpi.keys import AXES
 from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish, look, overlay, tint
@@ -47,7 +48,7 @@ def particle_number(runs: Sequence[Run]) -> Iterator[Drawing]:
     for run in runs:
         draw_history(axes[0], run, "particles_mean", **look(run, runs))
         sides = (side for axis in AXES[: run.grid.axes] for side in run.settings.boundary.sides(axis))
-        if any(isinstance(side, Reservoir) for side in sides):
+        if run.settings.reactions or any(isinstance(side, Reservoir) for side in sides):
             _theory(axes[0], run, runs, "particles")
     for run in varying:
         draw_history(axes[1], run, "particles_variance", **look(run, runs))
@@ -64,8 +65,7 @@ def cell_variance(runs: Sequence[Run]) -> Iterator[Drawing]:
     figure, (panel,) = panels()
     for run in fluctuating:
         samples = spread(len(run.times), int(np.clip(_MOST_VALUES // run.grid.cells, 4, 200)))
-        with run.results.intact() as file:
-            averages = np.array([file["density_variance"][sample].mean() for sample in samples])
+        averages = np.array([run.read("density_variance", sample).mean() for sample in samples])
         draw(panel, run.times[samples], averages, **look(run, runs))
         _theory(panel, run, runs, "cell_variance")
     panel.set(xlabel="time t", ylabel="variance of a cell's density")
@@ -74,14 +74,29 @@ def cell_variance(runs: Sequence[Run]) -> Iterator[Drawing]:
 
 
 def free_energy(runs: Sequence[Run]) -> Iterator[Drawing]:
-    differ = any(run.fluctuates(sample) for run in runs for sample in run.snapshots)
+    having = [run for run in runs if "free_energy_mean" in run]  # a pair that acts one way has none
+    if not having:
+        return
+    differ = any(run.fluctuates(sample) for run in having for sample in run.snapshots)
     figure, axes = panels(1 + differ)
     labels = {"free_energy_mean": "mean free energy ⟨E[ρ]⟩", "free_energy_of_mean": "free energy E[⟨ρ⟩]"}
     for panel, name in zip(axes, labels, strict=False):
-        for run in runs:
+        for run in having:
             draw_history(panel, run, name, **look(run, runs))
         panel.set_ylabel(labels[name])
     caption = "The mean of the trajectories' free energies"
     if differ:
         caption += ", and that of their mean density"
     yield "free-energy", f"{caption}. {BANDS}", finish(figure)
+
+
+def temperature(runs: Sequence[Run]) -> Iterator[Drawing]:
+    given = {run: parse_temperature(run.settings.fluid.temperature) for run in runs}
+    if not any(formula.uses("t") for formula in given.values()):
+        return
+    figure, (panel,) = panels()
+    for run, formula in given.items():
+        times = np.linspace(0, run.times[-1], MOST_POINTS)
+        panel.plot(times, np.broadcast_to(formula(t=times), times.shape), **look(run, runs) | {"marker": ""})
+    panel.set(xlabel="time t", ylabel="temperature T")
+    yield "temperature", "The temperature, as the case sets it.", finish(figure, "")

@@ -138,4 +138,8 @@ def covariance(run: Run) -> Iterator[Drawing]:
     figure.colorbar(image, ax=panel, label="covariance of the density")
     name = AXES[run.axis] if in_line else "cell"
     panel.set(xlabel=name, ylabel=f"{name}′", title=f"t = {run.times[sample]:.6g}")
-    yield "covariance", "The covariance of two cells. The variances (grey) would swamp the scale.", figure
+    caption = "The covariance of two cells. The variances (grey) would swamp the scale."
+    if run.is_unlike:
+        caption = f"The covariance of {run.names[0]} at {name} with {run.names[1]} at {name}′."
+        caption += " That within a cell is left out (grey)."
+    yield "covariance", caption, figure

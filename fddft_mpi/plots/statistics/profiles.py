@@ -14,12 +14,12 @@ from fddft_mpi.theory.prediction import STATIONARY
 _LABELS = {"mean": "mean density ⟨ρ⟩", "variance": "variance of the density"}
 
 
-def _position_label(runs: Sequence[Run]) -> str:
+def position_label(runs: Sequence[Run]) -> str:
     names = {AXES[run.axis] + (f"  (at {place})" if (place := run.place([run.axis])) else "") for run in runs}
     return names.pop() if len(names) == 1 else " or ".join(sorted({AXES[run.axis] for run in runs}))
 
 
-def _caption(text: str, runs: Sequence[Run]) -> str:
+def line_caption(text: str, runs: Sequence[Run]) -> str:
     if any(len(run.wide_axes) > 1 for run in runs):
         text += ", along a line through the middle of the box"
     return f"{text}."
@@ -29,7 +29,7 @@ def _moment_panels(runs: Sequence[Run], with_variance: bool) -> tuple[Any, dict[
     figure, axes = panels(1 + with_variance)
     by_moment = dict(zip(_LABELS, axes, strict=False))
     for moment, panel in by_moment.items():
-        panel.set(xlabel=_position_label(runs), ylabel=_LABELS[moment])
+        panel.set(xlabel=position_label(runs), ylabel=_LABELS[moment])
     return figure, by_moment
 
 
@@ -58,7 +58,7 @@ def profiles_in_time(run: Run) -> Iterator[Drawing]:
                 known = _theory(panel, run, moment, run.times[sample])
         if not known:
             _theory(panel, run, moment, STATIONARY, suffix=", in the long run")
-    yield "profiles", f"{_caption('The density as time goes on', [run])} {BANDS}", finish(figure, "y")
+    yield "profiles", f"{line_caption('The density as time goes on', [run])} {BANDS}", finish(figure, "y")
 
 
 def compared_profiles(runs: Sequence[Run]) -> Iterator[Drawing]:
@@ -72,9 +72,10 @@ def compared_profiles(runs: Sequence[Run]) -> Iterator[Drawing]:
                 t, estimate = run.times[sample], run.estimate(f"density_{moment}", sample, *run.line)
                 draw(panel, run.positions, *estimate, **look(run, runs, f"t = {t:.6g}"))
                 _theory(panel, run, moment, t, tint=run.colour)
-    caption = _caption(
-        "The density at the latest time that the runs share, or else at the last of each", runs
-    )
+    when = "the latest time that the runs share, or else at the last of each"
+    if runs[0].results is runs[-1].results:  # the species of one run
+        when = "the last sample"
+    caption = line_caption(f"The density at {when}", runs)
     yield "profiles", f"{caption} {BANDS}", finish(figure, "y")
 
 
@@ -87,7 +88,7 @@ def stationary_profiles(runs: Sequence[Run]) -> Iterator[Drawing]:
         for run in (run for run in pooled if run.noisy or moment == "mean"):
             draw(panel, run.positions, *run.estimate(f"stationary_{moment}", *run.line), **look(run, runs))
             _theory(panel, run, moment, STATIONARY, tint=tint(run, runs))
-    caption = _caption("The density, pooled over the samples from time.equilibrate on", pooled)
+    caption = line_caption("The density, pooled over the samples from time.equilibrate on", pooled)
     yield "stationary", f"{caption} {BANDS} {SETTLED}", finish(figure, "y")
 
 
@@ -112,7 +113,7 @@ def higher_moments(runs: Sequence[Run]) -> Iterator[Drawing]:
         if np.abs(panel.dataLim.intervaly).max() > 10:  # as in nearly empty cells, which would hide the rest
             panel.set_yscale("symlog", linthresh=1)
         panel.use_sticky_edges = False
-        panel.set(xlabel=_position_label(list(samples)), ylabel=f"{names[name]} of the density")
-    caption = _caption("How far the density is from Gaussian", list(samples))
+        panel.set(xlabel=position_label(list(samples)), ylabel=f"{names[name]} of the density")
+    caption = line_caption("How far the density is from Gaussian", list(samples))
     grey = f"Grey: two standard deviations about what {count} Gaussian values would give."
     yield "skewness-kurtosis", f"{caption} {grey}", finish(figure, "")

@@ -69,6 +69,17 @@ def histograms(run: Run) -> Iterator[Drawing]:
         )
 
 
+def density_distribution(run: Run) -> Iterator[Drawing]:
+    if "density_distribution" not in run:
+        return
+    figure, (panel,) = panels()
+    for sample in run.snapshots[1:] or run.snapshots:  # a uniform start would dwarf the rest
+        draw(panel, run.read("rho"), *run.estimate("density_distribution", sample), **look_at(run, sample))
+    panel.set(xlabel="density ρ", ylabel="share of the cells in a bin")
+    caption = "How the density is spread over the cells. Phases that coexist give two peaks."
+    yield "distribution", f"{caption} {BANDS}", finish(figure, "")
+
+
 def own_correlations(runs: Sequence[Run]) -> Iterator[Drawing]:
     for name in sorted({name for run in runs for name in run.settings.observables}):
         variable = f"{name}_correlation"

@@ -37,6 +37,8 @@ def _draw_spectrum(panel: Any, run: Run, sample: int | None, colour: str, **styl
         panel, k, theories, lambda one: one.structure_factor(t), lambda s: shells.average(s)[shown], colour
     )
     panel.set(xlabel="wavenumber k", ylabel="structure factor S(k)")
+    if run.is_unlike:  # which may have either sign
+        return
     if value.max() > _PEAKED * np.median(value) > 0 or not panel.get_autoscaley_on():
         logarithmic(panel)
 
@@ -44,7 +46,14 @@ def _draw_spectrum(panel: Any, run: Run, sample: int | None, colour: str, **styl
 def _caption(text: str, runs: Sequence[Run]) -> str:
     if any(run.grid.axes > 1 for run in runs):
         text += ", averaged over shells of |k|"
-    return f"{text}. A uniform ideal gas settles at S = ρ. {BANDS}"
+    ideal = (
+        "Independent species have S = 0." if runs[0].is_unlike else "A uniform ideal gas settles at S = ρ."
+    )
+    return f"{text}. {ideal} {BANDS}"
+
+
+def _scaled(run: Run) -> str:
+    return "x" if run.is_unlike else "xy"
 
 
 def _draw_plane(panel: Any, run: Run) -> None:
@@ -59,7 +68,11 @@ def _draw_plane(panel: Any, run: Run) -> None:
     extent = [sign * step * len(n) / 2 for step, n in zip(steps, (i, j), strict=True) for sign in (-1, 1)]
     low, high = finite_range([whole])
     peaked = high > _PEAKED * np.median(whole[~np.isnan(whole)]) > 0 if np.isfinite(whole).any() else False
-    scale = {"norm": LogNorm(max(low, 1e-6 * high), high)} if peaked else {"vmin": low, "vmax": high}
+    scale: dict[str, Any] = (
+        {"norm": LogNorm(max(low, 1e-6 * high), high)} if peaked else {"vmin": low, "vmax": high}
+    )
+    if run.is_unlike:
+        scale = {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
     panel.figure.colorbar(paint(panel, whole, extent, **scale), ax=panel, label="S(k)")
     panel.set(
         xlabel=f"$k_{AXES[plane[0]]}$", ylabel=f"$k_{AXES[plane[1]]}$", title=f"t = {run.times[-1]:.6g}"
@@ -76,7 +89,7 @@ def structure_in_time(run: Run) -> Iterator[Drawing]:
         _draw_spectrum(axes[0], run, sample, "black", **look_at(run, sample))
     if with_plane:
         _draw_plane(axes[1], run)
-    yield "structure-factor-in-time", _caption("S(k) as time goes on", [run]), finish(figure)
+    yield "structure-factor-in-time", _caption("S(k) as time goes on", [run]), finish(figure, _scaled(run))
 
 
 def structure_factor(runs: Sequence[Run]) -> Iterator[Drawing]:
@@ -84,7 +97,7 @@ def structure_factor(runs: Sequence[Run]) -> Iterator[Drawing]:
     for run, sample in zip(runs, samples_to_compare(runs), strict=True):
         if run.wide_axes and run.noisy and "stationary_structure_factor" in run:
             samples[run] = None
-        elif run.wide_axes and len(runs) > 1 and run.fluctuates(sample):
+        elif run.wide_axes and (len(runs) > 1 or run.pair) and run.fluctuates(sample):
             samples[run] = sample
     if not samples:
         return
@@ -92,4 +105,8 @@ def structure_factor(runs: Sequence[Run]) -> Iterator[Drawing]:
     for run, chosen in samples.items():
         when = "stationary" if chosen is None else f"t = {run.times[chosen]:.6g}"
         _draw_spectrum(panel, run, chosen, tint(run, runs), **look(run, runs, when))
-    yield "structure-factor", _caption("The structure factor", list(samples)), finish(figure)
+    yield (
+        "structure-factor",
+        _caption("The structure factor", list(samples)),
+        finish(figure, _scaled(runs[0])),
+    )

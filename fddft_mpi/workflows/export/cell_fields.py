@@ -1,6 +1,5 @@
 """The variables that lie on the grid, as fields at the cell centres. Those on faces join into vectors."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -57,10 +56,7 @@ class CellField:
 
     def members(self, contents: Contents, stepping: str | None) -> Iterator[tuple[str, dict[str, int]]]:
         """A name and an index for each trajectory, say. VTK has room for no axis but that of its steps."""
-        axes = [axis for axis in self.other_axes if axis != stepping]
-        for labelled in itertools.product(*(enumerate(contents.coordinates[axis].tolist()) for axis in axes)):
-            name = "_".join([self.name, *(str(label) for _, label in labelled)])
-            yield name, {axis: index for axis, (index, _) in zip(axes, labelled, strict=True)}
+        return contents.members(self.name, [axis for axis in self.other_axes if axis != stepping])
 
 
 def cell_fields(contents: Contents, space: tuple[str, ...]) -> dict[str, CellField]:

@@ -1,6 +1,7 @@
 """What a results file holds, known by its own axes, so that a new variable needs no word here."""
 
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +43,15 @@ class Contents:
 
     def shape(self, axes: Iterable[str]) -> tuple[int, ...]:
         return tuple(len(self.coordinates[axis]) for axis in axes)
+
+    def members(self, name: str, axes: Sequence[str]) -> Iterator[tuple[str, dict[str, int]]]:
+        """A name and an index for each point along these axes, as in density_mean_a."""
+        for labelled in itertools.product(*(enumerate(self.coordinates[axis].tolist()) for axis in axes)):
+            labels = (str(label) for _, label in labelled)
+            yield (
+                "_".join([name, *labels]),
+                {axis: index for axis, (index, _) in zip(axes, labelled, strict=True)},
+            )
 
     def variable(self, name: str, others: Iterable[str] = ()) -> Array:
         """`others` are names that the caller knows too."""

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import tomllib
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -17,7 +18,8 @@ from fddft_mpi.workflows.export.contents import Array, Contents, in_brackets
 
 _SIGNATURE = "fddft export"
 _STEPPING_AXES = ("time", "realization")  # the first that a chosen variable has gives ParaView its steps
-_MOST_MEMBERS_UNASKED = 32  # ParaView loads every array at every step
+_SERIES = (("time",), ("time", "species"))
+_MOST_MEMBERS_UNASKED = 32  # of a species; ParaView loads every array at every step
 _CELLS_AT_ONCE = 2**19
 
 
@@ -41,6 +43,7 @@ class Image:
         )
         self._stepping = next((axis for axis in _STEPPING_AXES if axis in axes), None)
         self._steps = contents.coordinates[self._stepping] if self._stepping else np.zeros(1)
+        self._require_distinct_names()
         self.names = [one.name for one in self._fields] + [one.name for one in self._series]
         self.extent = f"{' × '.join(map(str, self._cells))} cells"
         self.extent += f" at {len(self._steps)} {self._stepping}(s)" if self._stepping else ""
@@ -48,16 +51,27 @@ class Image:
             8 * math.prod(self._shape(one)) * one.count(contents, self._stepping) for one in self._fields
         )
 
+    def _require_distinct_names(self) -> None:
+        """The species error_a would give density_mean the name that density_mean_error has for a."""
+        members = [one.members(self._contents, self._stepping) for one in self._fields]
+        series = [self._contents.members(array.name, array.axes[1:]) for array in self._series]
+        for group in (members, series):
+            for name, count in Counter(name for one in group for name, _ in one).most_common(1):
+                if count > 1:
+                    raise InputError(
+                        f"Two variables would both give an array {name}. Export them to separate files."
+                    )
+
     def _usual(self, fields: dict[str, CellField]) -> tuple[list[CellField], list[Array]]:
-        chosen = []
+        chosen, species = [], len(self._contents.coordinates.get("species", [None]))
         for one in fields.values():
-            if (count := one.count(self._contents, "time")) <= _MOST_MEMBERS_UNASKED:
+            if (count := one.count(self._contents, "time")) <= _MOST_MEMBERS_UNASKED * species:
                 chosen.append(one)
             else:
                 self.notes.append(
                     f"{one.name} was left out, as it holds {count} fields. Name it to export it."
                 )
-        return chosen, [array for array in self._contents.variables.values() if array.axes == ("time",)]
+        return chosen, [array for array in self._contents.variables.values() if array.axes in _SERIES]
 
     def _named(
         self, fields: dict[str, CellField], names: Sequence[str]
@@ -65,7 +79,7 @@ class Image:
         known = fields | {part.name: one for one in fields.values() for part in one.parts}
         series = [self._contents.variable(name, fields) for name in names if name not in known]
         for array in series:
-            if array.axes != ("time",):
+            if array.axes not in _SERIES:
                 raise InputError(
                     f"{in_brackets(array)} lies neither on the grid nor along time alone, so a .vtkhdf file "
                     "has no place for it. Export it to a .csv file."
@@ -106,9 +120,10 @@ class Image:
 
     def _write_series(self, root: h5py.Group, array: Array) -> None:
         count = len(self._steps)
-        root[f"FieldData/{array.name}"] = array.read({"time": slice(count)})
-        root[f"Steps/FieldDataOffsets/{array.name}"] = np.arange(count)
-        root[f"Steps/FieldDataSizes/{array.name}"] = np.ones((count, 2), int)  # components and tuples
+        for name, member in self._contents.members(array.name, array.axes[1:]):
+            root[f"FieldData/{name}"] = array.read({**member, "time": slice(count)})
+            root[f"Steps/FieldDataOffsets/{name}"] = np.arange(count)
+            root[f"Steps/FieldDataSizes/{name}"] = np.ones((count, 2), int)  # components and tuples
 
     def write(self, path: Path, confirm: Callable[[], None]) -> None:
         with replacing(path, confirm) as file:

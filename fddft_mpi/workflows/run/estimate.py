@@ -93,6 +93,14 @@ def _scales(plan: Plan) -> dict[str, str]:
     }
 
 
+def _stability(plan: Plan) -> dict[str, str]:
+    if not (plan.mixture and (plan.mixture.terms or plan.mixture.reactions)):
+        return {}
+    from fddft_mpi.theory.mixtures.stability import describe_stability
+
+    return {"uniform state": describe_stability(plan.mixture)}
+
+
 def check(case: Case) -> Estimate:
     require_grid_fits(case.settings)
     plan = make_plan(case.settings, case.potential_function)
@@ -111,6 +119,7 @@ def check(case: Case) -> Estimate:
         **fields_from_files(case.settings),
         "scheme": plan.engine.describe_scheme(scheme),
         **_scales(plan),
+        **_stability(plan),
         "step": f"{plan.schedule.step:.6g}; {plan.schedule.steps} steps and {len(plan.schedule.times)} samples",
         "bias": _bias(plan),
         "stability limit": "none" if math.isinf(limit) else f"{limit:.6g}",
