@@ -28,7 +28,7 @@ _FORCE = "fluid.force"  # it alone takes a list of fields, one for each axis
 _FORMULA_KEYS = ("fluid.temperature", "fluid.excess", "fluid.kernel", "fluid.pair_potential", "fluid.g")
 
 
-def _is_from_python(given: Any) -> bool:
+def is_from_python(given: Any) -> bool:
     return callable(given) or isinstance(given, np.ndarray | list)
 
 
@@ -44,21 +44,21 @@ def given_from_python(data: Mapping[str, Any]) -> dict[str, Any]:
     """The values of the keys that hold arrays or functions."""
     tables = [(section, name) for section, name in FIELD_KEYS if isinstance(data.get(section), dict)]
     given = {f"{section}.{name}": data[section].get(name) for section, name in tables}
-    return {key: value for key, value in given.items() if any(map(_is_from_python, _entries(key, value)))}
+    return {key: value for key, value in given.items() if any(map(is_from_python, _entries(key, value)))}
 
 
 def stand_ins(from_python: Mapping[str, Any]) -> dict[str, Any]:
     """What the schema sees in their place."""
     return {
-        key: [1.0 if _is_from_python(one) else one for one in given] if _is_by_axis(key, given) else 1.0
+        key: [1.0 if is_from_python(one) else one for one in given] if _is_by_axis(key, given) else 1.0
         for key, given in from_python.items()
     }
 
 
-def _loaded_field(
+def loaded_field(
     field: Any, given: Any, earlier: Any, key: str, folder: Path, centres: Centres, end: float
 ) -> Any:
-    if _is_from_python(given):
+    if is_from_python(given):
         return fields.from_python(given, centres, key, end)
     if isinstance(field, FieldData) and field.function:
         raise InputError(f"{key} was a Python function of time. Give it again, from Python.")
@@ -80,7 +80,7 @@ def loaded(
         field, earlier = getattr(table, name), remembered and getattr(getattr(remembered, section), name)
         own, *others = (_entries(key, one) for one in (field, from_python.get(key), earlier))
         each = [
-            _loaded_field(one, given, before, key, folder, centres, settings.time.end)
+            loaded_field(one, given, before, key, folder, centres, settings.time.end)
             for one, given, before in itertools.islice(itertools.zip_longest(own, *others), len(own))
         ]
         table = msgspec.structs.replace(table, **{name: tuple(each) if _is_by_axis(key, field) else each[0]})

@@ -84,9 +84,10 @@ def _matrix(kernel: PairKernel) -> np.ndarray:
     return kernel.wrapped[tuple(index[:, :, None] - index[:, None])]
 
 
-def _matrix_pass(kernel: PairKernel, layout: Layout) -> BoundPass:
+def matrix_pass(matrix: np.ndarray, layout: Layout) -> BoundPass:
+    """`matrix` is [from a cell][to a cell]."""
     s = Weights(grid=layout.geometry, weights=aligned_zeros(layout.grid.cells * layout.slots))
-    s.weights.reshape(layout.grid.cells, -1)[:, layout.cell_slots] = _matrix(kernel)
+    s.weights.reshape(layout.grid.cells, -1)[:, layout.cell_slots] = matrix
     return BoundPass(by_matrix, s)
 
 
@@ -108,20 +109,23 @@ def _stencil_pass(kernel: PairKernel, layout: Layout) -> BoundPass:
     return BoundPass(by_stencil, s)
 
 
-def convolution_method(kernel: PairKernel) -> str:
-    cells = kernel.grid.cells
-    if cells <= SMALL_GRID:  # no other method serves 16 lanes
-        return "matrix"
-    shape, points = kernel.transform_shape, math.prod(kernel.transform_shape)
-    costs: dict[str, float] = {
-        "stencil": int(np.count_nonzero(kernel.weights)) * cells,
-        "transform": _CALL_COST + _TRANSFORM_COST * points,
-    }
+def transform_costs(shape: tuple[int, ...]) -> dict[str, float]:
+    """Of SciPy's, there and back, and of ours where it applies."""
+    costs: dict[str, float] = {"transform": _CALL_COST + _TRANSFORM_COST * math.prod(shape)}
     if len(shape) > 1:
         in_whole_vectors = math.prod(length + -length % WIDTH for length in shape)
         costs["hartley"] = (
             _HARTLEY_COST * in_whole_vectors * sum(4 + sum(radices(length)) for length in shape)
         )
+    return costs
+
+
+def convolution_method(kernel: PairKernel) -> str:
+    cells = kernel.grid.cells
+    if cells <= SMALL_GRID:  # no other method serves 16 lanes
+        return "matrix"
+    stencil = float(np.count_nonzero(kernel.weights) * cells)
+    costs = {"stencil": stencil} | transform_costs(kernel.transform_shape)
     return min(costs, key=costs.__getitem__)
 
 
@@ -139,4 +143,6 @@ def convolution_pass(
         return symmetric_pass(_matrix(kernel), group, layout)
     if method == "transform":
         return python_pass(by_transform, layout.size, faults)
-    return {"matrix": _matrix_pass, "stencil": _stencil_pass, "hartley": hartley_pass}[method](kernel, layout)
+    if method == "matrix":
+        return matrix_pass(_matrix(kernel), layout)
+    return {"stencil": _stencil_pass, "hartley": hartley_pass}[method](kernel, layout)

@@ -161,10 +161,26 @@ def _one_pass(s: Hartley, entry: Pointer, source: Pointer, target: Pointer, weig
                 )
 
 
-def convolve(s: Hartley, field: Pointer, out: Pointer, h: float, t: float) -> int:
+@inline
+def _take_turns(s: Hartley, first: int, stop: int, field: Pointer, out: Pointer) -> None:
+    """The spectrum is applied where the forward passes lead on to the others."""
     source, target, spare = field, s.even, s.odd
-    for turn in range(2 * s.axes):
+    for turn in range(first, stop):
         entry = shifted(s.tables, turn * (Entry.ROOTS.value + 1))
-        _one_pass(s, entry, source, out if turn == 2 * s.axes - 1 else target, turn == s.axes)
+        _one_pass(s, entry, source, out if turn == stop - 1 else target, first < turn == s.axes)
         source, target, spare = target, spare, target
+
+
+def convolve(s: Hartley, field: Pointer, out: Pointer, h: float, t: float) -> int:
+    _take_turns(s, 0, 2 * s.axes, field, out)
+    return 0
+
+
+def forward(s: Hartley, field: Pointer, modes: Pointer, h: float, t: float) -> int:
+    _take_turns(s, 0, s.axes, field, modes)
+    return 0
+
+
+def backward(s: Hartley, modes: Pointer, out: Pointer, h: float, t: float) -> int:
+    _take_turns(s, s.axes, 2 * s.axes, modes, out)
     return 0

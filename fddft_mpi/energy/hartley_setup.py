@@ -1,7 +1,9 @@
 """The tables of `energy.hartley`: where each pass finds its columns, and where it puts them."""
 
+import functools
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,15 @@ from fddft_mpi.energy.pair_kernel import PairKernel
 from fddft_mpi.simd.memory import TILE, aligned_zeros
 from fddft_mpi.simd.structs import BoundPass
 from fddft_mpi.simd.vectors import WIDTH
+
+
+class Transforms(NamedTuple):
+    """Between a field and its modes."""
+
+    forward: BoundPass
+    backward: BoundPass
+    size: int  # of the array of modes
+    laid_out: Callable[[np.ndarray], np.ndarray]  # from a spectrum as `rfftn` has it, to the modes' factors
 
 
 def radices(length: int) -> list[int]:
@@ -38,10 +49,10 @@ def _rows_of(shape: tuple[int, ...]) -> np.ndarray:
     return pitch * np.arange(math.prod(shape[:-1])).reshape(shape[:-1])
 
 
-def _spectrum(kernel: PairKernel, rows: np.ndarray) -> np.ndarray:
+def _laid_out(lengths: tuple[int, ...], half: np.ndarray) -> np.ndarray:
     """K̂ as the forward passes leave their modes, over the gain of all the passes."""
-    length = kernel.transform_shape[-1]
-    whole = np.take(kernel.spectrum, np.abs(np.fft.fftfreq(length, 1 / length)).round().astype(int), -1)
+    length, rows = lengths[-1], _rows_of(lengths)
+    whole = np.take(half, np.abs(np.fft.fftfreq(length, 1 / length)).round().astype(int), -1)
     spectrum = aligned_zeros(int(rows.max()) + length + COLUMNS)
     spectrum[rows[..., None] + np.arange(length)] = whole / (4**whole.ndim * whole.size)
     return spectrum
@@ -64,9 +75,9 @@ def _lists(
     }
 
 
-def hartley_pass(kernel: PairKernel, layout: Layout) -> BoundPass:
+def _build(lengths: tuple[int, ...], layout: Layout) -> Hartley:
     """For two or three axes. Beyond the cells of an axis that is not periodic there are zeros, never stored."""
-    axes, cells, lengths = layout.grid.axes, layout.grid.shape, kernel.transform_shape
+    axes, cells = layout.grid.axes, layout.grid.shape
     s, in_field = Hartley(axes=axes), layout.index[layout.interior][..., 0]
     tables: list[np.ndarray] = [np.zeros((2 * axes, len(Entry)), int)]
     roots: list[np.ndarray] = []
@@ -74,8 +85,6 @@ def hartley_pass(kernel: PairKernel, layout: Layout) -> BoundPass:
     for turn, entry in enumerate(tables[0]):
         length = lengths[turn % axes]
         kept = length if turn < axes else cells[turn % axes]
-        if turn == axes:
-            s.spectrum = _spectrum(kernel, source_rows)
         target_rows = in_field if turn == 2 * axes - 1 else _rows_of((*shape[1:], kept))
         lists = _lists(shape, length, source_rows, target_rows)
         entry[Entry.LENGTH], entry[Entry.KEPT], entry[Entry.ROOTS] = length, kept, 2 * sum(map(len, roots))
@@ -92,4 +101,21 @@ def hartley_pass(kernel: PairKernel, layout: Layout) -> BoundPass:
         aligned_zeros(largest),
         aligned_zeros(largest),
     )
+    return s
+
+
+def filter_pass(spectrum: np.ndarray, lengths: tuple[int, ...], layout: Layout) -> BoundPass:
+    """Multiplies the modes by a spectrum that is even along each axis."""
+    s = _build(lengths, layout)
+    s.spectrum = _laid_out(lengths, spectrum)
     return BoundPass(hartley.convolve, s)
+
+
+def hartley_pass(kernel: PairKernel, layout: Layout) -> BoundPass:
+    return filter_pass(kernel.spectrum, kernel.transform_shape, layout)
+
+
+def hartley_transforms(lengths: tuple[int, ...], layout: Layout) -> Transforms:
+    s, size = _build(lengths, layout), int(_rows_of(lengths).max()) + lengths[-1] + COLUMNS
+    passes = BoundPass(hartley.forward, s), BoundPass(hartley.backward, s)
+    return Transforms(*passes, size, functools.partial(_laid_out, lengths))

@@ -43,14 +43,21 @@ class PairKernel:
     @property
     def wrapped(self) -> np.ndarray:
         """The weights on `transform_shape`, with that of a cell on itself first."""
-        wrapped = np.zeros(self.transform_shape)
+        return self._wrapped_on(self.transform_shape)
+
+    def _wrapped_on(self, shape: tuple[int, ...]) -> np.ndarray:
+        wrapped = np.zeros(shape)
         wrapped[np.ix_(*self.offsets())] = self.weights
         return wrapped
 
     @functools.cached_property
     def spectrum(self) -> np.ndarray:
         """K̂(k) on `transform_shape`."""
-        return np.ascontiguousarray(np.fft.rfftn(self.wrapped).real)
+        return self.spectrum_on(self.transform_shape)
+
+    def spectrum_on(self, shape: tuple[int, ...]) -> np.ndarray:
+        """The same with more padding."""
+        return np.ascontiguousarray(np.fft.rfftn(self._wrapped_on(shape)).real)
 
     @functools.lru_cache(maxsize=2)  # noqa: B019
     def acting_on(self, waves: Waves) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""`case.field_keys` for the fields of species and the tables of pairs."""
+"""`case.field_keys` for the fields of species, the tables of pairs and the fixed charge."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from fddft_mpi.case import field_keys
+from fddft_mpi.case import field_keys, fields
 from fddft_mpi.case.mixtures.keys import OWN_OR_COMMON, PairKeys
 from fddft_mpi.case.mixtures.views import (
     naming,
@@ -20,27 +20,32 @@ from fddft_mpi.case.mixtures.views import (
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.energy.terms.pairs import Pairs
 from fddft_mpi.errors import InputError
+from fddft_mpi.keys import FieldData
 from fddft_mpi.readers.arrays import Centres
 
 SECTIONS = ("species", "pair", "electrostatics", "reactions")
+_FIXED = "electrostatics.fixed_charge"
 
 
 def given_from_python(data: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """For each species, by the keys of its view."""
+    """For each species, by the keys of its view. The fixed charge stands beside them."""
     species = data.get("species")
     tables = (
         {name: own for name, own in species.items() if isinstance(own, dict)}
         if isinstance(species, dict)
         else {}
     )
-    return {
+    found = {
         name: field_keys.given_from_python({"initial": own, "fluid": own}) for name, own in tables.items()
     }
+    section = data.get("electrostatics")
+    fixed = section.get("fixed_charge") if isinstance(section, dict) else None
+    return found | {_FIXED: {_FIXED: fixed} if field_keys.is_from_python(fixed) else {}}
 
 
 def stand_ins(from_python: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     return {
-        f"species.{name}.{key.partition('.')[2]}": value
+        key if key == _FIXED else f"species.{name}.{key.partition('.')[2]}": value
         for name, given in from_python.items()
         for key, value in field_keys.stand_ins(given).items()
     }
@@ -77,7 +82,12 @@ def loaded(
         one: {other: _loaded_pair(one, other, keys, folder, remembered) for other, keys in others.items()}
         for one, others in settings.pair.items()
     }
-    return replace(settings, species=species, pair=pairs)
+    if charges := settings.electrostatics:
+        before = remembered and remembered.electrostatics and remembered.electrostatics.fixed_charge
+        given, end = from_python[_FIXED].get(_FIXED), settings.time.end
+        fixed = field_keys.loaded_field(charges.fixed_charge, given, before, _FIXED, folder, centres, end)
+        charges = replace(charges, fixed_charge=fixed)
+    return replace(settings, species=species, pair=pairs, electrostatics=charges)
 
 
 def _no_function(key: str) -> str:
@@ -93,6 +103,9 @@ def echoes(settings: Settings) -> dict[str, str]:
         }
     for one, other, pair in pairs_of(settings):
         found |= {f"pair.{one}.{other}.{key}": echo for key, echo in Pairs.echoes(of_pair(pair)).items()}
+    fixed = settings.electrostatics and settings.electrostatics.fixed_charge
+    if isinstance(fixed, FieldData) and fixed.file:
+        found[_FIXED] = fields.echo(fixed, _FIXED)
     return found
 
 

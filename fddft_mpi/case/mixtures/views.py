@@ -41,9 +41,10 @@ def of_species(settings: Settings, name: str) -> Settings:
 def species_keys(settings: Settings, name: str) -> dict[str, str]:
     """What the keys of that view are called in the mixture."""
     own = [key for key in OWN_OR_COMMON if getattr(settings.species[name], key) is not None]
-    return {"initial.density": f"species.{name}.density"} | {
-        f"fluid.{key}": f"species.{name}.{key}" for key in own
-    }
+    keys = {"initial.density": f"species.{name}.density"}
+    if settings.electrostatics and settings.electrostatics.field and not settings.fluid.force:
+        keys["fluid.force"] = "electrostatics.field"
+    return keys | {f"fluid.{key}": f"species.{name}.{key}" for key in own}
 
 
 def pairs_of(settings: Settings) -> Iterator[tuple[str, str, PairKeys]]:

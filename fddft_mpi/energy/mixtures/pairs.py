@@ -22,6 +22,7 @@ class PairSums(Struct):
     count: int
     pairs: Integers  # [count][who feels it, from whom]
     convolutions: Passes
+    add_transformed: Pass  # for the other pairs, if there are any
     from_reservoirs: Doubles  # [species] tables
     work: Doubles
 
@@ -36,6 +37,8 @@ def potential_pass(s: PairSums, densities: Doubles, out: Doubles, h: float, t: f
         felt = kit.shifted(out, s.pairs[2 * pair] * grid.size)
         for i in kit.cell_range(grid):
             kit.store(felt, i, kit.load(felt, i) + kit.load(s.work, i))
+    if s.add_transformed:
+        kit.run(s.add_transformed, densities, out, h, t)
     return 0
 
 
@@ -112,13 +115,18 @@ class PairMatrix(MixtureTerm):
 
     def passes(self, workshop: MixtureWorkshop) -> MixturePasses:
         from fddft_mpi.energy.convolution import convolution_pass
+        from fddft_mpi.energy.mixtures.pair_transforms import transforms_pass, worth_transforming
 
         layout, species = workshop.layout, len(self.boxes)
         tables = np.concatenate([*map(layout.table, self.from_reservoirs), layout.table(0.0)])
-        s = PairSums(grid=layout.geometry, species=species, count=len(self.pairs), pairs=list(self.pairs))
+        kernels = {between: pair.kernel for between, pair in self.pairs.items()}
+        transformed = worth_transforming(kernels)
+        direct = [between for between in kernels if between not in transformed]
+        s = PairSums(grid=layout.geometry, species=species, count=len(direct), pairs=direct)
         s.convolutions = [
-            convolution_pass(pair.kernel, layout, workshop.faults, folds=True) for pair in self.pairs.values()
+            convolution_pass(kernels[one], layout, workshop.faults, folds=True) for one in direct
         ]
+        s.add_transformed = transforms_pass(transformed, layout, workshop.faults) if transformed else None
         s.from_reservoirs, s.work = tables, layout.field()
         potential = BoundPass(potential_pass, s)
         if not self.has_energy:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fddft_mpi.domain.box import Box, Side
 from fddft_mpi.domain.grid import Grid, Waves
+from fddft_mpi.energy.mixtures.charges import Charges
 from fddft_mpi.energy.mixtures.term import MixtureTerm
 from fddft_mpi.energy.model import Model
 from fddft_mpi.transport.reactions.network import Network
@@ -45,6 +46,10 @@ class Mixture:
     @property
     def interacts(self) -> bool:
         return bool(self.terms)
+
+    @property
+    def charges(self) -> Charges | None:
+        return next((term for term in self.terms if isinstance(term, Charges)), None)
 
     @property
     def has_energy(self) -> bool:

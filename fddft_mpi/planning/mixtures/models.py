@@ -19,6 +19,7 @@ from fddft_mpi.energy.radial.custom import uses_temperature
 from fddft_mpi.energy.terms.pairs import Pairs
 from fddft_mpi.errors import InputError
 from fddft_mpi.keys import FieldData
+from fddft_mpi.planning.mixtures.charges import charges_of, force_with_field
 from fddft_mpi.planning.mixtures.mixture import Mixture, System
 from fddft_mpi.planning.models import build_model
 from fddft_mpi.readers.packing import pack, unpack
@@ -46,12 +47,13 @@ def _pairs(settings: Settings, bare: Mixture) -> MixtureTerm | None:
     return PairMatrix(dict(sorted(found.items())), boxes, is_reciprocal(settings), follows) if found else None
 
 
-_TERMS: list[Callable[[Settings, Mixture], MixtureTerm | None]] = [_local_excess, _pairs]
+_TERMS: list[Callable[[Settings, Mixture], MixtureTerm | None]] = [_local_excess, _pairs, charges_of]
 
 
 def species_settings(settings: Settings, name: str) -> Settings:
     """The view by which a species is planned."""
     view = views.of_species(settings, name)
+    view = change(view, "fluid", force=force_with_field(settings, name, view.fluid.force))
     if states := settings.initial.loaded_states:
         typical = unpack(states.typical, "initial.states")[list(settings.species).index(name)]
         return change(view, "initial", density=FieldData(values=pack(typical)))
