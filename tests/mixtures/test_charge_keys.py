@@ -35,8 +35,16 @@ FRACTIONS = {"species.plus.density": 0.3, "species.minus.density": 0.3}
         ({"initial.sample": "poisson"}, 'Use "multinomial"'),
         (FRACTIONS, "species.plus.density gives 2.4 particles, which would be rounded at random"),
         (
-            {"species.plus.density": 20.05, "electrostatics.fixed_charge": -0.05, "initial.sample": "multinomial"},
+            {
+                "species.plus.density": 20.05,
+                "electrostatics.fixed_charge": -0.05,
+                "initial.sample": "multinomial",
+            },
             "holds the charge -0.4",
+        ),
+        (
+            {"reactions": [{"equation": "plus -> minus", "rate": 1.0}]},
+            "'plus -> minus' changes the charge by -2",
         ),
         ({"fluid.temperature": "1 + t"}, "[electrostatics] depends on T"),
     ],

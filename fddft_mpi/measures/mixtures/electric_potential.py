@@ -11,7 +11,7 @@ _NAME = "electric_potential_mean"
 
 
 class ElectricPotential(SampledStatistic):
-    variables = {
+    variables = {  # noqa: RUF012
         _NAME: Variable(
             "time space",
             "mean electric potential",

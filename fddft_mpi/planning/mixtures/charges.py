@@ -81,6 +81,8 @@ def _starting_totals(settings: Settings, bare: Mixture, charged: np.ndarray) -> 
         )
     if sample == "multinomial":
         return np.asarray(totals.round())
+    if settings.initial.states and settings.reactions:
+        return np.asarray(totals)  # their mean, which need not be whole
     noise = settings.scheme.noise
     is_rounded = (noise == "hopping") | ((noise == "face") & is_thin(counts).all(axis=1))
     for one in np.flatnonzero(charged & is_rounded & (abs(totals - totals.round()) > 1e-7 + 1e-12 * totals)):
