@@ -15,7 +15,8 @@ from fddft_mpi.domain.box import Side, along
 from fddft_mpi.domain.grid import Grid, Waves
 from fddft_mpi.energy.mixtures.poisson import Poisson, inverse_squares
 from fddft_mpi.energy.mixtures.term import MixturePasses, MixtureTerm, MixtureWorkshop, SelfEnergy
-from fddft_mpi.expressions.parsing import Expression
+from fddft_mpi.expressions.parsing import Expression, apply
+from fddft_mpi.keys import AXES
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,14 @@ class Charges(MixtureTerm):
     @property
     def moving(self) -> dict[Side, Expression]:
         return {side: held for side, held in self.electrodes.items() if held.uses("t")}
+
+    @property
+    def drives(self) -> dict[str, Expression]:
+        valence = float(abs(self.valences).max())
+        return {
+            f"electrostatics.{AXES[axis]}_{('low', 'high')[end]}.potential": apply("*", valence, held)
+            for (axis, end), held in self.moving.items()
+        }
 
     @property
     def doubts(self) -> list[str]:
