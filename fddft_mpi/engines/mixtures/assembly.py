@@ -16,10 +16,12 @@ from fddft_mpi.engines.fields.watching import watch
 from fddft_mpi.engines.hopping.hopping_setup import add_rounds
 from fddft_mpi.engines.mixtures.stacking import stacked
 from fddft_mpi.engines.mixtures.watching import crossing_pass
+from fddft_mpi.errors import RunError
 from fddft_mpi.planning.mixtures.mixture import Mixture
 from fddft_mpi.planning.plan import Plan
+from fddft_mpi.random.multinomial import MOST_PARTICLES
 from fddft_mpi.simd.memory import aligned_zeros
-from fddft_mpi.simd.structs import BoundPass
+from fddft_mpi.simd.structs import BoundPass, python_pass
 from fddft_mpi.simd.vectors import WIDTH
 from fddft_mpi.stepping import whole_particles
 from fddft_mpi.stepping.loop import Batch
@@ -88,17 +90,21 @@ def _transport(batch: Batch, each: list[Assembly], terms: coupling.Coupling) -> 
     return BoundPass(step, s)
 
 
-def _add_reactions(plan: Plan, mixture: Mixture, batch: Batch, first: Assembly) -> Kinetics | None:
-    if not mixture.reactions:
-        return None
-    solids, thin = [model.solid for model in mixture.models], first.batch.thin
-    kinetics = build_kinetics(mixture.reactions, solids, first.layout, batch.stream, plan.is_noisy)
-    s = reacting.Reacting(grid=batch.grid, kinetics=kinetics, transport=batch.step, status=batch.thin.status)
-    s.reached, s.thin_below, s.tolerance = (
-        batch.lanes.reached,
-        thin.thin_below,
-        thin.tolerance * plan.is_noisy,
+def _give_up(_source: np.ndarray, _target: np.ndarray, t: float) -> None:
+    raise RunError(
+        f"The reactions ran away at t = {t:g}: a count grew beyond all bounds, or one step needed over a million "
+        "substeps. Check [[reactions]] for growth that nothing limits, and for rates far above 1/time.step."
     )
+
+
+def _add_reactions(plan: Plan, batch: Batch, first: Assembly, faults: list[BaseException]) -> Kinetics | None:
+    if not (plan.mixture and plan.mixture.reactions):
+        return None
+    solids, thin = [model.solid for model in plan.mixture.models], first.batch.thin
+    kinetics = build_kinetics(plan.mixture.reactions, solids, first.layout, batch.stream, plan.is_noisy)
+    s = reacting.Reacting(grid=batch.grid, kinetics=kinetics, transport=batch.step, lanes=batch.lanes)
+    s.status, s.thin_below, s.tolerance = batch.thin.status, thin.thin_below, thin.tolerance * plan.is_noisy
+    s.most, s.give_up = MOST_PARTICLES / 8 if plan.engine.all_thin else 1e60, python_pass(_give_up, 1, faults)
     s.counts, s.halfway = aligned_zeros(len(solids) * WIDTH), aligned_zeros(batch.grid.size)
     batch.step = BoundPass(reacting.step, s)
     return kinetics
@@ -114,7 +120,7 @@ def build_mixture(plan: Plan, lanes: int, faults: list[BaseException]) -> tuple[
     )
     terms = _couple(plan, mixture, layout, each, faults)
     batch.step, batch.is_repaired_alone = _transport(batch, each, terms), mixture.interacts
-    kinetics = _add_reactions(plan, mixture, batch, each[0])
+    kinetics = _add_reactions(plan, batch, each[0], faults)
     if batch.is_repaired_alone and lanes == 1:
         retaking = whole_particles.WholeStep(
             grid=batch.grid, lanes=batch.lanes, thin=batch.thin, step=batch.step

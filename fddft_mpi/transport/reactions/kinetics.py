@@ -195,9 +195,9 @@ def _leap(s: Kinetics, i: int, use: int, node: int, length: Vector) -> None:
 
 
 @routine
-def evolve(s: Kinetics, i: int, use: int, duration: float) -> None:
-    """The `counts` of the cells from element i on. Those that explode become NaN."""
-    left, failed = splat(duration), splat(0.0) != 0.0
+def evolve(s: Kinetics, i: int, use: int, left: Vector) -> int:
+    """The `counts` of the cells from element i on, for the times `left`. Gives the lanes that it gave up on."""
+    failed = splat(0.0) != 0.0
     for node in range(0, _MOST_SUBSTEPS * ATTEMPTS, ATTEMPTS):
         total = _survey(s, i)
         failed |= (left > 0.0) & ~(total < np.inf)
@@ -214,9 +214,7 @@ def evolve(s: Kinetics, i: int, use: int, duration: float) -> None:
         left = where(leaps, left - length, remaining)
         if not bit_set(left > 0.0):
             break
-    failed |= left > 0.0
-    for one in range(0, s.species * WIDTH if bit_set(failed) else 0, WIDTH):
-        store(s.counts, one, where(failed, np.nan, load(s.counts, one)))
+    return bit_set(failed | (left > 0.0))
 
 
 def build_kinetics(
