@@ -212,3 +212,22 @@ def test_reactions_that_run_away_or_run_out(reaction, words):
     mixture = reacting([reaction], [5.0])
     assert describe_stability(mixture).startswith(words)
     assert UniformMixture(mixture, "none", [0.1, 1e3]).mean(0.1) is not None
+
+
+def test_a_run_of_reactions_out_of_equilibrium_follows_it(run):
+    """Each a makes b, so the two are correlated, and b follows a."""
+    steps = {"0 -> a": 500.0, "a -> 0": 1.0, "a -> a + b": 2.0, "b -> 0": 1.0}
+    reactions = [{"equation": equation, "rate": rate} for equation, rate in steps.items()]
+    times = {"end": 30.0, "equilibrate": 15.0, "step": 0.0125, "sample_every": 0.25, "lags": 3}
+    case = make_case(species=TWO, reactions=reactions, trajectories=128, **times)
+    results, found = run(case), theories(case, [1.0])
+    assert_estimate(
+        results,
+        "stationary_structure_factor",
+        as_matrix(found, lambda one: one.structure_factor(STATIONARY)),
+        detects=0.21,
+    )
+    in_time = np.moveaxis(as_matrix(found, lambda one: one.time_correlation(results["lag"])), -1, 0)
+    assert_estimate(results, "time_correlation", in_time, where=np.s_[1:], detects=0.21)
+    assert_estimate(results, "density_mean", [found[one, one][0].mean(1.0) for one in (0, 1)], where=4)
+    assert "a -&gt; a + b" in case._repr_html_()
