@@ -231,3 +231,24 @@ def test_a_run_of_reactions_out_of_equilibrium_follows_it(run):
     assert_estimate(results, "time_correlation", in_time, where=np.s_[1:], detects=0.21)
     assert_estimate(results, "density_mean", [found[one, one][0].mean(1.0) for one in (0, 1)], where=4)
     assert "a -&gt; a + b" in case._repr_html_()
+
+
+SALT = {"p": {"density": 500.0, "charge": 1}, "m": {"density": 500.0, "charge": -1}}
+
+
+def test_a_salt_screens_as_debye_and_hueckel_say():
+    theory = theories(
+        make_case(species=SALT, electrostatics={"bjerrum_length": 1e-4}, temperature=2.0, diffusion=0.5)
+    )
+    screening, signs = 8 * np.pi * 1e-4 * 500, np.array([1, -1])
+    structure = as_matrix(theory, lambda one: one.structure_factor(STATIONARY))
+    charge = np.einsum("a,abk,b->k", signs, structure, signs)
+    np.testing.assert_allclose(charge, 1000 * SQUARES / (SQUARES + screening), atol=1e-6)
+    lagged = structure[0, 0] * as_matrix(theory, lambda one: one.mode_correlation(0.6))
+    left = np.einsum("a,abk,b->k", signs, lagged, signs)[1:] / charge[1:]
+    np.testing.assert_allclose(left, np.exp(-0.3 * (SQUARES[1:] + screening)))
+
+
+@pytest.mark.parametrize("keys", [{"field": 0.1}, {"fixed_charge": "10*sin(pi*x/4)"}])
+def test_a_salt_in_a_field_gets_no_theory(keys):
+    assert not theories(make_case(species=SALT, electrostatics={"bjerrum_length": 1e-4} | keys))

@@ -9,7 +9,7 @@ import pytest
 import fddft_mpi as fd
 from fddft_mpi.plots import catalogue
 from fddft_mpi.plots.run import Run
-from fddft_mpi.plots.statistics import histories
+from fddft_mpi.plots.statistics import electric, histories
 from tests.support.cases import make_case
 from tests.support.mixtures import GAUSSIAN, gaussian_spectrum, linear_theory
 
@@ -128,3 +128,14 @@ def test_a_table_has_a_column_of_names(chasing, tmp_path):
     with fd.export(chasing, tmp_path / "lags.csv", "time_correlation").open() as file:
         rows = [row for row in csv.DictReader(file) if (row["species"], row["other_species"]) == ("b", "a")]
     assert [float(row["time_correlation"]) for row in rows] == list(chasing["time_correlation"][:, 1, 0])
+
+
+def test_the_electric_potential_is_drawn(run):
+    salt = {"p": {"density": 500.0, "charge": 1}, "m": {"density": 500.0, "charge": -1}}
+    sides = {"bjerrum_length": 1e-4, "x_low": {"potential": 1.0}, "x_high": {"potential": 0.0}}
+    results = run(make_case(species=salt, electrostatics=sides, x="no-flux", **TIMES))
+    (_, _, profiles), (_, _, colours) = electric.electric_potential(Run(results, "salt"))
+    np.testing.assert_array_equal(line(profiles, "t = 2"), results["electric_potential_mean"][-1])
+    np.testing.assert_array_equal(
+        colours.axes[0].collections[0].get_array(), results["electric_potential_mean"]
+    )

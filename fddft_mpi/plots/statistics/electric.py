@@ -9,7 +9,7 @@ from fddft_mpi.plots.statistics.maps import Layer, field_map
 from fddft_mpi.plots.statistics.profiles import line_caption, position_label
 from fddft_mpi.plots.style import panels
 
-_POTENTIAL = Layer("mean electric potential ⟨ψ⟩", "electric_potential_mean", "cividis")
+_POTENTIAL = Layer("potential ⟨ψ⟩", "electric_potential_mean", "cividis")
 
 
 def _has_potential(run: Run) -> bool:
@@ -21,16 +21,16 @@ def _profiles(lines: Sequence[tuple[Run, int, dict[str, Any]]], when: str) -> Dr
     for run, sample, style in lines:
         draw(panel, run.positions, *run.estimate(_POTENTIAL.variable, sample, *run.line), **style)
     panel.set(xlabel=position_label(runs), ylabel=_POTENTIAL.label)
-    caption = line_caption(f"The energy of a unit charge{when}", runs)
+    caption = line_caption(f"The mean electric potential, or energy of a unit charge{when}", runs)
     return "electric-potential", f"{caption} {BANDS}", finish(figure, "")
 
 
 def electric_potential(run: Run) -> Iterator[Drawing]:
     if not _has_potential(run):
         return
-    yield _profiles([(run, sample, look_at(run, sample)) for sample in run.snapshots], " as time goes on")
+    yield _profiles([(run, sample, look_at(run, sample)) for sample in run.snapshots], ", as time goes on")
     if figure := field_map(run, [_POTENTIAL]):
-        yield "electric-potential-map", "The energy of a unit charge, drawn as the density is.", figure
+        yield "electric-potential-map", "The mean electric potential, drawn as the density is.", figure
 
 
 def compared_potentials(runs: Sequence[Run]) -> Iterator[Drawing]:
