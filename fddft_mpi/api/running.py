@@ -1,7 +1,7 @@
 """The commands that write a results file, from Python."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from fddft_mpi.api.arguments import AnyPath, listed, opened, reader_of, require_path, team_of, whole
@@ -133,7 +133,7 @@ def import_lammps(
     case: Case | CaseSource,
     path: AnyPath = "lammps.h5",
     *,
-    types: int | str | Iterable[int | str] = (),
+    types: int | str | Iterable[int | str] | Mapping[str, int | str | Iterable[int | str]] = (),
     step_time: float | None = None,
     first_step: int | None = None,
     join: bool = False,
@@ -149,7 +149,8 @@ def import_lammps(
         dumps: one file or several, plain or gzipped.
         case: gives the grid and the times; a `Case`, or anything that `load_case` takes.
         path: the results file. It carries on from what the file holds.
-        types: count only these atom types or labels.
+        types: count only these atom types or labels. For a mixture, those of each species, as in
+            {"a": [1, 3], "b": 2}; those under "_" are left out. By default 1, 2, ... are the species in order.
         step_time: the time that a step of LAMMPS stands for; by default time.step.
         first_step: the step that is t = 0; by default each dump's first frame.
         join: the dumps are parts of one trajectory: by rank, by frame or by restart.
@@ -163,6 +164,8 @@ def import_lammps(
     from fddft_mpi.workflows.lammps.importing import DumpOptions, import_dumps
 
     first = None if first_step is None else whole(first_step, "first_step")
+    if isinstance(types, Mapping):
+        types = [f"{name}={','.join(map(str, listed(own)))}" for name, own in types.items()]
     options = DumpOptions(_names(dumps), list(map(str, listed(types))), step_time, first, join, separate)
     request = _request(case, path, overwrite, walltime, quiet)
     with Signals().listening() as signals, team_of(comm) as team:

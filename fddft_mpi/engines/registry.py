@@ -7,7 +7,7 @@ from fddft_mpi.engines.hopping.declaration import IdealHopping, InteractingHoppi
 from fddft_mpi.engines.mixtures.declaration import MixedFields
 from fddft_mpi.engines.particles.declaration import Particles
 from fddft_mpi.errors import InputError
-from fddft_mpi.planning.engine import Engine
+from fddft_mpi.planning.engine import BinnedSpecies, Engine
 from fddft_mpi.planning.mixtures.mixture import Mixture, System
 from fddft_mpi.planning.mixtures.models import build_system
 from fddft_mpi.planning.mixtures.plans import plan_mixture
@@ -21,6 +21,9 @@ class Dumps(Engine):
 
     source = "lammps"
     simulates = False
+
+    def for_species(self, mixture: Mixture) -> Engine:
+        return BinnedSpecies(self)
 
 
 # Of those with one source, the first that applies runs the case. They agree on `simulates` and `on_grid`.

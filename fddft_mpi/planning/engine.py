@@ -124,3 +124,13 @@ class Engine:
     def propagator(self, plan: "Plan") -> Any:
         """The `engines.propagator.Propagator` that moves trajectories. Import it here: it loads numba."""
         raise NotImplementedError(f"{self.source} is a source that moves no trajectories.")
+
+
+class BinnedSpecies(Engine):
+    """Plans one species of a mixture that is binned from particles. The engine of the whole makes the checks."""
+
+    def __init__(self, whole: Engine) -> None:
+        self.source, self.simulates = whole.source, whole.simulates
+
+    def require_gauges(self, gauges: "Gauges") -> None:
+        pass

@@ -106,3 +106,50 @@ def test_the_ideal_gas_has_the_variance_of_theory(tmp_path):
     assert results.warnings == []
     estimate, error = results["spatial_correlation"][0], results["spatial_correlation_error"][0]
     assert_within_errors(estimate, error, 0.5 / 50 * (1 - 1 / 40), detects=0.25)
+
+
+MIXTURE = INPUTS / "gaussian-mixture.toml"
+IN_SPACE = {"grid.cells": [64, 1, 1], "grid.length": [8.0, 5.0, 5.0], "grid.cross_section": 1.0}
+
+
+def partial_structure(results):
+    """S_aa, S_ab and S_bb of the six longest waves along x, and their errors."""
+    names = ("stationary_structure_factor", "stationary_structure_factor_error")
+    return [results[name].reshape(4, -1)[[0, 1, 3], 1:7] for name in names]
+
+
+def compare_mixtures(label, one, other, detects):
+    (ours, our_error), (theirs, their_error) = partial_structure(one), partial_structure(other)
+    error = np.hypot(our_error, their_error)
+    scores = (ours - theirs) / error
+    print(
+        f"{label}: {np.abs(ours - theirs).sum() / np.abs(theirs).sum():.1%} apart, rms z "
+        f"{np.sqrt(np.mean(scores**2)):.2f}, largest |z| {np.abs(scores).max():.2f} of {scores.size}; "
+        f"longest wave {ours[:, 0].round(3)} and {theirs[:, 0].round(3)} ± {error[:, 0].round(3)}"
+    )
+    assert_within_errors(ours, error, theirs, detects=detects)
+    assert (theirs[1, :2] < -8 * error[1, :2]).all(), "species that did not feel each other would have none"
+
+
+def mixture_by_lammps(folder, case, **variables):
+    runs = case.ensemble.trajectories
+    lmp(folder, "gaussian-mixture.in", runs=runs, end=case.time.end, **variables)
+    dumps = [folder / f"mixture.{number}.dump" for number in range(runs)]
+    return fd.import_lammps(dumps, case, folder / "md.h5", step_time=0.05, quiet=True)
+
+
+def test_a_gaussian_core_mixture_has_the_same_partial_structure_factors_in_all_three(run, tmp_path):
+    case = fd.load_case(MIXTURE)
+    md, fields = mixture_by_lammps(tmp_path, case), run(case.replace({"ensemble.trajectories": 64}))
+    particles = run(case.replace(IN_SPACE | {"time.step": 0.5}), source="particles")
+    np.testing.assert_allclose(md["particles_mean"][-1], [200, 120])
+    compare_mixtures("LAMMPS and fields", md, fields, 0.1)
+    compare_mixtures("particles and fields", particles, fields, 0.1)
+    compare_mixtures("LAMMPS and particles", md, particles, 0.1)
+
+
+def test_particles_agree_on_a_mixture_that_is_too_strongly_coupled_for_a_mean_field(run, tmp_path):
+    stronger = {"pair.a.a.epsilon": 2.0, "pair.a.b.epsilon": 1.75, "pair.b.b.epsilon": 3.0}
+    case = fd.load_case(MIXTURE).replace(stronger | {"time.end": 60.0, "ensemble.trajectories": 24})
+    particles = run(case.replace(IN_SPACE | {"time.step": 0.5}), source="particles")
+    compare_mixtures("LAMMPS and particles", mixture_by_lammps(tmp_path, case, strength=5), particles, 0.15)

@@ -13,7 +13,11 @@ def add_options(parser: ArgumentParser) -> None:
     add_changes(parser)
     add_output(parser, "lammps.h5")
     parser.add_argument(
-        "--type", action="append", default=[], help="count only this atom type or label; repeat it for more"
+        "--type",
+        action="append",
+        default=[],
+        help="count only this atom type or label; repeat it for more. In a mixture, a=1,3 gives types to a species, "
+        "and _=4 leaves one out (1, 2, ... are the species in order)",
     )
     parser.add_argument(
         "--step-time", type=float, metavar="TIME", help="the time that a step stands for (time.step)"

@@ -1,14 +1,14 @@
 """Brownian dynamics: Euler's move with a Metropolis test on each particle, and Heun's mean of the other forces.
 
 The test keeps exp(−V/T) exact at any step, across jumps, kinks and walls. A draw's address is that of
-`random.streams`, with the substep in place of the bridge node.
+`random.streams`, with the substep in place of the bridge node, and the species in the top bits of the step.
 """
 
 import math
 
 import numpy as np
 
-from fddft_mpi.engines.particles.swarm import Swarm, filled
+from fddft_mpi.engines.particles.swarm import Crowd, Swarm, filled, swarm_of
 from fddft_mpi.random.streams import DRAWS_AT_ONCE, Purpose, box_muller, threefry
 from fddft_mpi.simd.compiling import inline, kernel, routine
 from fddft_mpi.simd.maths import exp
@@ -30,6 +30,7 @@ from fddft_mpi.simd.vectors import (
 from fddft_mpi.stepping.clock import Clock, length_of, time_of
 
 _ROUNDER = 1.5 * 2.0**52  # adding it and taking it away leaves the nearest integer
+_NEXT_SPECIES = 2**48  # in the step of an address
 
 
 @routine
@@ -134,41 +135,67 @@ def _move(s: Swarm, x: Pointer, out: Pointer, h: float, t: float, is_final: bool
 
 
 @inline
-def _find_pushes(s: Swarm, x: Pointer, out: Pointer, h: float, t: float) -> None:
-    if s.pair_forces:
-        run(s.pair_forces, x, out, h, t)
-    if s.field_forces:
-        run(s.field_forces, x, s.field_push if s.pair_forces else out, h, t)
-        for i in range(0, s.axes * s.capacity if s.pair_forces else 0, WIDTH):
-            store(out, i, load(out, i) + load(s.field_push, i))
+def _add_field_forces(c: Crowd, x: Pointer, pushes: Pointer, h: float, t: float) -> None:
+    """To the pair forces, if there are any."""
+    for species in range(c.species):
+        s, out = swarm_of(c, species), shifted(pushes, species * c.size)
+        if s.field_forces:
+            run(s.field_forces, shifted(x, species * c.size), s.field_push if c.pair_forces else out, h, t)
+            for i in range(0, c.size if c.pair_forces else 0, WIDTH):
+                store(out, i, load(out, i) + load(s.field_push, i))
+
+
+@inline
+def _begin_substep(s: Swarm, x: Pointer, address: tuple[int, int, int], h: float, t: float) -> None:
+    _draw_normals(s, address)
+    _draw_bits(s, s.chances, filled(s), address, Purpose.PARTICLE_TEST.value)
+    if s.move_table:
+        run(s.move_table, s.table, s.table, h, t)
+    if s.has_moving_potential:
+        run(s.evaluate, x, s.here, h, t)
+    if s.move_conditions:
+        run(s.move_conditions, x, s.conditions, h, t)
+
+
+@inline
+def _move_all(c: Crowd, x: Pointer, out: Pointer, h: float, t: float, is_final: bool) -> None:
+    for species in range(c.species):
+        s, first = swarm_of(c, species), species * c.size
+        _move(s, shifted(x, first), shifted(out, first), h / s.conditions[WIDTH], t, is_final)
 
 
 @routine
-def _step(s: Swarm, x: Pointer, trajectory: int, step: int, whole: float, start: float) -> None:
-    longest = s.longest_substep
-    if s.pair_forces:
-        run(s.pair_forces, x, s.push, whole, start)
-        longest = min(longest, s.pair_substep / max(1.0, s.crowding[0] / s.usual_crowding))
+def _step(c: Crowd, x: Pointer, trajectory: int, step: int, whole: float, start: float) -> None:
+    longest = c.longest_substep
+    if c.pair_forces:
+        run(c.pair_forces, x, c.push, whole, start)
+        longest = min(longest, c.pair_substep / max(1.0, c.crowding[0] / c.usual_crowding))
     substeps = max(1, math.ceil(whole / longest * (1 - 1e-9)))
     h = whole / substeps
     for substep in range(substeps):
-        t, address = start + (substep + 0.5) * h, (trajectory, step, substep)
-        _draw_normals(s, address)
-        _draw_bits(s, s.chances, filled(s), address, Purpose.PARTICLE_TEST.value)
-        if s.move_table:
-            run(s.move_table, s.table, s.table, h, t)
-        if s.has_moving_potential:
-            run(s.evaluate, x, s.here, h, t)
-        if s.move_conditions:
-            run(s.move_conditions, x, s.conditions, h, t)
-        if s.pair_forces or s.field_forces:
-            if substep or s.field_forces:
-                _find_pushes(s, x, s.push, h, t)
-            _move(s, x, s.predicted, h / s.conditions[WIDTH], t, False)
-            _find_pushes(s, s.predicted, s.later_push, h, t)
-            for i in range(0, s.axes * s.capacity, WIDTH):
-                store(s.push, i, 0.5 * (load(s.push, i) + load(s.later_push, i)))
-        _move(s, x, x, h / s.conditions[WIDTH], t, True)
+        t = start + (substep + 0.5) * h
+        for species in range(c.species):
+            address = (trajectory, step + species * _NEXT_SPECIES, substep)
+            _begin_substep(swarm_of(c, species), shifted(x, species * c.size), address, h, t)
+        if c.has_pushes:
+            if c.pair_forces and substep:
+                run(c.pair_forces, x, c.push, h, t)
+            _add_field_forces(c, x, c.push, h, t)
+            _move_all(c, x, c.predicted, h, t, False)
+            if c.pair_forces:
+                run(c.pair_forces, c.predicted, c.later_push, h, t)
+            _add_field_forces(c, c.predicted, c.later_push, h, t)
+            for i in range(0, c.species * c.size, WIDTH):
+                store(c.push, i, 0.5 * (load(c.push, i) + load(c.later_push, i)))
+        _move_all(c, x, x, h, t, True)
+
+
+@inline
+def _leap(c: Crowd, x: Pointer, trajectory: int, step: int, h: float) -> None:
+    for species in range(c.species):
+        s = swarm_of(c, species)
+        _draw_normals(s, (trajectory, step + species * _NEXT_SPECIES, 0))
+        _move_freely(s, shifted(x, species * c.size), h / s.conditions[WIDTH])
 
 
 @routine
@@ -190,7 +217,7 @@ def _bin(s: Swarm, x: Pointer, density: Pointer, cells: int) -> None:
 
 @kernel
 def advance(
-    s: Swarm,
+    c: Crowd,
     clock: Clock,
     first_trajectory: int,
     chosen: np.ndarray,
@@ -202,26 +229,33 @@ def advance(
     samples: np.ndarray,
 ) -> None:
     """Take the rows `chosen` from step `start` to step `stop`, and bin them after each of `sample_steps`."""
-    cells = samples.shape[2]
+    cells = samples.shape[2] // c.species
     for row in chosen:
         x, trajectory, step = (
-            shifted(pointer(positions), row * s.axes * s.capacity),
+            shifted(pointer(positions), row * c.species * c.size),
             first_trajectory + row,
             start,
         )
-        s.count[0] = int(counts[row])
-        if s.evaluate and not s.has_moving_potential:
-            run(s.evaluate, x, s.here, 0.0, 0.0)
+        for species in range(c.species):
+            s = swarm_of(c, species)
+            s.count[0] = int(counts[row, species])
+            if s.evaluate and not s.has_moving_potential:
+                run(s.evaluate, shifted(x, species * c.size), s.here, 0.0, 0.0)
         for sample in range(len(sample_steps) + 1):
             until = sample_steps[sample] if sample < len(sample_steps) else stop
             while step < until:
                 t, h = time_of(clock, step), length_of(clock, step)
-                steps = until - step if s.leaps else 1
-                if s.is_free:
-                    _draw_normals(s, (trajectory, step, 0))
-                    _move_freely(s, x, steps * h / s.conditions[WIDTH])
+                steps = until - step if c.leaps else 1
+                if c.is_free:
+                    _leap(c, x, trajectory, step, steps * h)
                 else:
-                    _step(s, x, trajectory, step, h, t)
+                    _step(c, x, trajectory, step, h, t)
                 step += steps
-            if sample < len(sample_steps):
-                _bin(s, x, shifted(pointer(samples), (row * samples.shape[1] + sample) * cells), cells)
+            for species in range(c.species if sample < len(sample_steps) else 0):
+                first = ((row * samples.shape[1] + sample) * c.species + species) * cells
+                _bin(
+                    swarm_of(c, species),
+                    shifted(x, species * c.size),
+                    shifted(pointer(samples), first),
+                    cells,
+                )

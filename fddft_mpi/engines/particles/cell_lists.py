@@ -9,8 +9,9 @@ from numba.extending import intrinsic
 
 from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.maths import lane_sum
-from fddft_mpi.simd.memory import Pointer, load, store
-from fddft_mpi.simd.structs import Doubles, Integers, Singles, Struct
+from fddft_mpi.simd.memory import Pointer, load, shifted, store
+from fddft_mpi.simd.struct_types import run
+from fddft_mpi.simd.structs import Doubles, Integers, Passes, Singles, Struct
 from fddft_mpi.simd.vectors import WIDTH, VectorType, cast, fma, lane_numbers, minimum, splat, sqrt, where
 
 
@@ -21,7 +22,7 @@ class CellLists(Struct):
     length: Doubles
     periodic: Integers
     force: Doubles
-    crowding: Doubles
+    crowding: Doubles  # [1]: the density about a particle
     table: Singles  # −u′(r)/r at even steps of r, ending in two zeros
     intervals: int
     range: float
@@ -29,7 +30,7 @@ class CellLists(Struct):
     force_unit: float  # of `sorted_forces`
     boxes: Integers  # [3]
     box_volume: float
-    neighbours: Integers  # count, then offsets of three numbers: one of each opposite pair, zero first
+    neighbours: Integers  # count, then offsets of three numbers. Within a species, half of them, zero first
     box_of: Integers
     box_starts: Integers
     order: Integers
@@ -37,6 +38,28 @@ class CellLists(Struct):
     sorted_forces: Singles  # likewise
     runs: Integers  # (start, stop) pairs in the sorted order
     run_shifts: Doubles  # three for each run: to its periodic image
+
+
+class Encounter(Struct):
+    """One pair of species, sorted into the same boxes. A species that acts on itself has one list for both."""
+
+    own: CellLists  # of those that feel the force
+    other: CellLists
+    own_start: int  # in the arrays of the crowd
+    other_start: int
+    is_mutual: int  # the others are of another species, and feel it too
+    own_usual: float  # the densities about a partner for which the substep was chosen
+    other_usual: float
+    crowding: Doubles  # [1]: the highest so far, of a density over the usual one
+
+
+class Encounters(Struct):
+    rows: int  # an axis of a species each
+    capacity: int
+    force: Doubles  # [row]
+    crowding: Doubles
+    count: int
+    each: Passes
 
 
 @intrinsic
@@ -114,15 +137,16 @@ def _list_runs(s: CellLists, box: int) -> int:
 
 
 @inline
-def _meet(s: CellLists, i: int, runs: int) -> None:
-    """Add the forces between particle i and its partners to both."""
+def _meet(own: CellLists, s: CellLists, i: int, runs: int, are_alike: bool) -> None:
+    """Add the forces between particle i of `own` and its partners in `s` to both."""
     row, positions, forces = s.capacity + WIDTH, s.sorted_positions, s.sorted_forces
+    home, felt = own.sorted_positions, own.sorted_forces
     zero, lanes = splat(np.float32(0.0)), cast(lane_numbers(), np.int32)
     sum_x, sum_y, sum_z = zero, zero, zero
-    for run in range(runs):
-        x, y = positions[i] - s.run_shifts[3 * run], positions[row + i] - s.run_shifts[3 * run + 1]
-        z, stop = positions[2 * row + i] - s.run_shifts[3 * run + 2], s.runs[2 * run + 1]
-        for j in range(s.runs[2 * run] if run else i + 1, stop, WIDTH):
+    for k in range(runs):
+        x, y = home[i] - s.run_shifts[3 * k], home[row + i] - s.run_shifts[3 * k + 1]
+        z, stop = home[2 * row + i] - s.run_shifts[3 * k + 2], s.runs[2 * k + 1]
+        for j in range(i + 1 if are_alike and not k else s.runs[2 * k], stop, WIDTH):
             dx = cast(x - load(positions, j), np.float32)
             dy = cast(y - load(positions, row + j), np.float32) if s.axes > 1 else zero
             dz = cast(z - load(positions, 2 * row + j), np.float32) if s.axes > 2 else zero
@@ -138,26 +162,81 @@ def _meet(s: CellLists, i: int, runs: int) -> None:
             if s.axes > 2:
                 sum_z = fma(strength, dz, sum_z)
                 store(forces, 2 * row + j, fma(-strength, dz, load(forces, 2 * row + j)))
-    forces[i] += lane_sum(sum_x)
+    felt[i] += lane_sum(sum_x)
     if s.axes > 1:
-        forces[row + i] += lane_sum(sum_y)
+        felt[row + i] += lane_sum(sum_y)
     if s.axes > 2:
-        forces[2 * row + i] += lane_sum(sum_z)
+        felt[2 * row + i] += lane_sum(sum_z)
+
+
+@inline
+def _meet_all(own: CellLists, other: CellLists, are_alike: bool) -> None:
+    for box in range(own.boxes[0] * own.boxes[1] * own.boxes[2]):
+        if own.box_starts[box] < own.box_starts[box + 1]:
+            runs = _list_runs(other, box)
+            for i in range(own.box_starts[box], own.box_starts[box + 1]):
+                _meet(own, other, i, runs, are_alike)
+
+
+@inline
+def _begin(s: CellLists, x: Pointer) -> None:
+    _sort(s, x)
+    for i in range(s.axes * (s.capacity + WIDTH)):
+        s.sorted_forces[i] = 0.0
 
 
 def pair_forces(s: CellLists, x: Pointer, out: Pointer, h: float, t: float) -> int:
+    """Of a single species."""
     row = s.capacity + WIDTH
-    _sort(s, x)
-    for i in range(s.axes * row):
-        s.sorted_forces[i] = 0.0
-    for box in range(s.boxes[0] * s.boxes[1] * s.boxes[2]):
-        if s.box_starts[box] < s.box_starts[box + 1]:
-            runs = _list_runs(s, box)
-            for i in range(s.box_starts[box], s.box_starts[box + 1]):
-                _meet(s, i, runs)
+    _begin(s, x)
+    _meet_all(s, s, True)
     for axis in range(s.axes):
         for i in range(s.count[0]):
             out[axis * s.capacity + s.order[i]] = (
                 s.force[axis] + s.force_unit * s.sorted_forces[axis * row + i]
             )
+    return 0
+
+
+@routine
+def _add_forces(s: CellLists, out: Pointer) -> None:
+    for axis in range(s.axes):
+        for i in range(s.count[0]):
+            out[axis * s.capacity + s.order[i]] += (
+                s.force_unit * s.sorted_forces[axis * (s.capacity + WIDTH) + i]
+            )
+
+
+@inline
+def _unlike_crowding(s: Encounter) -> float:
+    ours, theirs, companions = s.own.box_starts, s.other.box_starts, 0
+    for box in range(s.own.boxes[0] * s.own.boxes[1] * s.own.boxes[2]):
+        companions += (ours[box + 1] - ours[box]) * (theirs[box + 1] - theirs[box])
+    fewest = max(s.own.count[0], 1) * s.other_usual
+    if s.is_mutual:
+        fewest = min(fewest, max(s.other.count[0], 1) * s.own_usual)
+    return companions / (fewest * s.own.box_volume)
+
+
+def add_encounter(s: Encounter, x: Pointer, out: Pointer, h: float, t: float) -> int:
+    are_alike = s.own_start == s.other_start
+    _begin(s.own, shifted(x, s.own_start))
+    if not are_alike:
+        _begin(s.other, shifted(x, s.other_start))
+    s.crowding[0] = max(s.crowding[0], s.own.crowding[0] / s.own_usual if are_alike else _unlike_crowding(s))
+    _meet_all(s.own, s.other, are_alike)
+    _add_forces(s.own, shifted(out, s.own_start))
+    if s.is_mutual:
+        _add_forces(s.other, shifted(out, s.other_start))
+    return 0
+
+
+def mixed_forces(s: Encounters, x: Pointer, out: Pointer, h: float, t: float) -> int:
+    """Of a mixture."""
+    s.crowding[0] = 0.0
+    for row in range(s.rows):
+        for i in range(row * s.capacity, (row + 1) * s.capacity, WIDTH):
+            store(out, i, splat(s.force[row]))
+    for pair in range(s.count):
+        run(s.each[pair], x, out, h, t)
     return 0

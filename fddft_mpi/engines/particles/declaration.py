@@ -4,18 +4,22 @@ from fddft_mpi.engines.crossings import untested_between_steps
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.particles.dynamics import dynamics_of, in_brief, work_of_a_step
 from fddft_mpi.engines.propagator import Propagator
-from fddft_mpi.planning.engine import Cost, Engine
+from fddft_mpi.planning.engine import BinnedSpecies, Cost, Engine
+from fddft_mpi.planning.mixtures.mixture import Mixture
 from fddft_mpi.planning.plan import Plan
 
 
 class Particles(Engine):
     source = "particles"
 
+    def for_species(self, mixture: Mixture) -> Engine:
+        return BinnedSpecies(self)
+
     def require_supported(self, plan: Plan) -> None:
         dynamics_of(plan)
 
     def cost(self, plan: Plan) -> Cost:
-        dynamics, binning_bytes = dynamics_of(plan), 8 * 14 * plan.grid.cells
+        dynamics, binning_bytes = dynamics_of(plan), 8 * 14 * plan.width
         return Cost(
             dynamics.state_bytes,
             dynamics.work_bytes + binning_bytes,

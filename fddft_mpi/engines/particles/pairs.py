@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from fddft_mpi.energy.terms import pairs as terms
 from fddft_mpi.errors import InputError
 from fddft_mpi.planning.plan import Plan
 
@@ -16,14 +17,14 @@ _MOST_NEIGHBOURS = 10**5
 _REMEDY = "Use a soft kernel, or `fddft run`."
 
 
-class Pairs:
-    """Densities here count particles in a length, an area or a volume, as the grid has one to three axes."""
+class PairForce:
+    """Its table, and the boxes that `particles` are sorted into.
 
-    def __init__(self, plan: Plan, particles: float) -> None:
-        model, grid = plan.model, plan.grid
-        assert model.pairs
-        self._kernel, self._cutoff = model.pairs.radial, plan.settings.fluid.cutoff or math.inf
-        self._key = model.pairs.key
+    Densities here count particles in a length, an area or a volume, as the grid has one to three axes.
+    """
+
+    def __init__(self, plan: Plan, term: terms.Pairs, cutoff: float | None, particles: float) -> None:
+        grid, self._kernel, self._cutoff, self._key = plan.grid, term.radial, cutoff or math.inf, term.key
         self._section, self._axes = plan.settings.grid.cross_section, grid.axes
         length = np.multiply(grid.shape, grid.spacing)
         self.range = self._find_range(float(np.hypot.reduce(length)), any(grid.periodic))
@@ -41,12 +42,11 @@ class Pairs:
         self.boxes, widths = boxes.astype(int), length / boxes
         self.box_volume = float(np.minimum(widths, 0.75 * self.range).prod())
         self.neighbours = self._half_shell(widths, grid.periodic)
-        start = model.densest_start * self._section
-        self.partners = float(len(self.neighbours) * min(start * widths.prod(), particles))
-        found = [
-            (*self._accurate_step(1.25 * start, now.temperature), now.friction) for now in model.extremes
-        ]
-        self.usual_crowding, self.substep = found[0][0], min(step * friction for _, step, friction in found)
+        self._whole_box = float(widths.prod())
+
+    def partners_among(self, density: float, particles: float) -> float:
+        """Those that a particle meets in half of the boxes about it."""
+        return float(len(self.neighbours) * min(density * self._whole_box, particles))
 
     @np.errstate(all="ignore")
     def _energy(self, r: np.ndarray) -> np.ndarray:
@@ -89,18 +89,45 @@ class Pairs:
         offsets = offsets[len(offsets) // 2 :]
         return offsets[np.linalg.norm((np.abs(offsets) - 1).clip(0) * widths, axis=1) < self.range]
 
-    def _accurate_step(self, density: float, temperature: float) -> tuple[float, float]:
-        """A density no lower than that of one close partner, and the longest substep there for D = T."""
+    def spectrum(self, k: np.ndarray) -> np.ndarray:
+        """The size of the Fourier transform of u."""
         from scipy.special import j0
 
         dr = self.range / 512
-        r, k = dr * (np.arange(512) + 0.5), np.geomspace(0.5, 200, 128) / self.range
-        phase, energy = np.outer(k, r), self._energy(r)
+        r = dr * (np.arange(512) + 0.5)
+        phase = np.outer(k, r)
         waves = (2 * np.cos(phase), 2 * np.pi * r * j0(phase), 4 * np.pi * r**2 * np.sinc(phase / np.pi))
-        spectrum = np.abs((waves[self._axes - 1] * energy).sum(axis=1) * dr)
-        density = max(density, 2 * np.abs(energy).max() / spectrum.max())
-        # A mode relaxes at the rate free + paired. Only where the pairs matter can it be biased.
-        free, paired = temperature * k**2, density * spectrum * k**2
-        matters = paired > STRUCTURE_BIAS * free
-        matters[paired.argmax()] = True
-        return density, math.sqrt(4 * STRUCTURE_BIAS / (paired * (free + paired))[matters].max())
+        return np.asarray(np.abs((waves[self._axes - 1] * self._energy(r)).sum(axis=1) * dr))
+
+    @property
+    def wavenumbers(self) -> np.ndarray:
+        """Those at which it may matter."""
+        return np.geomspace(0.5, 200, 128) / self.range
+
+    def usual_density(self, start: float) -> float:
+        """That of partners for which substeps are chosen. It is no lower than that of a single close one."""
+        height = np.abs(self._energy(self.range / 512 * (np.arange(512) + 0.5))).max()
+        return float(max(1.25 * start, 2 * height / self.spectrum(self.wavenumbers).max()))
+
+
+def accurate_step(paired: np.ndarray, free: np.ndarray, fastest: np.ndarray) -> float:
+    """For modes that relax at the rates `free` + `paired`, among partners whose free rates reach `fastest`."""
+    matters = paired > STRUCTURE_BIAS * free  # elsewhere no mode can be biased
+    matters[paired.argmax()] = True
+    return math.sqrt(4 * STRUCTURE_BIAS / (paired * (fastest + paired))[matters].max())
+
+
+class Pairs(PairForce):
+    """Those of a single species."""
+
+    def __init__(self, plan: Plan, particles: float) -> None:
+        model = plan.model
+        assert model.pairs
+        super().__init__(plan, model.pairs, plan.settings.fluid.cutoff, particles)
+        start, k = model.densest_start * self._section, self.wavenumbers
+        self.partners, self.usual_crowding = self.partners_among(start, particles), self.usual_density(start)
+        paired = self.usual_crowding * self.spectrum(k) * k**2
+        self.substep = min(
+            accurate_step(paired, now.temperature * k**2, now.temperature * k**2) * now.friction
+            for now in model.extremes
+        )

@@ -4,13 +4,21 @@ Arrays are [axis][particle], with rows of `capacity`, and positions are measured
 Loops run over whole vectors. The spare lanes hold stand-ins, which move but are never felt or counted.
 """
 
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
 from fddft_mpi.simd.compiling import inline
 from fddft_mpi.simd.memory import Pointer
+from fddft_mpi.simd.struct_types import type_of
 from fddft_mpi.simd.structs import Doubles, Integers, Pass, Singles, Struct
 from fddft_mpi.simd.vectors import WIDTH
 
 
 class Swarm(Struct):
+    """The particles of one species."""
+
     axes: int
     capacity: int
     count: Integers  # [1]: of the trajectory under way
@@ -26,21 +34,12 @@ class Swarm(Struct):
     field_forces: Pass  # otherwise: positions -> the force
     field_push: Doubles
     seed: int
-
-    is_free: int  # no step has any error
-    leaps: int  # from sample to sample
-    longest_substep: float
     longest_drift: float  # down the potential, in √(2Dh)
 
     evaluate: Pass  # positions -> V, then −∇V along each axis
     has_moving_potential: int
     move_table: Pass
     table: Doubles
-
-    pair_forces: Pass  # positions -> `force` plus that of the other particles; the density in `crowding`
-    crowding: Doubles  # [1]
-    pair_substep: float  # the longest at `usual_crowding`
-    usual_crowding: float
 
     # Work space
     normals: Singles
@@ -50,10 +49,29 @@ class Swarm(Struct):
     trial: Doubles
     moved: Doubles  # before any reflection or wrapping
     mirrored: Doubles  # −1 after an odd number of reflections, else 1
+    push: Doubles  # this species' part of the crowd's
+    cell_of: Integers
+
+
+class Crowd(Struct):
+    """All the species, which take their substeps together. Its arrays are theirs, end to end."""
+
+    species: int
+    swarms: Integers  # their addresses
+    size: int  # of the positions of one
+    is_free: int  # no step has any error
+    leaps: int  # from sample to sample
+    longest_substep: float
+
+    pair_forces: Pass  # positions -> `Swarm.force` plus that of the other particles; and sets `crowding`
+    crowding: Doubles  # [1]
+    pair_substep: float  # the longest at `usual_crowding`
+    usual_crowding: float
+
+    has_pushes: int  # that vary from place to place
     push: Doubles  # all forces but the potential's
     later_push: Doubles
     predicted: Doubles
-    cell_of: Integers
 
 
 class Terrain(Struct):
@@ -66,6 +84,20 @@ class Terrain(Struct):
     origin: Doubles
     length: Doubles
     table: Doubles  # V at the cell centres, with one more beyond each end
+
+
+@intrinsic
+def _swarm_at(_typing: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(signature.return_type))
+
+    return type_of(Swarm)(types.int64), emit
+
+
+@inline
+def swarm_of(crowd: Crowd, species: int) -> Swarm:
+    swarm: Swarm = _swarm_at(crowd.swarms[species])
+    return swarm
 
 
 @inline

@@ -12,6 +12,7 @@ from fddft_mpi.errors import InputError
 from fddft_mpi.keys import AXES
 from fddft_mpi.readers.dump_frames import COORDINATE_STYLES, TYPE_COLUMNS, Box, Frame
 from fddft_mpi.readers.dump_lines import Lines
+from fddft_mpi.workflows.lammps.atom_types import UNKNOWN, AtomTypes
 
 _BOX_TOLERANCE = 1e-5  # old dumps give bounds to six digits
 _ON_FACE = 1e-9  # of a cell: an atom on a face goes to the upper cell, however the division rounds
@@ -23,10 +24,10 @@ def _as_value(numbers: Sequence[float]) -> str:
 
 
 class Binner:
-    """The low corner of the box goes to `grid.origin`. No `types` means every atom."""
+    """The low corner of the box goes to `grid.origin`. `types` are the words of --type."""
 
     def __init__(self, settings: Settings, types: Sequence[str]) -> None:
-        self.grid, self.types = grid_of(settings), sorted(set(types))
+        self.grid, self.types = grid_of(settings), AtomTypes(types, list(settings.species))
         self._section, axes = settings.grid, self.grid.axes
         self._lengths, self._origin = (
             per_axis(settings.grid.length, axes),
@@ -82,12 +83,17 @@ class Binner:
     def _columns(self, frame: Frame, lines: Lines) -> list[str]:
         """One for each axis, and then that of the type if it is needed."""
         wanted = [[axis + style for style in COORDINATE_STYLES] for axis in AXES[: self.grid.axes]]
-        if self.types:
-            numbered = all(name.isdecimal() for name in self.types)
+        if self.types.named:
+            numbered = all(name.isdecimal() for name in self.types.named)
             wanted.append(["type"] if numbered else [*TYPE_COLUMNS[1:], "type"])
         for names in wanted:
             if not set(names).intersection(frame.columns):
-                raise lines.fault(f"there is no column {' or '.join(names)}. Add it to the dump.", frame.line)
+                remedy = "Add it to the dump."
+                if self.types.species and "type" in names:
+                    remedy = "Add it to the dump, since it tells the species apart."
+                    if labels := next((name for name in TYPE_COLUMNS if name in frame.columns), None):
+                        remedy += f" Or use the names in {labels}, as in --type {self.types.species[0]}=NAME."
+                raise lines.fault(f"there is no column {' or '.join(names)}. {remedy}", frame.line)
         return [next(name for name in names if name in frame.columns) for names in wanted]
 
     def _cells_along(self, axis: int, column: str, values: np.ndarray, box: Box) -> np.ndarray:
@@ -100,12 +106,20 @@ class Binner:
                 return index % cells
         return np.where((index >= -1) & (index <= cells), index.clip(0, cells - 1), np.nan)
 
+    def _species_of(self, types: np.ndarray, rows: list[str], first: int, lines: Lines) -> np.ndarray:
+        species = self.types.species_of(types)
+        for stray in np.flatnonzero(species == UNKNOWN)[:1]:
+            raise lines.fault(self.types.unknown(types[stray]), _line_of(stray, rows, first))
+        return species
+
     def types_in(self, rows: list[str], first: int, frame: Frame, lines: Lines) -> set[str]:
-        return set(read_column(self._columns(frame, lines)[-1], "U64", rows, first, frame, lines).tolist())
+        types = read_column(self._columns(frame, lines)[-1], "U64", rows, first, frame, lines)
+        self._species_of(types, rows, first, lines)
+        return set(types.tolist())
 
     def density(self, shares: Iterable[tuple[Frame, Lines]]) -> np.ndarray:
-        """Of the frames that the ranks wrote at one step. Flat, in C order."""
-        counts = np.zeros(self.grid.cells)
+        """Of the frames that the ranks wrote at one step. Flat, in C order, one species after the other."""
+        counts = np.zeros(self.grid.cells * (len(self.types.species) or 1))
         for frame, lines in shares:
             self._count(frame, lines, counts)
         return counts / self.grid.cell_volume
@@ -116,17 +130,23 @@ class Binner:
         for first, rows in frame.blocks:
             table = _parse(rows, kinds, first, frame, lines)
             values = [table[str(place)] for place in kinds]
-            chosen = np.isin(values[-1], self.types) if self.types else np.ones(len(table), bool)
-            flat = np.zeros(len(table))
+            flat = (
+                self._species_of(values[-1], rows, first, lines) if self.types.named else np.zeros(len(table))
+            )
+            chosen = flat >= 0
             for axis, cells in enumerate(grid.shape):
                 flat = flat * cells + self._cells_along(axis, columns[axis], values[axis], frame.box)
             for lost in np.flatnonzero(np.isnan(flat) & chosen)[:1]:
                 raise lines.fault(
                     "this atom is more than a cell outside the box, or its position is not finite. Check the "
                     "simulation's walls and its step.",
-                    [number for number, row in enumerate(rows, first) if not row.isspace()][lost],
+                    _line_of(lost, rows, first),
                 )
             np.add.at(counts, flat[chosen].astype(np.intp), 1.0)
+
+
+def _line_of(atom: int, rows: list[str], first: int) -> int:
+    return [number for number, row in enumerate(rows, first) if not row.isspace()][atom]
 
 
 def read_column(name: str, kind: str, rows: list[str], first: int, frame: Frame, lines: Lines) -> np.ndarray:

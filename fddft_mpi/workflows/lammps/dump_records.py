@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddft_mpi.storage.results import Results
+from fddft_mpi.workflows.lammps.atom_types import Choice, in_words
 from fddft_mpi.workflows.run.metadata import Metadata
 
 
@@ -18,7 +19,7 @@ def _storable(text: str) -> str:
 class DumpRecords(NamedTuple):
     names: list[str]
     checksums: list[bytes]
-    types: list[str]
+    types: Choice
 
     @classmethod
     def of(cls, results: Results) -> "DumpRecords | None":
@@ -33,7 +34,7 @@ class DumpRecords(NamedTuple):
 
     @property
     def atoms(self) -> str:
-        return "type " + ", ".join(sorted(self.types)) if self.types else "every type"
+        return in_words(self.types)
 
     def metadata(self, warnings: Sequence[str]) -> Metadata:
         checksums = np.frombuffer(b"".join(self.checksums), np.uint8).reshape(len(self.checksums), -1)

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 from fddft_mpi.errors import InputError
 from fddft_mpi.storage.results import Results
+from fddft_mpi.workflows.lammps.atom_types import AtomTypes
 from fddft_mpi.workflows.lammps.dump_records import DumpRecords
 from fddft_mpi.workflows.lammps.survey import Dump
 
 
-def records_of(dumps: Sequence[Dump], types: list[str]) -> DumpRecords:
-    return DumpRecords([dump.name for dump in dumps], [dump.checksum for dump in dumps], types)
+def records_of(dumps: Sequence[Dump], types: AtomTypes) -> DumpRecords:
+    return DumpRecords([dump.name for dump in dumps], [dump.checksum for dump in dumps], types.choice)
 
 
 def _difference(stored: DumpRecords | None, ours: DumpRecords) -> str | None:

@@ -56,12 +56,12 @@ class DumpScheduler(Scheduler):
 
     def record(self, report: float) -> None:
         self.clock.shortest_span = max(self.clock.shortest_span, report)  # a dump is taken whole
-        types = self._job.binner.types
+        types = self._job.binner.types.counted
         if self.is_complete() and types and not self._ledger.health.densest:
             raise InputError(f"No sample has an atom of type {', '.join(types)}. Check --type.")
 
     def _warnings(self) -> list[str]:
-        densest, ceiling = self._ledger.health.densest, self._job.plan.model.bulk.ceiling
+        densest, ceiling = self._ledger.health.densest, trajectory.close_packing(self._job.plan)
         if densest < ceiling:
             return self._job.warnings
         return [

@@ -157,7 +157,7 @@ class Survey:
         checksum.update(repr((frame.step, frame.box.low, frame.box.periodic, frame.columns)).encode())
         for first, rows in frame.blocks:
             checksum.update("".join(rows).encode())
-            if not self._types_seen.issuperset(binner.types):
+            if not self._types_seen.issuperset(binner.types.counted):
                 self._types_seen.update(binner.types_in(rows, first, frame, lines))
         if not part.steps:
             part.skipped, part.line = index, frame.line
@@ -178,6 +178,4 @@ class Survey:
 
     def require_types(self) -> None:
         """Once every dump has been seen."""
-        if absent := [name for name in self._binner.types if name not in self._types_seen]:
-            found = ", ".join(sorted(self._types_seen, key=lambda name: (len(name), name))[:20]) or "none"
-            raise InputError(f"No atom has type {' or '.join(absent)}. Check --type: the dumps have {found}.")
+        self._binner.types.require_among(self._types_seen)

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from fddft_mpi.domain.observables import OfCells
-from fddft_mpi.energy.model import Model
 from fddft_mpi.engines.health import Health
 from fddft_mpi.errors import InputError
 from fddft_mpi.measures.recorder import Recorder
@@ -20,11 +19,18 @@ from fddft_mpi.workflows.lammps.survey import Dump
 from fddft_mpi.workflows.lammps.timing import spacing_remedy
 
 
-def _free_energy(model: Model, density: np.ndarray, t: float) -> float:
+def close_packing(plan: Plan) -> float:
+    return math.inf if plan.mixture else plan.model.bulk.ceiling
+
+
+def _free_energy(plan: Plan, density: np.ndarray, t: float) -> float:
     """Atoms can crowd a small cell beyond close packing, where the functional means nothing."""
-    if density.max() >= model.bulk.ceiling:
+    if not plan.system.has_energy:
+        return 0.0  # which no statistic reads
+    if density.max() >= close_packing(plan):
         return math.nan
-    return model.free_energy(density.reshape(model.grid.shape), t)
+    energy = plan.system.free_energy(density.reshape(plan.shape), t)
+    return energy if math.isfinite(energy) else math.nan
 
 
 class _Trajectory:
@@ -37,7 +43,7 @@ class _Trajectory:
         if isinstance(own := self._plan.gauges.watched, OfCells):
             value = float(own.values(density, self._plan.system.box, t))
         elif self._passage.observable == "free_energy":
-            value = _free_energy(self._plan.model, density, t)
+            value = _free_energy(self._plan, density, t)
         else:
             value = density.max() if self._passage.observable == "max_density" else density.mean()
         threshold = self._plan.gauges.threshold
@@ -76,7 +82,7 @@ class _Trajectory:
 def enter(dump: Dump, binner: Binner, recorder: Recorder, ledger: Ledger, samples_at_once: int) -> None:
     """As the ledger's next trajectory."""
     plan, stationary = recorder.plan, recorder.stationary
-    model, times = plan.model, plan.schedule.times
+    grid, times = plan.grid, plan.schedule.times
     row, position = ledger.finished, int(ledger.samples.counts[-1])
     state = stationary.start_state(1) if stationary else {}
     trajectory, waiting, first = _Trajectory(dump, binner, plan), [], 0
@@ -86,7 +92,7 @@ def enter(dump: Dump, binner: Binner, recorder: Recorder, ledger: Ledger, sample
             continue
         density = np.array(waiting)
         totals = [
-            (one.sum() * model.grid.cell_volume, _free_energy(model, one, t))
+            (*one.reshape(-1, grid.cells).sum(axis=1) * grid.cell_volume, _free_energy(plan, one, t))
             for one, t in zip(density, times[first:count], strict=True)
         ]
         if row < plan.kept:

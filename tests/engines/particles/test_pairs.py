@@ -29,9 +29,9 @@ def test_cell_lists_give_the_forces_of_all_pairs(keys):
     plan = plan_of(case)
     engine, grid = ParticleEngine(plan), plan.model.grid
     state = engine.start_state(range(1))
-    swarm, positions, count = engine.swarm, state["positions"][0], int(state["count"][0])
+    swarm, positions, count = engine.swarms[0], state["positions"][0], int(state["count"][0])
     forces, swarm.count[0] = np.zeros_like(positions), count
-    swarm.pair_forces(positions, forces)
+    engine.crowd.pair_forces(positions, forces)
 
     x, truth = positions[:, :count].T, np.zeros((count, grid.axes))
     for image in itertools.product(*(range(-2, 3) if wraps else [0] for wraps in grid.periodic)):
