@@ -18,6 +18,7 @@ from tests.support.interrupts import run_and_stop, small_pieces
 STRUCTURE = "stationary_structure_factor"
 SOFT = {"model": "gaussian-core", "epsilon": 0.03}
 TWO = {"a": {"density": 3.0}, "b": {"density": 2.0}}
+SALT = {"a": {"density": 1.0, "charge": 1}, "b": {"density": 1.0, "charge": -1}}
 BUSY = {
     "species": {
         "a": {"density": "4 + sin(x)", "potential": "0.3*cos(pi*x/4 - t)"},
@@ -193,6 +194,7 @@ def test_a_run_starts_from_the_particles_of_another(particles):
     ("keys", "reason"),
     [
         ({"model": "custom", "excess": "0.1*a*b"}, "fluid.excess is no sum over pairs"),
+        ({"species": SALT, "electrostatics": {"bjerrum_length": 0.1}}, "[electrostatics] gives"),
         ({"reactions": [{"equation": "a -> b", "rate": 1.0}]}, "[[reactions]] act on"),
         ({"x": {"density": {"a": 1.0, "b": 1.0}}}, "reservoir"),
         ({"species": TWO | {"c": {"density": 1.0, "diffusion": "1 + x"}}}, "species.c.diffusion varies"),
