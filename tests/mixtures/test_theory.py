@@ -252,3 +252,15 @@ def test_a_salt_screens_as_debye_and_hueckel_say():
 @pytest.mark.parametrize("keys", [{"field": 0.1}, {"fixed_charge": "10*sin(pi*x/4)"}])
 def test_a_salt_in_a_field_gets_no_theory(keys):
     assert not theories(make_case(species=SALT, electrostatics={"bjerrum_length": 1e-4} | keys))
+
+
+@pytest.mark.parametrize(("density", "word"), [(5.60, ": stable"), (5.64, ": unstable")])
+def test_gaussian_cores_turn_unstable_at_their_critical_point(density, word):
+    """It lies at a density of 5.62, of which 71% is the smaller species."""
+    own = {"a": GAUSSIAN | {"epsilon": 2.0, "sigma": 1.0}, "b": GAUSSIAN | {"epsilon": 2.0, "sigma": 0.665}}
+    between = GAUSSIAN | {"epsilon": 1.8877, "sigma": ((1 + 0.665**2) / 2) ** 0.5}
+    pair = {"a": {"a": own["a"], "b": between}, "b": {"b": own["b"]}}
+    species = {"a": {"density": 0.29 * density}, "b": {"density": 0.71 * density}}
+    assert word in describe_stability(
+        build_mixture(make_case(cells=1000, species=species, pair=pair).settings)
+    )
