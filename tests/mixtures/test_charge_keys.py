@@ -61,12 +61,14 @@ def test_bad_input_is_named(changes, message):
         (FRACTIONS | {"initial.sample": "multinomial"}, None),
         (WALLS | {LOW: {"potential": 9.0}, "species.plus.density": 21.0, "initial.sample": "poisson"}, None),
         (WALLS | {LOW: {"potential": 1.0}, "electrostatics.x_high": {"potential": -1.0}}, None),
+        ({"boundary.x": {"density": 20.0}}, None),
+        ({"boundary.x": {"density": 20.0}, "grid.cross_section": 0.01}, "less dense than in the reservoir"),
         ({"grid.length": 20.0}, "The Debye length is 2, and cells are 2.5 wide"),
         (WALLS | {"boundary.x_high": {"density": 20.0}, LOW: {"potential": "6*t"}}, "within about 0.2"),
         (WALLS | {"electrostatics.x_high": {"potential": 0.0}, LOW: {"surface_charge": 640.0}}, "about 0.5 "),
     ],
 )
-def test_a_grid_that_misses_the_double_layer_is_doubted(changes, doubt):
+def test_cells_that_are_too_large_or_too_small_are_doubted(changes, doubt):
     doubts = mixture_of(make_case(**salt(20.0, 0.5)).replace(changes)).doubts
     assert [doubt in one for one in doubts] == [True] * bool(doubt)
 

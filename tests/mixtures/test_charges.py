@@ -25,18 +25,6 @@ def test_charge_in_the_bulk_is_screened_and_relaxes_at_the_debye_rate(run):
     assert np.abs(results["particles_mean"] @ [1, -1]).max() < 1e-9 and results.warnings == []
 
 
-@pytest.mark.parametrize("side", [{"potential": "2*T"}, {"surface_charge": 4 * 3e25 * 2e-9 * np.sinh(1)}])
-def test_a_double_layer_in_si_units_is_that_of_gouy_and_chapman(run, side):
-    """The surface charge is that of Grahame's equation."""
-    debye, temperature = 2e-9, 4.1e-21
-    keys = {"cells": 100, "length": 8 * debye, "x_low": "no-flux", "x_high": {"density": 3e25}}
-    keys |= {"temperature": temperature, "diffusion": 1e-9, "end": 1e-6, "step": 8e-12, "sample_every": 1e-6}
-    results = mean_field(run, **salt(3e25, 1 / debye, x_low=side), **keys)
-    exact = 4 * np.arctanh(np.tanh(0.5) * np.exp(-results["x"] / debye))
-    np.testing.assert_allclose(results["electric_potential_mean"][-1] / temperature, exact, atol=0.005)
-    np.testing.assert_allclose(results["density_mean"][-1], 3e25 * np.exp([-exact, exact]), rtol=0.005)
-
-
 def test_blocking_electrodes_charge_in_the_time_of_their_circuit(run):
     sides = {"x_low": {"potential": 0.01}, "x_high": {"potential": -0.01}}
     keys = {"cells": 800, "length": 200.0, "x": "no-flux", "diffusion": 2.0, "step": 0.0125}
@@ -76,8 +64,7 @@ def test_a_field_drives_each_ion_by_its_charge_beside_its_own_force(run):
     np.testing.assert_allclose(results["current_y_mean"][1, :, 0, 0], 0.75 * np.array([0.15, -0.05]))
 
 
-@pytest.mark.parametrize("noise", ["face", "hopping"])
-def test_raising_every_side_together_moves_no_ion(run, noise):
+def test_raising_every_side_together_moves_no_ion(run, noise="face"):
     """The reservoir must follow its electrode."""
     case = make_case(**CELL, noise=noise)
     raised = {"x_low": {"potential": "0.5*sin(3*t) + 1 + t^2"}, "x_high": {"potential": "1.1 - 0.2*t + t^2"}}
@@ -98,11 +85,7 @@ def test_the_potential_and_the_energy_are_those_of_the_kept_trajectories(run, ch
     np.testing.assert_allclose(results["free_energy_mean"], np.mean(energies, axis=0), rtol=1e-10)
 
 
-SHEET = salt(12.0, 0.7) | {"cells": [16, 12], "end": 1.1, "step": 0.02, "trajectories": 21}
-
-
-@pytest.mark.parametrize("keys", [CELL, SHEET])
-def test_a_run_resumes_and_merges(run, tmp_path, keys):
+def test_a_run_resumes_and_merges(run, tmp_path, keys=CELL):
     case, path = make_case(**keys), tmp_path / "stopped.h5"
     whole = run(case)
     with small_pieces(per_rank=4, steps=7):

@@ -36,6 +36,11 @@ class Poisson:
     def _all_modes(self) -> np.ndarray:
         return inverse_squares(list(map(self._phases, range(self.grid.axes))), self.grid.spacing)
 
+    def screened(self, screening: float) -> float:
+        """ψ of q = 1 in its own cell, on average over the cells, in a salt with that inverse Debye length."""
+        modes = self._all_modes()
+        return float((modes / (1 + screening**2 * modes)).mean())
+
     @functools.cached_property
     def spectrum(self) -> np.ndarray:
         """1/k², with the last periodic axis halved as `rfftn` does."""

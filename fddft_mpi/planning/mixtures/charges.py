@@ -133,7 +133,7 @@ def _wall_charges(
             yield name, charge if bare.reservoirs else min(charge, ions / 2)
 
 
-def _doubts(settings: Settings, bare: Mixture, term: Charges) -> Iterator[str]:
+def _grid_doubts(settings: Settings, bare: Mixture, term: Charges) -> Iterator[str]:
     grid, squares, coupling = bare.grid, term.valences**2, term.strength / bare.temperature
     beyond = [squares @ bare.reservoir_densities(side) for side in bare.reservoirs]
     screening = math.sqrt(coupling * max([np.tensordot(squares, bare.initial, 1).max(), *beyond]))
@@ -153,6 +153,26 @@ def _doubts(settings: Settings, bare: Mixture, term: Charges) -> Iterator[str]:
             )
 
 
+def _lost_to_own_field(bare: Mixture, term: Charges) -> float:
+    """The share by which the salt is thinner than in a reservoir, by Debye and Hückel's theory on the grid."""
+    densities = max(map(bare.reservoir_densities, bare.reservoirs), key=(term.valences**2).dot)
+    screening = math.sqrt(term.strength / bare.temperature * term.valences**2 @ densities)
+    ions = densities[term.valences != 0].sum() * bare.grid.cell_volume
+    return -math.expm1(-(screening**2) * term.poisson.screened(screening) / (2 * ions)) if ions else 0.0
+
+
+def _reservoir_doubts(settings: Settings, bare: Mixture, term: Charges) -> Iterator[str]:
+    if (
+        bare.reservoirs
+        and settings.scheme.noise != "none"
+        and (lost := _lost_to_own_field(bare, term)) > 0.02
+    ):
+        yield (
+            f"Ions will be about {lost:.0%} less dense than in the reservoir, because in cells this small each has "
+            "an energy in its own field, and in a reservoir it has none. Use larger cells, or a closed box."
+        )
+
+
 def charges_of(settings: Settings, bare: Mixture) -> Charges | None:
     if (keys := settings.electrostatics) is None:
         return None
@@ -168,4 +188,6 @@ def charges_of(settings: Settings, bare: Mixture) -> Charges | None:
     term = Charges(grid, valences, 4 * math.pi * keys.bjerrum_length * bare.temperature, fixed, electrodes)
     if not electrodes:
         _require_neutral(settings, bare, term)
-    return replace(term, warnings=tuple(_doubts(settings, bare, term)))
+    return replace(
+        term, warnings=(*_grid_doubts(settings, bare, term), *_reservoir_doubts(settings, bare, term))
+    )
