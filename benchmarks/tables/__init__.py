@@ -9,6 +9,7 @@ MAIN = {
     "loops": ("Against plain loops", "contest:plain_loops"),
     "walls": ("Walls", "costs:walls"),
     "gauges": ("Currents and observables", "costs:gauges"),
+    "salt": ("A salt", "salt:salt"),
     "species": ("Independent species", "costs:species"),
     "checkpoints": ("Checkpoints", "costs:checkpoints"),
     "startup": ("Starting", "startup:startup"),
