@@ -21,7 +21,7 @@ def _case(**keys):
     return reacting({"a -> b": 0.5, "b -> a": 1.0}, {"a": 16.0, "b": 7.0}, **own | keys)
 
 
-def test_it_has_species_resumes_and_merges(fddft, tmp_path):
+def test_it_has_species_resumes_merges_and_is_drawn(fddft, tmp_path):
     whole = split(_case(), tmp_path / "whole.h5")
     with xarray.open_dataset(whole.path, engine="h5netcdf") as data:
         assert list(data["species"].values) == ["a", "b"]
@@ -36,6 +36,8 @@ def test_it_has_species_resumes_and_merges(fddft, tmp_path):
     parts = [split(_case(first=n), tmp_path / f"{n}.h5", repeats=4, is_part=True).path for n in (0, 4)]
     assert_same_bits(fd.merge(parts, tmp_path / "merged.h5"), whole)
     assert "2 species" in fddft("info", "whole.h5")[1]
+    assert fddft("plot", "whole.h5", "-o", "plots")[0] == 0
+    assert {"paths-b.png", "barrier-top-a.png"} <= {path.name for path in (tmp_path / "plots").iterdir()}
 
 
 def test_it_has_no_nucleus_and_needs_steady_forces(tmp_path):
