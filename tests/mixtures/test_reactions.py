@@ -44,7 +44,7 @@ def test_a_reaction_is_one_case_however_it_is_spelt(spelling):
     ],
 )
 def test_a_faulty_reaction_is_named(equation, reason):
-    with pytest.raises(fd.InputError, match=rf"reactions\[1\]\.equation = .*{reason}"):
+    with pytest.raises(fd.InputError, match=rf"reactions\.2\.equation = .*{reason}"):
         reacting({"a -> b": 1.0, equation: 1.0}, {"a": 1.0, "b": 1.0})
 
 

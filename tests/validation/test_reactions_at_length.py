@@ -170,3 +170,15 @@ def test_ranks_do_not_change_the_bits_of_reactions(run, tmp_path):
     (tmp_path / "case.toml").write_text(to_toml(case.settings))
     assert launch(command(3, tmp_path / "case.toml", "-o", tmp_path / "three.h5"))[0] == 0
     assert_same_bits(fd.open_results(tmp_path / "three.h5"), run(case))
+
+
+def test_steps_that_are_halved_react_once_and_count_only_transport(run):
+    """The predictor overpacks cells. a + b changes only by what crosses faces, and a decays as it would anyway."""
+    keys = {"model": "custom", "excess": "-sqrt(1200 - rho)", "step": 0.8, "sample_every": 0.8, "end": 0.8}
+    keys |= {"x": "no-flux", "trajectories": 2000, "keep_trajectories": 2000}
+    keys["observables"] = {"q": {"through": {"x": 4.0}, "keep": True}}
+    results = run(reacting({"a -> b": 0.5}, {"a": "600 + 400*sin(pi*x)", "b": 30.0}, **keys))
+    assert results.attrs["halvings"] >= 2000
+    beyond = results["trajectory_density"][:, -1, :, 4:].sum(axis=(1, 2))
+    np.testing.assert_allclose(beyond - 2520, results["q_values"][:, -1], atol=1e-9)
+    assert_estimate(results, "particles_mean", 4800 * np.exp(-0.4), (-1, 0), detects=0.02)

@@ -72,8 +72,8 @@ class ReactionKeys(Section, frozen=True, kw_only=True):
 def faults(settings: Any) -> Iterator[str]:
     if len(settings.reactions) > MOST_REACTIONS:
         yield f"[[reactions]] has {len(settings.reactions)} tables. Give at most {MOST_REACTIONS}."
-    for index, keys in enumerate(settings.reactions):
-        subject = f"reactions[{index}].equation = {keys.equation[:80]!r}"
+    for number, keys in enumerate(settings.reactions, 1):
+        subject = f"reactions.{number}.equation = {keys.equation[:80]!r}"
         try:
             taken, made = _sides(keys.equation)
         except _Unreadable as reason:
