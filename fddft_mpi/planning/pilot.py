@@ -1,6 +1,8 @@
 """Noise-free trial runs in NumPy, which show where a case is going and how well a step follows it."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,8 @@ _CELL_EVALUATIONS = 3e6  # that a trial may take
 _CHANGE = 0.05  # of the highest density, in one long step
 _MOST_STAGES, _DAMPING = 60, 1.0
 
+Rates = list[tuple[np.ndarray, np.ndarray]]  # of hops upwards and downwards, for each axis
+
 
 class MeanField:
     """The drift of the exponential flux, or of the upwind flux where there is no ideal term."""
@@ -26,18 +30,20 @@ class MeanField:
         ]
 
     def _hold(self, t: float) -> None:
+        if (t := t if self._model.is_driven else 0.0) == self._held:
+            return
         self._held, self._now, self._external = t, self._model.at(t), self._model.potential.at(t)
         model = self._now
         self._beyond = [
             tuple(model.bulk.potential(np.clip(both, model.floor, None))) for both in self._reservoirs
         ]
         self._faces = faces.faces_of(model, self._external, self._fastest_exit)
-        self._fixed = [] if model.interacts else self._rates(self._external)
+        self._fixed = [] if model.interacts else self._rates(self._external, self._beyond)
 
-    def _rates(self, potential: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    def _rates(self, potential: np.ndarray, beyond: Any) -> Rates:
         model, rates = self._now, []
         for axis, one in enumerate(self._faces):
-            rise = faces.rises(model, one, potential, axis, self._beyond[axis])
+            rise = faces.rises(model, one, potential, axis, beyond[axis])
             if model.bulk.ideal_weight:
                 rates.append(faces.hop_rates(model, one, rise, axis))
             else:
@@ -45,12 +51,21 @@ class MeanField:
                 rates.append((one.upward * np.maximum(-speed, 0), one.downward * np.maximum(speed, 0)))
         return rates
 
+    def rates(self, density: np.ndarray, t: float) -> Rates:
+        self._hold(t)
+        return self._fixed or self._rates(self._external + self._now.excess_potential(density), self._beyond)
+
+    def rates_in(self, felt: np.ndarray, beyond: np.ndarray, t: float) -> Rates:
+        """Of a species to whose φ the others add `felt`, and `beyond` [axis][end] in the reservoirs."""
+        self._hold(t)
+        return self._rates(self._external + felt, beyond)
+
     def fluxes(self, density: np.ndarray, t: float) -> list[np.ndarray]:
+        return self.carried(density, self.rates(density, t))
+
+    def carried(self, density: np.ndarray, rates: Rates) -> list[np.ndarray]:
         """Upwards through each face, as density in unit time."""
-        if (t := t if self._model.is_driven else 0.0) != self._held:
-            self._hold(t)
-        model = self._now
-        rates = self._fixed or self._rates(self._external + model.excess_potential(density))
+        model = self._model
         padded = [with_ghosts(model.grid, density, axis, both) for axis, both in enumerate(self._reservoirs)]
         return [
             up * lower(padded[axis], axis) - down * upper(padded[axis], axis)
@@ -71,22 +86,28 @@ class MeanField:
         predicted = density + h * self.gain(early)
         if first_order.all():
             return predicted
-        late = self.fluxes(predicted, t + h / 2)
+        return 0.5 * (density + predicted + h * self.corrected(early, self.fluxes(predicted, t + h / 2), first_order))
+
+    def corrected(self, early: list[np.ndarray], late: list[np.ndarray], first_order: np.ndarray) -> np.ndarray:
+        """The gain of Heun's second stage."""
         for axis in range(len(late) if first_order.any() else 0):
             marked = with_ghosts(self._model.grid, first_order, axis, (False, False))
             late[axis] = np.where(lower(marked, axis) | upper(marked, axis), early[axis], late[axis])
-        return 0.5 * (density + predicted + h * self.gain(late))
+        return self.gain(late)
 
-    def long_step(self, density: np.ndarray, t: float, h: float, stages: int) -> np.ndarray:
-        """Chebyshev's of first order, which is stable up to z = stages²."""
-        angle = math.acosh(1 + _DAMPING / stages**2)
-        at_shift = [math.cosh(stage * angle) for stage in range(stages + 1)]
-        length = h * math.sinh(angle) / (stages * math.tanh(stages * angle))
-        earlier, state = density, density + length / at_shift[1] * self.change(density, t + h / 2)
-        for stage in range(2, stages + 1):
-            moved = 2 * at_shift[stage - 1] * (at_shift[1] * state + length * self.change(state, t + h / 2))
-            earlier, state = state, (moved - at_shift[stage - 2] * earlier) / at_shift[stage]
-        return state
+
+def long_step(
+    change: Callable[[np.ndarray, float], np.ndarray], density: np.ndarray, t: float, h: float, stages: int
+) -> np.ndarray:
+    """Chebyshev's of first order, which is stable up to z = stages²."""
+    angle = math.acosh(1 + _DAMPING / stages**2)
+    at_shift = [math.cosh(stage * angle) for stage in range(stages + 1)]
+    length = h * math.sinh(angle) / (stages * math.tanh(stages * angle))
+    earlier, state = density, density + length / at_shift[1] * change(density, t + h / 2)
+    for stage in range(2, stages + 1):
+        moved = 2 * at_shift[stage - 1] * (at_shift[1] * state + length * change(state, t + h / 2))
+        earlier, state = state, (moved - at_shift[stage - 2] * earlier) / at_shift[stage]
+    return state
 
 
 def affordable(model: Model, most: int) -> int:
@@ -143,7 +164,7 @@ def follow(model: Model, stiffness: Stiffness, end: float) -> dict[float, np.nda
         rate = max(1.5 * stiffness.fastest_rate(peak), 1 / end)
         h = min(h, end - t, _MOST_STAGES**2 / rate, end / 64 if model.is_driven else end)
         stages = math.ceil(math.sqrt(h * rate))
-        state, budget = field.long_step(density, t, h, stages), budget - stages - 1
+        state, budget = long_step(field.change, density, t, h, stages), budget - stages - 1
         change = np.abs(state - density).max() / peak
         if not (
             change < 2 * _CHANGE and state.min() > -0.2 * _CHANGE * peak and state.max() < model.bulk.ceiling
@@ -190,8 +211,12 @@ def transient_error(
     gap = stride if stride <= steps else steps // 2
     pairs = zip(path(1), path(2), strict=True)
     errors = [np.abs(coarse - fine).max() / max(fine.max(), model.floor) for coarse, fine in pairs]
-    error = float(np.nan_to_num(np.max(errors), nan=1.0))
-    if gap < stride and 0 < errors[-1] < errors[0]:  # it dies away before the first sample
-        error = errors[-1] * (2 * gap / stride) ** min(math.log2(errors[0] / errors[-1]), 2.0)
     is_thin = order == "thin" and thin_share(start[1].min() * model.grid.cell_volume) > 0.5
-    return error * (2.0 if order == "first" or is_thin else 4 / 3)
+    return at_samples(errors, gap / stride) * (2.0 if order == "first" or is_thin else 4 / 3)
+
+
+def at_samples(errors: list[float], gap: float) -> float:
+    """The worst, from those that are this share of the sampling interval apart."""
+    if gap < 1 and 0 < errors[-1] < errors[0]:  # it dies away before the first sample
+        return errors[-1] * float((2 * gap) ** min(math.log2(errors[0] / errors[-1]), 2.0))
+    return float(np.nan_to_num(np.max(errors), nan=1.0))

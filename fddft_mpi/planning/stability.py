@@ -77,8 +77,9 @@ def _phases(model: Model, axis: int) -> np.ndarray:
 class Stiffness:
     """The rates of the linearised equation."""
 
-    def __init__(self, model: Model, scheme: SchemeSection, end: float, engine: "Engine") -> None:
-        self.engine = engine
+    def __init__(self, model: Model, scheme: SchemeSection, end: float, engine: "Engine", lift: float = 0.0) -> None:
+        """Other species may push this one up its potential by the energy `lift`."""
+        self.engine, self._lift = engine, lift
         self._model, self._scheme, grid = model, scheme, model.grid
         self.slows = scheme.steep_cells == "slowed" and scheme.flux == "exponential" and not scheme.theta
         phases = [_phases(model, axis) for axis in range(grid.axes)]
@@ -111,7 +112,7 @@ class Stiffness:
         pressure = max(float(model.bulk.potential(max(model.densest_start, model.floor))), 0.0)
         reach = _OUT_OF_SIGHT if self._scheme.noise == "none" else _OUT_OF_REACH
         reach = max(reach, math.log(1e4 * max(model.densest_start * model.grid.cell_volume, 1.0)))
-        return height <= level + pressure + stirring(model) + reach * model.temperature
+        return height <= level + pressure + self._lift + stirring(model) + reach * model.temperature
 
     def _drift_rates(self, model: Model, potential: np.ndarray, pairs: np.ndarray) -> tuple[float, ...]:
         """What drift adds to exchange, at worst; to escape, where the particles are; max u²; the fastest escape."""

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -29,13 +30,68 @@ class Estimate(NamedTuple):
     is_dear: bool = False
 
 
-class StepChoice:
-    def __init__(self, model: Model, settings: Settings, stiffness: Stiffness) -> None:
-        self._model, self._settings, self.stiffness = model, settings, stiffness
-        self._scheme, self._end = settings.scheme, settings.time.end
+def passage_error(z: float, thin: float | np.ndarray) -> float:
+    return float(_PASSAGE_ERROR * z * z + _THIN_PASSAGE_ERROR * thin * z)
+
+
+class Choice(ABC):
+    """The search for a step, given the estimates of its errors."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._scheme, self._end = settings, settings.scheme, settings.time.end
         self._interval = min(settings.time.sample_every or self._end / 100, self._end)
-        self._engine = stiffness.engine
         self._known: dict[tuple[str, float, float], float] = {}
+
+    @abstractmethod
+    def _estimates(self) -> list[Estimate]: ...
+
+    def _stride(self, step: float) -> int:
+        return max(1, round(self._interval / step))
+
+    def _lag(self, step: float) -> int:
+        """In steps. A variance forgets its start twice as fast as a density does."""
+        measures_lags = self._settings.time.equilibrate is not None and self._settings.statistics.lags
+        return self._stride(step) * (1 if measures_lags else 2)
+
+    def _error(self, estimate: Estimate, step: float) -> float:
+        if (key := (estimate.subject, step, self._interval)) not in self._known:
+            self._known[key] = estimate.error(step)
+        return self._known[key]
+
+    def _stride_for(self, estimate: Estimate, stride: int) -> int:
+        """The steps between samples, from `stride` up, that bring this error within the bias."""
+
+        def excess(stride: int) -> float:
+            return self._error(estimate, self._interval / stride) / self._settings.time.bias
+
+        too_few = stride - 1
+        for _ in range(_TRIALS if estimate.is_dear else 64):
+            if stride > limits.MAX_STEPS or excess(stride) <= 1:
+                break
+            growth = min(max(excess(stride) ** (1 / estimate.order), 1.2), 16.0 if estimate.is_dear else 2.0)
+            too_few, stride = stride, math.ceil(stride * growth)
+        while not estimate.is_dear and stride - too_few > 1 + stride // 100:
+            middle = (too_few + stride) // 2
+            too_few, stride = (too_few, middle) if excess(middle) <= 1 else (middle, stride)
+        return stride
+
+    def shortened(self, step: float, estimates: list[Estimate] | None = None) -> float:
+        """To a whole share of the sampling interval, at which every error is within the bias."""
+        stride = math.ceil(min(self._interval / step * (1 - 1e-9), 2.0 * limits.MAX_STEPS))
+        for estimate in self._estimates() if estimates is None else estimates:
+            stride = self._stride_for(estimate, stride)
+        return self._interval / stride
+
+    def errors(self, step: float, interval: float) -> dict[str, float]:
+        """By subject."""
+        self._interval = interval
+        return {estimate.subject: self._error(estimate, step) for estimate in self._estimates()}
+
+
+class StepChoice(Choice):
+    def __init__(self, model: Model, settings: Settings, stiffness: Stiffness) -> None:
+        super().__init__(settings)
+        self._model, self.stiffness, self._engine = model, stiffness, stiffness.engine
 
     def _thin(self, density: np.ndarray | float) -> np.ndarray:
         return self._engine.thin_share(self._scheme, density * self._model.grid.cell_volume)
@@ -84,10 +140,7 @@ class StepChoice:
         return max(float(np.average(self._thin(state), weights=state + floor)) for state in self.states)
 
     def _memory_error(self, step: float) -> float:
-        """A variance forgets its start twice as fast as a density does."""
-        measures_lags = self._settings.time.equilibrate is not None and self._settings.statistics.lags
-        steps = self._stride(step) * (1 if measures_lags else 2)
-        return self.stiffness.memory_error(step, steps, self.densities[-1], self._thin_particles)
+        return self.stiffness.memory_error(step, self._lag(step), self.densities[-1], self._thin_particles)
 
     def _passage_error(self, step: float) -> float:
         """Within a step, the observable is taken to wander freely. The number of particles does so at the sides."""
@@ -98,7 +151,7 @@ class StepChoice:
             share = min(model.grid.shape[axis] for axis, _ in model.reservoirs) ** -1.0
         z = step * self.stiffness.fastest_rate(density)
         thin = 0.0 if self._engine.exact_step else self._thin(density)
-        return float(share * (_PASSAGE_ERROR * z * z + _THIN_PASSAGE_ERROR * thin * z))
+        return share * passage_error(z, thin)
 
     @property
     def _counts_mixed_faces(self) -> bool:
@@ -120,13 +173,15 @@ class StepChoice:
         shapes = (state / max(state.max(), self._model.floor) for state in self.states)
         return drives_of(self._model, self._end, self._interval, functools.reduce(np.maximum, shapes))
 
+    @property
+    def events(self) -> set[float]:
+        """The time of the sharpest change of each drive."""
+        return {drive.events[0] for drives in self._drives.values() for drive in drives if drive.events}
+
     def _drive_error(self, key: str, step: float) -> float:
         at_start = self._scheme.integrator in ("euler", "milstein") and self._scheme.theta != 0.5
         at_start &= self._scheme.positivity != "whole-particles" and not self._model.changes_conditions
         return max(drive.error(step, self._interval, 0.0 if at_start else 0.5) for drive in self._drives[key])
-
-    def _stride(self, step: float) -> int:
-        return max(1, round(self._interval / step))
 
     def _transient_error(self, step: float) -> float:
         model, scheme, stride = self._model, self._scheme, self._stride(step)
@@ -135,8 +190,7 @@ class StepChoice:
             order = "first"
         steps = min(pilot.affordable(model, 384) // 6, max(2, round(self._end / step)))
         starts = [(0.0, model.initial)]
-        events = {drive.events[0] for drives in self._drives.values() for drive in drives if drive.events}
-        for before in sorted({int(event / step) - 1 for event in events}):
+        for before in sorted({int(event / step) - 1 for event in self.events}):
             if before > steps // 2:
                 t = max(0.0, min(before * step, self._end - steps * step))
                 starts.append((t, pilot.settled(model, t)))
@@ -169,41 +223,12 @@ class StepChoice:
             found.append(Estimate("the mean density", self._transient_error, 1, True))
         return found
 
-    def _error(self, estimate: Estimate, step: float) -> float:
-        if (key := (estimate.subject, step, self._interval)) not in self._known:
-            self._known[key] = estimate.error(step)
-        return self._known[key]
-
     def longest(self) -> float:
         """Well within the stability limit, and with no chance of a hop above 1."""
         z = _LONGEST_Z.get(self._scheme.integrator, 1.0) if not self._engine.all_thin else 1.0
         step = z / max(*map(self.stiffness.fastest_rate, self.densities), 1 / self._end)
         may_hop = self._engine.all_thin or self._scheme.positivity == "whole-particles"
         return min(step, 1 / self.stiffness.leaving_rate) if may_hop else step
-
-    def _stride_for(self, estimate: Estimate, stride: int) -> int:
-        """The steps between samples, from `stride` up, that bring this error within the bias."""
-
-        def excess(stride: int) -> float:
-            return self._error(estimate, self._interval / stride) / self._settings.time.bias
-
-        too_few = stride - 1
-        for _ in range(_TRIALS if estimate.is_dear else 64):
-            if stride > limits.MAX_STEPS or excess(stride) <= 1:
-                break
-            growth = min(max(excess(stride) ** (1 / estimate.order), 1.2), 16.0 if estimate.is_dear else 2.0)
-            too_few, stride = stride, math.ceil(stride * growth)
-        while not estimate.is_dear and stride - too_few > 1 + stride // 100:
-            middle = (too_few + stride) // 2
-            too_few, stride = (too_few, middle) if excess(middle) <= 1 else (middle, stride)
-        return stride
-
-    def shortened(self, step: float, estimates: list[Estimate] | None = None) -> float:
-        """To a whole share of the sampling interval, at which every error is within the bias."""
-        stride = math.ceil(min(self._interval / step * (1 - 1e-9), 2.0 * limits.MAX_STEPS))
-        for estimate in self._estimates() if estimates is None else estimates:
-            stride = self._stride_for(estimate, stride)
-        return self._interval / stride
 
     def for_variance_alone(self) -> float:
         """For what needs only a time scale of the grid, and of the changes of the temperature and the force."""

@@ -16,6 +16,7 @@ from fddft_mpi.case.schema import Settings
 from fddft_mpi.errors import InputError
 from fddft_mpi.measures.final_states import FinalStates, Kept
 from fddft_mpi.measures.recorder import Recorder
+from fddft_mpi.planning.mixtures.plans import planned_until
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.reduction.ledger import Ledger, Suspended
 from fddft_mpi.reduction.row_store import blocks
@@ -52,7 +53,7 @@ class Continuation:
     def __init__(self, recorder: Recorder, earlier: Results) -> None:
         self._recorder, self._new, self._earlier = recorder, recorder.plan, earlier
         self._stored = destination.settings_of(earlier)
-        self._old = self._new.with_time(self._stored.time)
+        self._old = planned_until(self._new, self._stored.time)
         self._sample = self._old.resume_sample
         self._step = int(self._old.schedule.sample_steps[self._sample])
         self._sums, first = FinalStates(recorder).sums, self._new.schedule.first_stationary

@@ -90,8 +90,10 @@ def of_one_fluid(add_step: Callable[[Assembly], None]) -> Builder:
 
 
 class Solver:
-    def __init__(self, plan: Plan, build: Builder, failure: type[BlowUp] = BlowUp) -> None:
-        """An engine on the grid brings its own batch, and may bring its own error for a step that fails."""
+    def __init__(self, plan: Plan, build: Builder, failure: type[BlowUp] = BlowUp, watch: Callable[[np.ndarray], float] | None = None) -> None:
+        """An engine on the grid brings its own batch. It may bring its own error for a step that fails, and its
+        own way from samples to `Health.densest`."""
+        self._watch = watch or self._densest
         settings, schedule, self._failure = plan.settings, plan.schedule, failure
         self._model, self._settings, self._schedule = plan.system, settings, schedule
         self._faults: list[BaseException] = []
@@ -200,7 +202,7 @@ class Solver:
             halvings=int(counts[Count.HALVINGS]),
             fallbacks=int(counts[Count.FALLBACKS]),
             minimum_density=lowest,
-            densest=self._densest(samples.density),
+            densest=self._watch(samples.density),
             solver_seconds=time.perf_counter() - began,
         )
 

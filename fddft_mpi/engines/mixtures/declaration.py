@@ -6,6 +6,7 @@ from fddft_mpi.engines.fields import guards
 from fddft_mpi.engines.fields.declaration import Fields
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.mixtures import guards as own_guards
+from fddft_mpi.engines.mixtures.watch import Watch
 from fddft_mpi.engines.propagator import Propagator
 from fddft_mpi.planning.engine import Engine
 from fddft_mpi.planning.mixtures.mixture import Mixture, System
@@ -31,4 +32,4 @@ class MixedFields(Fields):
         from fddft_mpi.engines.fields.solver import Solver
         from fddft_mpi.engines.mixtures.assembly import build_mixture
 
-        return Solver(plan, build_mixture)
+        return Solver(plan, build_mixture, watch=Watch(plan).worst_error)

@@ -9,7 +9,8 @@ from fddft_mpi.planning.plan import Plan
 def long_step(plan: Plan, health: Health, steps: float) -> str | None:
     if plan.schedule.step > plan.outlook.stability_limit:
         return guards.beyond_limit(plan, plan.outlook.stability_limit)
-    return guards.worst_error(plan, plan.outlook.step_errors)
+    reached = {"the fluctuations at the densities that the mixture reached during the run": health.densest}
+    return guards.worst_error(plan, plan.outlook.step_errors | reached)
 
 
 def missed_crossings(plan: Plan, health: Health, steps: float) -> str | None:
