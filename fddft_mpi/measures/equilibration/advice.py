@@ -42,14 +42,15 @@ def _rounded_up(value: float) -> float:
     return math.ceil(value / unit * (1 - ROUNDING)) * unit
 
 
-def advice(
+def waits(
     plan: Plan,
     stored: Stored,
     modes: LongModes,
     window: Window,
     forecast: Forecast | None,
     drifts: list[Drift],
-) -> str:
+) -> tuple[float, float]:
+    """Until one species has settled, and its relaxation time."""
     time, start = plan.settings.time, float(window.times[0])
     fitted = max((_fitted_time(window.times, drift) for drift in drifts), default=0.0)
     if forecast and forecast.exact:
@@ -68,6 +69,11 @@ def advice(
         wait += start
     if drifts and wait < 1.5 * start:  # the theory has missed something slow
         wait = max(2 * start, start + 3 * fitted)
+    return wait, relaxation
+
+
+def advice(plan: Plan, start: float, wait: float, relaxation: float) -> str:
+    time = plan.settings.time
     offer, length = _rounded_up(wait), time.end - start
     if time.end - offer >= max(length / 2, relaxation):
         return f"Set time.equilibrate = {offer:g}."

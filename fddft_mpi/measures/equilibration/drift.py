@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddft_mpi.measures.equilibration.variance_ratio import tail
-from fddft_mpi.measures.equilibration.window import ROUNDING, TOLERATED_BIAS, Window, profile_change
+from fddft_mpi.measures.equilibration.window import ROUNDING, TOLERATED_BIAS, Window, models_of, profile_change
 from fddft_mpi.planning.plan import Plan
 
 FALSE_ALARM = 5e-4  # for all the comparisons of a file together
@@ -31,6 +31,7 @@ class Comparisons:
         self._half = self._samples // 2
         self._stretches = [self._half >> halvings for halvings in range(self._half.bit_length())]
         self._level = FALSE_ALARM / (len(self._stretches) * (3 * window.mean.shape[1] + 1))
+        self._level /= len(models_of(plan))
         # Trajectories can agree exactly by a conservation law, or by chance where particles are whole.
         floor = volume * (ROUNDING * window.density) ** 2
         if plan.engine.whole_counts or plan.has_thin_cells:
@@ -43,7 +44,8 @@ class Comparisons:
         if self._count == 1:
             return np.full(change.shape, not plan.is_noisy and plan.settings.initial.is_sharp)
         # A current or inertia carries waves along, so the stretches can be anticorrelated.
-        carried = plan.model.force.acts or plan.model.is_driven or not plan.engine.simulates
+        carried = any(model.force.acts for model in models_of(plan)) or plan.system.is_driven
+        carried |= not (plan.engine.simulates and plan.system.has_energy) or bool(plan.settings.reactions)
         # Samples either renew the estimate of the variance, or are so alike that the change is small too.
         freedom = (self._count - 1) * min(self._half, 4)
         return tail(change**2 * self._count / ((4 if carried else 2) * variance), 1, freedom) < self._level
@@ -87,13 +89,13 @@ class Comparisons:
     def _of_energy(self, stretch: int) -> Iterator[Drift]:
         window, model, share = (
             self._window,
-            self._plan.model.at(float(self._window.times[-1])),
+            models_of(self._plan)[0].at(float(self._window.times[-1])),
             stretch / self._samples,
         )
         change = np.abs(np.subtract(*self._early_and_late(window.energy, stretch)))
         variance = window.energy_variance.mean() + model.temperature**2 / self._count
         # Each cell's fluctuations hold T/2. A reservoir adds μN, so the change must also show beside the scatter.
-        bias = share * np.minimum(change / (model.grid.cells * model.temperature / 2), change**2 / variance)
+        bias = share * np.minimum(change / (self._plan.width * model.temperature / 2), change**2 / variance)
         if bias > TOLERATED_BIAS and self._means_differ(change, variance):
             yield Drift(bias, "the free energy", window.energy, speed=2)
 

@@ -39,7 +39,7 @@ def _rounding_variance(plan: Plan, weights: np.ndarray) -> np.ndarray:
     return start_variance(expected, rounded, np.stack([weights.real, weights.imag])).sum(axis=0)
 
 
-def _start_structure(plan: Plan, modes: LongModes) -> np.ndarray:
+def start_structure(plan: Plan, modes: LongModes) -> np.ndarray:
     """S(k) at t = 0. Rounding keeps running sums, so on a large grid it leaves the slowest waves almost still."""
     model, count = plan.model, len(modes.indices[0])
     if plan.settings.initial.sample != "none":
@@ -51,7 +51,7 @@ def _start_structure(plan: Plan, modes: LongModes) -> np.ndarray:
 
 def _uniform_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Forecast | None:
     model, density = plan.model, float(plan.model.initial.mean())
-    start = _start_structure(plan, modes)
+    start = start_structure(plan, modes)
     later = np.append(times, np.inf)[:, None]
     if (structure := uniform_structure_factor(model)) is not None and model.grid.cells > 1:
         settled = modes.pick(structure)[1:]

@@ -81,8 +81,19 @@ def profile_change(amplitudes: np.ndarray, density: float) -> np.ndarray:
     return np.abs(amplitudes) * np.where(np.arange(len(amplitudes)), 2, 1) / density
 
 
-def _driving(model: Model, t: float) -> np.ndarray:
+def models_of(plan: Plan) -> list[Model]:
+    """One for each species."""
+    return [part.model for part in plan.parts or [plan]]
+
+
+def _driving(plan: Plan, t: float) -> np.ndarray:
     """All that may depend on time, as energies."""
+    terms = plan.mixture.terms if plan.mixture else ()
+    of_terms = [float(energy(t=t)) for term in terms for energy in term.drives.values()]
+    return np.concatenate([of_terms, *(_own_driving(model, t) for model in models_of(plan))])
+
+
+def _own_driving(model: Model, t: float) -> np.ndarray:
     now, grid = model.at(t), model.grid
     works = [now.force.on_faces(axis) * grid.shape[axis] * grid.spacing[axis] for axis in model.force.moving]
     return np.concatenate([np.ravel(one) for one in (model.potential.at(t), now.temperature, *works)])
@@ -90,8 +101,8 @@ def _driving(model: Model, t: float) -> np.ndarray:
 
 def _samples_per_cycle(plan: Plan, times: np.ndarray) -> int | None:
     """After how many of these even `times` the driving repeats itself; None if it does not do so twice."""
-    model, potential = plan.model, plan.model.potential
-    if not model.is_driven:
+    potential = models_of(plan)[0].potential
+    if not plan.system.is_driven:
         return 1
     # A merge does not have the user's function.
     if (potential.moves and potential.expression is None) or len(times) < 2:
@@ -101,8 +112,8 @@ def _samples_per_cycle(plan: Plan, times: np.ndarray) -> int | None:
 
     def repeats(period: float) -> bool:
         probes = times[0] + np.r_[0, shares, 1] * (times[-1] - times[0] - period)
-        pairs = ((_driving(model, t), _driving(model, t + period)) for t in probes)
-        return all(np.abs(now - later).max() <= 1e-6 * model.temperature for now, later in pairs)
+        pairs = ((_driving(plan, t), _driving(plan, t + period)) for t in probes)
+        return all(np.abs(now - later).max() <= 1e-6 * plan.system.temperature for now, later in pairs)
 
     cycles = range(1, min(len(times) // 2, _LONGEST_CYCLE) + 1)
     return next((cycle for cycle in cycles if repeats(times[cycle] - times[0])), None)
@@ -110,7 +121,7 @@ def _samples_per_cycle(plan: Plan, times: np.ndarray) -> int | None:
 
 def read_window(plan: Plan, stored: Stored, modes: LongModes) -> Window | None:
     """Under periodic driving, each row is the average over a whole cycle."""
-    schedule, moves = plan.schedule, plan.model.is_driven
+    schedule, moves = plan.schedule, plan.system.is_driven
     samples = range(schedule.first_stationary or 0, schedule.even_samples if moves else len(schedule.times))
     samples = samples[:: max(1, math.ceil(len(samples) / _MOST_SAMPLES))]
     cycle = _samples_per_cycle(plan, schedule.times[samples])
@@ -123,13 +134,14 @@ def read_window(plan: Plan, stored: Stored, modes: LongModes) -> Window | None:
         rows = np.concatenate([reduce(variable[piece.start : piece.stop : piece.step]) for piece in pieces])
         return rows.reshape(-1, cycle, *rows.shape[1:]).mean(axis=1)
 
+    no_energy = np.zeros(len(samples) // cycle)
     return Window(
         trajectories=int(stored["sample_count"][-1]),  # early samples of a checkpoint can hold more
         times=read(schedule.times),
         mean=read(stored["density_mean"], modes.amplitudes),
         structure=read(stored["structure_factor"], modes.pick),
         structure_error=read(stored["structure_factor_error"], modes.pick),
-        energy=read(stored["free_energy_mean"]),
-        energy_variance=read(stored["free_energy_variance"]),
+        energy=read(stored["free_energy_mean"]) if plan.system.has_energy else no_energy,
+        energy_variance=read(stored["free_energy_variance"]) if plan.system.has_energy else no_energy,
         pooled_error=modes.pick(stored["stationary_structure_factor_error"][()]),
     )

@@ -13,6 +13,11 @@ from fddft_mpi.planning.stability import EARLY_NOISE
 _WAVES = {1: 32, 2: 9, 3: 5}  # along an axis, at most
 _FINER = 5  # halvings of the step, after which it stands for the exact motion
 _GROWN = 3.0  # e-foldings, after which a wave is no longer small
+_LEAP = 0.1  # the most that a rate of reaction times its own substep comes to
+
+
+def reaction_leaps(z: float) -> int:
+    return max(1, math.ceil(min(z / _LEAP, 2.0**40)))
 
 
 def _phases(mixture: Mixture, axis: int) -> tuple[np.ndarray, np.ndarray]:
@@ -98,7 +103,8 @@ class Linearised:
 
     @property
     def fastest(self) -> float:
-        return float(np.abs(self.rates).max())
+        """Of the transport. Reactions take substeps of their own, and are stable at any step."""
+        return float(np.abs(np.linalg.eigvals(_stacked(self._rates))).max())
 
     @functools.cached_property
     def _grows(self) -> np.ndarray:
@@ -127,8 +133,9 @@ class Linearised:
 
     def _reacted(self, step: float) -> Motion:
         assert self._reactions
-        z, noise = (step * one for one in self._reactions)
-        return Motion(self._one + z + _times(z, z) / 2, _around(self._one + z / 2, noise))
+        leaps = reaction_leaps(step * np.abs(np.linalg.eigvals(_stacked(self._reactions[0]))).max())
+        z, noise = (step / leaps * one for one in self._reactions)
+        return Motion(self._one + z + _times(z, z) / 2, _around(self._one + z / 2, noise)).repeated(leaps)
 
     def _step(self, step: float, thin: np.ndarray) -> Motion:
         moved = self._moved(step, thin)

@@ -19,8 +19,8 @@ _SEED = 0.8  # of a density: the height of a wave that stands in for what noise 
 class MixedField:
     """The drift of every species, and the reactions. `exit_limits` are those of `faces.faces_of`."""
 
-    def __init__(self, mixture: Mixture, exit_limits: Sequence[float]) -> None:
-        self._mixture = mixture
+    def __init__(self, mixture: Mixture, exit_limits: Sequence[float], reaction_steps: int = 1) -> None:
+        self._mixture, self._reaction_steps = mixture, reaction_steps
         self._each = [pilot.MeanField(*both) for both in zip(mixture.models, exit_limits, strict=True)]
         self._beyond = self._in_reservoirs(0.0)
 
@@ -55,9 +55,10 @@ class MixedField:
         return moved + self._source(densities) if self._mixture.reactions else moved
 
     def _react(self, densities: np.ndarray, h: float) -> np.ndarray:
-        if not self._mixture.reactions:
-            return densities
-        return densities + h * self._source(densities + h / 2 * self._source(densities))
+        h /= self._reaction_steps
+        for _ in range(self._reaction_steps if self._mixture.reactions else 0):
+            densities = densities + h * self._source(densities + h / 2 * self._source(densities))
+        return densities
 
     def step(self, densities: np.ndarray, t: float, h: float, first_order: np.ndarray) -> np.ndarray:
         densities = self._react(densities, h / 2)
@@ -90,7 +91,7 @@ def is_at_rest(mixture: Mixture, end: float) -> bool:
 def seeded(mixture: Mixture, densities: np.ndarray, phases: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
     """With a tall wave on them, but no taller than the terms can take."""
     grid = mixture.grid
-    angle = np.tensordot(phases, np.indices(grid.shape) + 0.5, 1)
+    angle = np.tensordot(phases, np.indices(grid.shape), 1)
     shares = amplitudes / np.maximum(densities.reshape(len(densities), -1).mean(axis=1), mixture.box.floor)
     wave = np.multiply.outer(shares / shares[np.abs(shares).argmax()], np.exp(1j * angle)).real
     for height in _SEED * 0.5 ** np.arange(6):
@@ -104,7 +105,7 @@ class _FastestRate:
     """By the power method, which takes one turn for each look at a state that has hardly changed."""
 
     def __init__(self, field: MixedField, shape: tuple[int, ...]) -> None:
-        rough = np.random.default_rng(0).normal(size=(shape[0], *shape[1:]))
+        rough = np.random.default_rng(0).normal(size=shape)
         self._field, self._turns = field, 5
         self._wave = self._rough = rough + 2.0 * (-1.0) ** np.indices(shape[1:]).sum(axis=0)
 
@@ -157,6 +158,7 @@ def transient_error(
     steps: int,
     exit_limits: Sequence[float],
     order: str,
+    reaction_steps: int,
 ) -> float:
     """As `planning.pilot.transient_error`, of the species for which it is worst."""
     gap, volume = stride if stride <= steps else steps // 2, mixture.grid.cell_volume
@@ -166,7 +168,8 @@ def transient_error(
         return np.asarray(is_thin if order == "thin" else np.full(densities.shape, order == "first"))
 
     def path(parts: int) -> list[np.ndarray]:
-        field, (t, densities), kept = MixedField(mixture, [parts * one for one in exit_limits]), start, []
+        field = MixedField(mixture, [parts * one for one in exit_limits], reaction_steps)
+        (t, densities), kept = start, []
         for taken in range(steps * parts):
             densities = field.step(densities, t + taken * step / parts, step / parts, first_order(densities))
             if (taken + 1) % (parts * gap) == 0:

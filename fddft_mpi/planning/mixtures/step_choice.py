@@ -12,12 +12,13 @@ from fddft_mpi.planning.drive import Drive
 from fddft_mpi.planning.engine import Engine
 from fddft_mpi.planning.mixtures import pilot
 from fddft_mpi.planning.mixtures.course import Course
-from fddft_mpi.planning.mixtures.linear import Linearised
+from fddft_mpi.planning.mixtures.linear import Linearised, reaction_leaps
 from fddft_mpi.planning.mixtures.mixture import Mixture
 from fddft_mpi.planning.pilot import affordable
 from fddft_mpi.planning.stability import Stiffness
 from fddft_mpi.planning.step_choice import Choice, Estimate, StepChoice, passage_error
 
+_MOST_LEAPS = 64  # of the reactions in half a step of the pilot
 _SOMETIMES, _MOSTLY = 0.1, 0.9  # shares of the time for which a cell is thin
 
 
@@ -106,8 +107,9 @@ class CouplingChoice(Choice):
                 starts.append((t, [state for when, state in self._course.path if when <= t][-1]))
         limits = [one.stiffness.exit_limit(1 / step) for one in self._each]
         order = "first" if self._engine.all_thin else order
+        leaps = min(reaction_leaps(step / 2 * self._reaction_rate), _MOST_LEAPS)
         return max(
-            pilot.transient_error(mixture, start, step, self._stride(step), steps, limits, order)
+            pilot.transient_error(mixture, start, step, self._stride(step), steps, limits, order, leaps)
             for start in starts
         )
 
@@ -116,7 +118,8 @@ class CouplingChoice(Choice):
         found.append(Estimate("the change from one sample to the next", self._memory_error, 2))
         if self._linear.has_patterns:
             found.append(Estimate("the growth or the travel of a pattern", self._pattern_error, 2))
-        found += passage_estimates(self._mixture, self._settings, self._engine, self._fastest, self._course.compositions)
+        fastest, compositions = self._fastest + self._reaction_rate, self._course.compositions
+        found += passage_estimates(self._mixture, self._settings, self._engine, fastest, compositions)
         for key in self._drives:
             error = functools.partial(self._drive_error, key)
             found.append(Estimate(f"the response to the changes of {key}", error, 2, True))
