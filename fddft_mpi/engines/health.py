@@ -9,7 +9,9 @@ class Health:
     halvings: int = 0
     fallbacks: int = 0
     minimum_density: float = math.inf
-    densest: float = 0.0  # of a mixture of fields: the step's error at the densest states, if none foresaw them
+    densest: float = (
+        0.0  # of a mixture of fields: the step's error at the densest states, if none foresaw them
+    )
     solver_seconds: float = 0.0
 
     def __add__(self, other: "Health") -> "Health":

@@ -86,9 +86,13 @@ class MeanField:
         predicted = density + h * self.gain(early)
         if first_order.all():
             return predicted
-        return 0.5 * (density + predicted + h * self.corrected(early, self.fluxes(predicted, t + h / 2), first_order))
+        return 0.5 * (
+            density + predicted + h * self.corrected(early, self.fluxes(predicted, t + h / 2), first_order)
+        )
 
-    def corrected(self, early: list[np.ndarray], late: list[np.ndarray], first_order: np.ndarray) -> np.ndarray:
+    def corrected(
+        self, early: list[np.ndarray], late: list[np.ndarray], first_order: np.ndarray
+    ) -> np.ndarray:
         """The gain of Heun's second stage."""
         for axis in range(len(late) if first_order.any() else 0):
             marked = with_ghosts(self._model.grid, first_order, axis, (False, False))

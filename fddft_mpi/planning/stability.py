@@ -77,7 +77,9 @@ def _phases(model: Model, axis: int) -> np.ndarray:
 class Stiffness:
     """The rates of the linearised equation."""
 
-    def __init__(self, model: Model, scheme: SchemeSection, end: float, engine: "Engine", lift: float = 0.0) -> None:
+    def __init__(
+        self, model: Model, scheme: SchemeSection, end: float, engine: "Engine", lift: float = 0.0
+    ) -> None:
         """Other species may push this one up its potential by the energy `lift`."""
         self.engine, self._lift = engine, lift
         self._model, self._scheme, grid = model, scheme, model.grid

@@ -97,7 +97,7 @@ def test_a_few_particles_of_two_species_have_the_moments_of_their_listed_states(
         "noise": noise,
         "end": 300.0,
     }
-    case = make_case(**keys, species=species, pair=pairs, equilibrate=30.0, trajectories=512, step=0.02)
+    case = make_case(**keys, species=species, pair=pairs, equilibrate=30.0, trajectories=512)
     results, mixture = run(case), plan_of(case).mixture
     each = [[one for one in itertools.product(range(4), repeat=3) if sum(one) == total] for total in (3, 2)]
     states = np.array(list(itertools.product(*each)), float)

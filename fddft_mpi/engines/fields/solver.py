@@ -90,7 +90,13 @@ def of_one_fluid(add_step: Callable[[Assembly], None]) -> Builder:
 
 
 class Solver:
-    def __init__(self, plan: Plan, build: Builder, failure: type[BlowUp] = BlowUp, watch: Callable[[np.ndarray], float] | None = None) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        build: Builder,
+        failure: type[BlowUp] = BlowUp,
+        watch: Callable[[np.ndarray], float] | None = None,
+    ) -> None:
         """An engine on the grid brings its own batch. It may bring its own error for a step that fails, and its
         own way from samples to `Health.densest`."""
         self._watch = watch or self._densest

@@ -7,7 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddft_mpi.measures.equilibration.variance_ratio import tail
-from fddft_mpi.measures.equilibration.window import ROUNDING, TOLERATED_BIAS, Window, models_of, profile_change
+from fddft_mpi.measures.equilibration.window import (
+    ROUNDING,
+    TOLERATED_BIAS,
+    Window,
+    models_of,
+    profile_change,
+)
 from fddft_mpi.planning.plan import Plan
 
 FALSE_ALARM = 5e-4  # for all the comparisons of a file together

@@ -49,15 +49,19 @@ class OfSpecies(Mapping[str, Any]):
 
 def _stays_uniform(mixture: Mixture, densities: np.ndarray, end: float) -> bool:
     is_plain = all(
-        not (np.ptp(one.potential.at(0)) or one.force.acts or one.solid.any()) and one.diffusion_shares is None
+        not (np.ptp(one.potential.at(0)) or one.force.acts or one.solid.any())
+        and one.diffusion_shares is None
         for one in mixture.models
     )
     if not (is_plain and all(mixture.grid.periodic) and mixture.grid.cells > 1 and densities.all()):
         return False
     even = np.multiply.outer(densities, np.ones(mixture.grid.shape))
     felt = mixture.excess_potential(even, 0.0).reshape(len(densities), -1)
-    made = mixture.reactions.source(densities) if mixture.reactions else 0.0
-    return bool(np.ptp(felt, axis=1).max() < 1e-6 * mixture.temperature and (abs(made) * end < 0.01 * densities).all())
+    made = mixture.reactions.source(densities) if mixture.reactions else 0 * densities
+    return bool(
+        np.ptp(felt, axis=1).max() < 1e-6 * mixture.temperature
+        and (np.abs(made) * end < 0.01 * densities).all()
+    )
 
 
 def _linear_terms(mixture: Mixture, densities: np.ndarray, modes: LongModes) -> tuple[np.ndarray, np.ndarray]:
@@ -67,13 +71,18 @@ def _linear_terms(mixture: Mixture, densities: np.ndarray, modes: LongModes) -> 
     response = np.array([mixture.response(densities, Waves(list(one[:, None]))) for one in phases])
     response = response.reshape(len(phases), len(densities), -1) / mixture.temperature
     free = modes.pick(grid.laplacian())[1:, None, None] * diffusions[:, None]
-    rates, noise = free * (np.eye(len(densities)) + densities[:, None] * response), 2 * free * np.diag(densities)
+    rates, noise = (
+        free * (np.eye(len(densities)) + densities[:, None] * response),
+        2 * free * np.diag(densities),
+    )
     if network := mixture.reactions:
         return rates - network.jacobian(densities), noise + network.noise(densities)
     return rates, noise
 
 
-def _coupled_forecasts(plan: Plan, mixture: Mixture, modes: LongModes, times: np.ndarray) -> list[Forecast | None]:
+def _coupled_forecasts(
+    plan: Plan, mixture: Mixture, modes: LongModes, times: np.ndarray
+) -> list[Forecast | None]:
     from scipy.linalg import expm, solve_continuous_lyapunov
 
     count = len(plan.parts)
@@ -81,7 +90,10 @@ def _coupled_forecasts(plan: Plan, mixture: Mixture, modes: LongModes, times: np
     if not _stays_uniform(mixture, densities, plan.settings.time.end):
         return [None] * count
     rates, noise = _linear_terms(mixture, densities, modes)
-    if not np.isfinite(rates).all() or (decays := np.linalg.eigvals(rates).real).min() <= ROUNDING * decays.max():
+    if (
+        not np.isfinite(rates).all()
+        or (decays := np.linalg.eigvals(rates).real).min() <= ROUNDING * decays.max()
+    ):
         return [None] * count
     settled = np.array([solve_continuous_lyapunov(*both) for both in zip(rates, noise, strict=True)])
     start = np.transpose([start_structure(part, modes)[1:] for part in plan.parts])[..., None] * np.eye(count)

@@ -19,7 +19,9 @@ def _evidence(forecast: Forecast | None, bias: float, drifts: list[Drift]) -> st
             f"the slowest mode, which relaxes in t = {forecast.relaxation_time:.3g}, has not settled. Linear "
             f"theory puts the worst bias of the stationary statistics at {size}"
         )
-    return f"{drifts[0].subject} is still drifting, which biases the stationary statistics" if drifts else None
+    return (
+        f"{drifts[0].subject} is still drifting, which biases the stationary statistics" if drifts else None
+    )
 
 
 @np.errstate(all="ignore")
@@ -37,7 +39,9 @@ def equilibration_warnings(plan: Plan, stored: Stored) -> list[str]:
         return []
     times, names = windows[0].times, [f" for species {name}" for name in plan.species] or [""]
     forecasts = species_forecasts(plan, modes, times) if plan.parts else [make_forecast(plan, modes, times)]
-    for part, name, own, window, forecast in zip(plan.parts or [plan], names, shares, windows, forecasts, strict=True):
+    for part, name, own, window, forecast in zip(
+        plan.parts or [plan], names, shares, windows, forecasts, strict=True
+    ):
         if name and not window.density > 0:
             continue
         drifts = Comparisons(plan, window, modes.volume).drifts() if len(times) > 1 else []

@@ -11,6 +11,7 @@ from fddft_mpi.planning.mixtures.mixture import Mixture
 from fddft_mpi.planning.stability import Stiffness, thin_share
 
 _ALIKE = 0.03  # compositions that differ by less count as one
+_RIPENING = (0.4, 0.2, 0.1, 0.05, 0.02)  # powers of the ratio of a density to its mean
 _LIFT_UNIT = 4.0  # in T. A lift is rounded up, so that a longer run seldom has another
 
 
@@ -34,6 +35,7 @@ class Course:
         if not self.at_rest:
             self.path += pilot.follow(mixture, field, self.path[0], end)
         self.states = self._patterns(field) + self.path  # with their times
+        self._has_pattern = len(self.states) > len(self.path)
 
     def _mean(self, densities: np.ndarray) -> np.ndarray:
         return np.asarray(densities[:, ~self._mixture.solid].mean(axis=1))
@@ -63,7 +65,23 @@ class Course:
                 best = int(np.argmax([rank.max() for rank in ranked]))
                 found += [cells[best][:, ranked[best].argmax()]] * bool(ranked[best].any())
         found += [max((state[:, state.sum(axis=0).argmax()] for state in cells), key=np.sum)]
-        return _distinct(found)
+        distinct = _distinct(found)
+        return _distinct([*distinct, *map(self._ripened, distinct)]) if self._has_pattern else distinct
+
+    @np.errstate(all="ignore")
+    def _ripened(self, composition: np.ndarray) -> np.ndarray:
+        """A pattern coarsens, and its phases move further from the mean, unless they are hard to compress."""
+        mixture, mean = self._mixture, self._mean(self.path[-1][1])
+        fastest = Linearised(mixture, composition[None], self._end).fastest
+        for power in _RIPENING:
+            further = composition * np.nan_to_num(composition / mean, posinf=1.0) ** power
+            felt = mixture.excess_potential(np.multiply.outer(further, ~mixture.solid), 0.0)
+            if (
+                np.isfinite(felt).all()
+                and Linearised(mixture, further[None], self._end).fastest < 2 * fastest
+            ):
+                return np.asarray(further)
+        return composition
 
     @functools.cached_property
     @np.errstate(all="ignore")
@@ -71,7 +89,7 @@ class Course:
         """How far up its own potential the terms may push or pull each species."""
         mixture = self._mixture
         felt = [np.zeros((len(mixture.species), 1))]
-        times = np.linspace(0, self._end, 17) if any(term.is_driven for term in mixture.terms) else []
+        times = np.linspace(0, self._end, 17 * any(term.is_driven for term in mixture.terms))
         for t, state in [*self.states, *((float(t), mixture.initial) for t in times)]:
             felt.append(mixture.excess_potential(state, t)[:, ~mixture.solid])
             felt += [mixture.in_reservoir(side, t)[:, None] for side in mixture.reservoirs]

@@ -77,7 +77,9 @@ class Linearised:
         squares = ((2 * np.sin(self.phases / 2) / grid.spacing) ** 2).sum(axis=1)
         self._one = np.eye(count)[..., None, None]
         densities = np.maximum(compositions, [model.floor for model in mixture.models])
-        responses = [mixture.response(one, Waves(list(phases))).reshape(-1, count, count) for one in densities]
+        responses = [
+            mixture.response(one, Waves(list(phases))).reshape(-1, count, count) for one in densities
+        ]
         response = np.nan_to_num(np.transpose(responses, (2, 3, 0, 1)))
         self._densities = densities.T[:, None, :, None]
         diffusions = np.array([model.fastest_diffusion for model in mixture.models])[:, None, None, None]
@@ -183,7 +185,9 @@ class Linearised:
     @functools.cached_property
     def _lasting(self) -> np.ndarray:
         """The waves that grow, or that turn faster than they decay."""
-        return np.asarray(self._grows | (np.abs(self.rates.imag) > np.abs(self.rates.real) + 1 / self._end).any(-1))
+        return np.asarray(
+            self._grows | (np.abs(self.rates.imag) > np.abs(self.rates.real) + 1 / self._end).any(-1)
+        )
 
     @property
     def has_patterns(self) -> bool:

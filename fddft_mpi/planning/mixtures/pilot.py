@@ -66,14 +66,16 @@ class MixedField:
         moved = densities + h * np.array([pilot.MeanField.gain(fluxes) for fluxes in early])
         if not first_order.all():
             each = zip(self._each, early, self._fluxes(moved, t + h / 2), first_order, strict=True)
-            late = [field.corrected(*rest) for field, *rest in each]
+            late = [field.corrected(first, second, marks) for field, first, second, marks in each]
             moved = 0.5 * (densities + moved + h * np.array(late))
         return self._react(moved, h / 2)
 
 
 def scales(mixture: Mixture, densities: np.ndarray) -> np.ndarray:
     """The density against which the changes of each species are judged."""
-    peaks = np.maximum(densities.reshape(len(densities), -1).max(axis=1), [one.densest_start for one in mixture.models])
+    peaks = np.maximum(
+        densities.reshape(len(densities), -1).max(axis=1), [one.densest_start for one in mixture.models]
+    )
     if mixture.reactions:
         peaks = np.maximum(peaks, max(_TRACE * peaks.max(), 1 / mixture.grid.cell_volume))
     peaks = np.maximum(peaks, [one.floor for one in mixture.models])
@@ -131,7 +133,9 @@ def follow(
     while t < end and budget > 0:
         scale = scales(mixture, densities)
         rate = max(caution * fastest.at(densities, t, scale), 1 / end)
-        h = min(h if h > 0 else 1 / rate, end - t, _MOST_STAGES**2 / rate, end / 32 if mixture.is_driven else end)
+        h = min(
+            h if h > 0 else 1 / rate, end - t, _MOST_STAGES**2 / rate, end / 32 if mixture.is_driven else end
+        )
         stages = math.ceil(math.sqrt(h * rate))
         state, budget = pilot.long_step(field.change, densities, t, h, stages), budget - stages - 2
         change = float(np.abs((state - densities) / scale).max())

@@ -22,7 +22,9 @@ from fddft_mpi.planning.step_choice import StepChoice
 
 @dataclass(frozen=True)
 class CoupledOutlook(Outlook):
-    compositions: np.ndarray = field(kw_only=True)  # [composition][species]: those that the step was judged at
+    compositions: np.ndarray = field(
+        kw_only=True
+    )  # [composition][species]: those that the step was judged at
 
 
 def _view(settings: Settings, name: str) -> Settings:
@@ -46,7 +48,9 @@ class _Planner:
             self.choice = IndependentChoice(mixture, settings, alone, self.each)
             return
         self.course = course = Course(mixture, end, [one.stiffness for one in self.each])
-        for index, (view, model, lift) in enumerate(zip(self._views, mixture.models, course.lifts, strict=True)):
+        for index, (view, model, lift) in enumerate(
+            zip(self._views, mixture.models, course.lifts, strict=True)
+        ):
             stiffness = self.each[index].stiffness
             if not stiffness.reachable[~model.solid].all():
                 stiffness = Stiffness(model, scheme, end, alone, lift)
@@ -102,7 +106,8 @@ def plan_mixture(settings: Settings, mixture: Mixture, engine: Engine, begun_in:
         return replace(plan, outlook=Outlook(errors, at_rest=at_rest, stability_limit=limit))
     compositions = planner.course.compositions
     return replace(
-        plan, outlook=CoupledOutlook(errors, at_rest=at_rest, stability_limit=limit, compositions=compositions)
+        plan,
+        outlook=CoupledOutlook(errors, at_rest=at_rest, stability_limit=limit, compositions=compositions),
     )
 
 

@@ -32,7 +32,9 @@ def thin_patterns(settings: Settings, engine: Engine, counts: np.ndarray) -> lis
 class SpeciesChoice(StepChoice):
     """What one species asks as an ideal gas, in the `states` through which the whole mixture takes it."""
 
-    def __init__(self, model: Model, view: Settings, stiffness: Stiffness, course: Course, index: int) -> None:
+    def __init__(
+        self, model: Model, view: Settings, stiffness: Stiffness, course: Course, index: int
+    ) -> None:
         super().__init__(model, view, stiffness)
         self.states, self.at_rest = [state[index] for _, state in course.states], course.at_rest
 
@@ -149,7 +151,9 @@ class IndependentChoice(Choice):
 
     limit = math.inf
 
-    def __init__(self, mixture: Mixture, settings: Settings, engine: Engine, each: Sequence[StepChoice]) -> None:
+    def __init__(
+        self, mixture: Mixture, settings: Settings, engine: Engine, each: Sequence[StepChoice]
+    ) -> None:
         super().__init__(settings)
         fastest = max(one.stiffness.fastest_rate(one.densities[-1]) for one in each)
         densest = np.array([[one.densities[-1] for one in each]])
