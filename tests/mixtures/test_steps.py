@@ -9,7 +9,7 @@ from scipy import linalg, optimize
 import fddft_mpi as fd
 from fddft_mpi.domain.grid import Waves
 from fddft_mpi.engines.health import Health
-from fddft_mpi.engines.mixtures.watch import Watch
+from fddft_mpi.engines.mixtures.overshoot import Watch
 from fddft_mpi.measures.guards import warnings_for
 from tests.support.cases import make_case, mean_field, plan_of
 from tests.support.demixing import gaussian_cores
@@ -106,7 +106,9 @@ def test_they_demix_beyond_it_into_phases_that_the_pilot_foresaw(run, density, d
 METASTABLE = {
     "species": {"a": {"density": 40.0}, "b": {"density": 40.0}},
     "model": "custom",
-    "excess": "-0.026*a*b + 1e-8*rho^4",
+    "excess": "3e-8*rho^4",
+    "pair": {"a": {"b": GAUSSIAN | {"epsilon": -0.0031}}},
+    "cells": 16,
     "end": 100.0,
 }
 
@@ -115,12 +117,12 @@ def test_a_run_that_condenses_unforeseen_says_so_and_a_shorter_step_cures_it(run
     results = run(make_case(**METASTABLE))
     assert results["final_density"].max() > 150
     assert any("that the mixture reached during the run" in one for one in results.warnings)
-    assert run(make_case(**METASTABLE, step=0.002)).warnings == []
+    assert run(make_case(**METASTABLE, step=0.005)).warnings == []
 
 
 def test_the_watch_finds_the_same_however_the_samples_are_split():
     plan = plan_of(make_case(**METASTABLE))
-    samples = np.random.default_rng(1).uniform(0, 110, (6, 1, 16))
+    samples = np.random.default_rng(1).uniform(0, 80, (6, 1, 32))
     apart = [Watch(plan).worst_error(one[None]) for one in samples]
     assert max(apart) == Watch(plan).worst_error(samples) > min(apart)
 

@@ -6,7 +6,7 @@ from fddft_mpi.engines.fields import guards
 from fddft_mpi.engines.fields.declaration import Fields
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.mixtures import guards as own_guards
-from fddft_mpi.engines.mixtures.watch import Watch
+from fddft_mpi.engines.mixtures.overshoot import Watch
 from fddft_mpi.engines.propagator import Propagator
 from fddft_mpi.planning.engine import Engine
 from fddft_mpi.planning.mixtures.mixture import Mixture, System
