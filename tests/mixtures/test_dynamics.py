@@ -1,13 +1,11 @@
 """Mixtures against exact answers."""
 
-import itertools
-
 import numpy as np
 import pytest
-from scipy import special
 
-from tests.support.cases import make_case, plan_of
+from tests.support.cases import make_case
 from tests.support.checks import assert_estimate, assert_within_bias, assert_within_errors
+from tests.support.listed_states import check_listed_states
 from tests.support.mixtures import BUSY, GAUSSIAN, gaussian_spectrum, linear_theory
 
 RING = {"cells": 8, "end": 120.0, "equilibrate": 20.0, "sample_every": 0.5, "lags": 2, "trajectories": 512}
@@ -86,34 +84,7 @@ def test_one_fluid_in_two_colours_has_the_totals_statistics_and_binomial_shares(
 
 
 def test_a_few_particles_of_two_species_have_the_moments_of_their_listed_states(run):
-    check_listed_states(run, "face", 128)
-
-
-def check_listed_states(run, noise, trajectories):
-    species = {"a": {"density": 1.0, "potential": "0.4*x"}, "b": {"density": 2 / 3, "diffusion": 0.5}}
-    pairs = {"a": {"b": {"kernel": "-0.5*exp(-r)"}}, "b": {"b": {"kernel": "0.8*exp(-r)"}}}
-    keys = {
-        "cells": 3,
-        "all": "no-flux",
-        "model": "custom",
-        "excess": "0.3*a^2*b",
-        "noise": noise,
-        "end": 300.0,
-    }
-    case = make_case(**keys, species=species, pair=pairs, equilibrate=30.0, trajectories=trajectories)
-    results, mixture = run(case), plan_of(case).mixture
-    each = [[one for one in itertools.product(range(4), repeat=3) if sum(one) == total] for total in (3, 2)]
-    states = np.array(list(itertools.product(*each)), float)
-    x = np.arange(3) + 0.5
-    energies = [
-        sum(term.energy(one, 0.0).sum() for term in mixture.terms) + 0.4 * x @ one[0] for one in states
-    ]
-    chances = np.exp(-np.array(energies)) / special.factorial(states).prod(axis=(1, 2))
-    mean = np.average(states, 0, chances)
-    for name, exact in (("mean", mean), ("variance", np.average((states - mean) ** 2, 0, chances))):
-        assert_within_bias(
-            results[f"stationary_{name}"], results[f"stationary_{name}_error"], exact, 0.02, detects=0.1
-        )
+    check_listed_states(run, trajectories=128)
 
 
 def test_each_species_has_its_own_reservoirs_force_and_diffusion(run):

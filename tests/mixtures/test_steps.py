@@ -106,10 +106,10 @@ def test_they_demix_beyond_it_into_phases_that_the_pilot_foresaw(run, density, d
 METASTABLE = {
     "species": {"a": {"density": 40.0}, "b": {"density": 40.0}},
     "model": "custom",
-    "excess": "3e-8*rho^4",
-    "pair": {"a": {"b": GAUSSIAN | {"epsilon": -0.0031}}},
+    "excess": "5e-9*rho^4",
+    "pair": {"a": {"b": GAUSSIAN | {"epsilon": -0.0029}}},
     "cells": 16,
-    "end": 100.0,
+    "end": 300.0,
 }
 
 
@@ -117,12 +117,12 @@ def test_a_run_that_condenses_unforeseen_says_so_and_a_shorter_step_cures_it(run
     results = run(make_case(**METASTABLE))
     assert results["final_density"].max() > 150
     assert any("that the mixture reached during the run" in one for one in results.warnings)
-    assert run(make_case(**METASTABLE, step=0.005)).warnings == []
+    assert run(make_case(**METASTABLE, step=0.04)).warnings == []
 
 
 def test_the_watch_finds_the_same_however_the_samples_are_split():
     plan = plan_of(make_case(**METASTABLE))
-    samples = np.random.default_rng(1).uniform(0, 80, (6, 1, 32))
+    samples = np.random.default_rng(1).uniform(0, 130, (6, 1, 32))
     apart = [Watch(plan).worst_error(one[None]) for one in samples]
     assert max(apart) == Watch(plan).worst_error(samples) > min(apart)
 
@@ -160,3 +160,48 @@ def test_a_coupled_run_with_a_wall_is_carried_on_with_the_same_bits(run, tmp_pat
         carried = fd.run(make_case(**keys, end=end, keep_final=True), tmp_path / "on.h5", quiet=True)
     whole = run(make_case(**keys, end=3.0, keep_final=True))
     np.testing.assert_array_equal(carried["final_density"], whole["final_density"])
+
+
+def _cell(voltage, **keys):
+    ions = {"p": {"density": 1.0, "charge": 1}, "m": {"density": 1.0, "charge": -1}}
+    electrodes = {"bjerrum_length": 0.01, "x_low": {"potential": voltage}, "x_high": {"potential": 0.0}}
+    return {
+        "cells": 16,
+        "x": "no-flux",
+        "cross_section": 1e4,
+        "species": ions,
+        "electrostatics": electrodes,
+    } | keys
+
+
+_FRONT = {
+    "a": {"density": "where(x < 4, 1e3, 0)"},
+    "b": {"density": "where(x > 4, 1e3, 0)"},
+    "c": {"density": 0.0},
+}
+TRANSIENTS = {
+    "a high voltage": _cell(30.0, end=20.0, sample_every=2.0),
+    "a voltage that swings": _cell("6*sin(20*t)", end=10.0, sample_every=1.0),
+    "a pulse": _cell("where(5.31 < t < 5.39, 20, 0)", end=8.0, sample_every=1.0),
+    "a product that starts empty": {
+        "species": _FRONT,
+        "reactions": [{"equation": "a + b -> c", "rate": 0.05}],
+        "end": 4.0,
+        "sample_every": 1.0,
+    },
+}
+
+
+@pytest.mark.parametrize("name", TRANSIENTS)
+def test_the_default_step_follows_a_transient_that_a_step_for_the_bare_gas_would_not(run, name):
+    default = mean_field(run, **TRANSIENTS[name])
+    exact = mean_field(
+        run, **TRANSIENTS[name], step=plan_of(make_case(**TRANSIENTS[name], noise="none")).schedule.step / 16
+    )["density_mean"]
+
+    def error(results):
+        return (np.abs(results["density_mean"] - exact) / exact.max(axis=(0, 2), keepdims=True)).max()
+
+    long = mean_field(run, **TRANSIENTS[name], step=0.25)
+    assert error(default) < 0.005 < error(long)
+    assert ["Long step" in "".join(one.warnings) for one in (default, long)] == [False, True]
