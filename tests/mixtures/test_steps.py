@@ -180,7 +180,7 @@ _FRONT = {
     "c": {"density": 0.0},
 }
 TRANSIENTS = {
-    "a high voltage": _cell(30.0, end=20.0, sample_every=2.0),
+    "a high voltage": _cell(300.0, end=20.0, sample_every=2.0),
     "a voltage that swings": _cell("6*sin(20*t)", end=10.0, sample_every=1.0),
     "a pulse": _cell("where(5.31 < t < 5.39, 20, 0)", end=8.0, sample_every=1.0),
     "a product that starts empty": {
