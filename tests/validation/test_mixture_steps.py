@@ -97,15 +97,15 @@ def test_the_variance_of_a_cell_is_within_the_bias_of_that_at_a_much_shorter_ste
     assert default.warnings == []
 
 
-@pytest.mark.parametrize("name", ["demixing", "travelling-wave"])
-def test_a_preset_makes_its_pattern_with_no_alarm(run, name):
-    results = run(fd.load_case(name))
-    first, second = results["trajectory_density"][0].swapaxes(0, 1)
-    assert results.warnings == [] and first[-1].std() > 0.3
-    if name == "demixing":
-        assert np.corrcoef(first[-1].ravel(), second[-1].ravel())[0, 1] < -0.8
-        return
-    chaser, runner = np.fft.rfft(first[-20:] - 1), np.fft.rfft(second[-20:] - 1)
-    wave = np.abs(chaser).sum(axis=0).argmax()
-    turns, lead = np.angle(chaser[1:, wave] / chaser[:-1, wave]), np.angle(runner[:, wave] / chaser[:, wave])
-    assert (turns * lead[1:] > 0).all() and abs(turns.sum()) > 2  # towards the runner
+def test_the_demixing_preset_separates_with_no_alarm(run):
+    results = run(fd.load_case("demixing"))
+    first, second = results["final_density"].reshape(2, -1)
+    assert results.warnings == [] and first.std() > 0.3 and np.corrcoef(first, second)[0, 1] < -0.8
+
+
+def test_in_the_travelling_wave_every_chaser_follows_its_runner_with_no_alarm(run):
+    results = run(fd.load_case("travelling-wave").replace({"output.keep_trajectories": 16}))
+    chaser, runner = np.moveaxis(np.fft.rfft(results["trajectory_density"][:, -20:])[..., 1] / 24, 2, 0)
+    turns, lead = np.angle(chaser[:, 1:] / chaser[:, :-1]), np.angle(runner / chaser)[:, 1:]
+    assert results.warnings == [] and np.abs(chaser).min() > 0.15
+    assert (turns * lead > 0).all() and np.abs(turns.sum(axis=1)).min() > 2
