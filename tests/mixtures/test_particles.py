@@ -131,6 +131,17 @@ def test_each_species_has_its_own_diffusion_force_potential_and_noise(particles,
     ).all()
 
 
+@pytest.mark.parametrize("pair", [{}, BUSY["pair"]], ids=["alone", "with pairs"])
+def test_a_force_that_may_vary_acts_on_its_own_species_as_a_uniform_one_does(particles, pair):
+    case = make_case(**BUSY | {"pair": pair, "step": 0.02})
+    forces = (0.5, "where(x < 99, 0.5, 0)", 0.0)
+    uniform, varying, none = (
+        particles(case.replace({"species.b.force": one}))["final_density"] for one in forces
+    )
+    np.testing.assert_array_equal(varying, uniform)
+    assert not np.array_equal(none[1], uniform[1])
+
+
 def test_two_labels_of_one_fluid_take_its_substeps():
     keys, dense = {"cross_section": 20.0, "step": 1.0}, SOFT | {"epsilon": 0.5}
     labelled = make_case(**keys, species=TWO, pair={"a": {"a": dense, "b": dense}, "b": {"b": dense}})
