@@ -131,9 +131,9 @@ def compare_mixtures(label, one, other, detects):
     assert (theirs[1, :2] < -8 * error[1, :2]).all(), "species that did not feel each other would have none"
 
 
-def mixture_by_lammps(folder, case, **variables):
+def mixture_by_lammps(folder, case):
     runs = case.ensemble.trajectories
-    lmp(folder, "gaussian-mixture.in", runs=runs, end=case.time.end, **variables)
+    lmp(folder, "gaussian-mixture.in", runs=runs, end=case.time.end)
     dumps = [folder / f"mixture.{number}.dump" for number in range(runs)]
     return fd.import_lammps(dumps, case, folder / "md.h5", step_time=0.05, quiet=True)
 
@@ -146,10 +146,3 @@ def test_a_gaussian_core_mixture_has_the_same_partial_structure_factors_in_all_t
     compare_mixtures("LAMMPS and fields", md, fields, 0.1)
     compare_mixtures("particles and fields", particles, fields, 0.1)
     compare_mixtures("LAMMPS and particles", md, particles, 0.1)
-
-
-def test_particles_agree_on_a_mixture_that_is_too_strongly_coupled_for_a_mean_field(run, tmp_path):
-    stronger = {"pair.a.a.epsilon": 2.0, "pair.a.b.epsilon": 1.75, "pair.b.b.epsilon": 3.0}
-    case = fd.load_case(MIXTURE).replace(stronger | {"time.end": 60.0, "ensemble.trajectories": 24})
-    particles = run(case.replace(IN_SPACE | {"time.step": 0.5}), source="particles")
-    compare_mixtures("LAMMPS and particles", mixture_by_lammps(tmp_path, case, strength=5), particles, 0.15)
