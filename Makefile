@@ -35,7 +35,7 @@ $(READY): pyproject.toml
 test: test-serial test-mpi
 
 test-serial: $(READY)
-	$(PY) -m pytest -q -n 2 --dist worksteal tests --ignore tests/mpi --ignore tests/slurm --ignore tests/validation
+	$(PY) -m pytest -q -n 2 --dist worksteal -m "not long" tests --ignore tests/mpi --ignore tests/slurm --ignore tests/validation
 
 test-mpi: $(READY)
 	mpirun -n 3 $(PY) -m mpi4py -m pytest -q -x --with-mpi -p no:cacheprovider tests/mpi
@@ -56,6 +56,7 @@ test-slurm-cancel: $(READY)
 
 validate: $(READY)
 	$(PY) -m pip install --quiet 'lammps[mpi]' vtk nbclient ipykernel
+	$(PY) -m pytest -q -n 2 -m long tests
 	$(PY) -m pytest -q -s tests/validation
 
 # Ten minutes for each parser. ARGS=-max_total_time=60 shortens that.

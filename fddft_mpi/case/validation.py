@@ -267,6 +267,11 @@ def idle_keys(settings: Settings) -> list[str]:
     return [key for key, does in matters.items() if not does]
 
 
+def has_whole_counts(scheme: SchemeSection) -> bool:
+    """In every cell, for what is checked before there is an engine to ask."""
+    return scheme.noise == "hopping"
+
+
 def allows_whole_particles(scheme: SchemeSection) -> bool:
     explicit = scheme.integrator in ("split-heun", "heun", "euler") and not scheme.theta
     return explicit and (scheme.flux, scheme.noise) == ("exponential", "face")

@@ -8,6 +8,7 @@ import numpy as np
 from fddft_mpi.domain.box import Box
 from fddft_mpi.domain.fields import coordinates
 from fddft_mpi.domain.grid import Grid
+from fddft_mpi.expressions.derivatives import derivative
 from fddft_mpi.expressions.parsing import Expression
 from fddft_mpi.expressions.species import uses_density, variable_of
 
@@ -42,6 +43,16 @@ class OfCells:
         """In the density."""
         steps = (node for node in self.expression.nodes() if node.operation in ("<", "<=", "==", "floor"))
         return not any(map(uses_density, steps))
+
+    @property
+    def is_total_count(self) -> bool:
+        """Whether it weighs each particle of a species alike, wherever that is."""
+        slopes = (derivative(self.expression, variable_of(index)) for index in range(self.species))
+        return (
+            self.kind == "integral"
+            and self.is_continuous
+            and all(one.operation == "number" for one in slopes)
+        )
 
     def values(self, densities: np.ndarray, box: Box, t: float | np.ndarray) -> np.ndarray:
         """Of densities [...][species and cell], at a time or at the times [...]."""

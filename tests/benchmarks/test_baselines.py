@@ -18,9 +18,9 @@ FFT = "NumPy with SciPy's FFT"
     [
         (cases.euler_gas, [40], 512, ["numba loop", "NumPy", "C"]),
         (cases.euler_gas, [32, 12], 48, ["numba loop"]),
-        (cases.euler_gas, [32, 4, 5], 32, ["numba loop"]),
-        (cases.euler_fluid, [24], 1024, ["numba loop"]),
-        (cases.euler_fluid, [64, 48], 8, [FFT]),
+        pytest.param(cases.euler_gas, [32, 4, 5], 32, ["numba loop"], marks=pytest.mark.long),
+        pytest.param(cases.euler_fluid, [24], 1024, ["numba loop"], marks=pytest.mark.long),
+        pytest.param(cases.euler_fluid, [64, 48], 8, [FFT], marks=pytest.mark.long),
     ],
 )
 def test_baselines_solve_our_equation(run, make, cells, trajectories, names):

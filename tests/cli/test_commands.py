@@ -3,6 +3,7 @@ import os
 import signal
 import tomllib
 
+import numpy as np
 import pytest
 
 import fddft_mpi as fd
@@ -95,7 +96,10 @@ def test_every_preset_prints_and_runs(fddft, tmp_path, name):
     end = 5 * plan_of(fd.load_case(name)).schedule.step
     changes = [f"time.end={end}", "time.equilibrate=", "ensemble.trajectories=2"]
     assert fddft("mine.toml", *(f"--set={change}" for change in changes))[0] == 0
-    assert fd.open_results("fddft.h5").case.fluid.model == tomllib.loads(text)["fluid"]["model"]
+    assert fd.open_results("fddft.h5").case.grid.cells in (
+        cells := tomllib.loads(text)["grid"]["cells"],
+        tuple(np.ravel(cells)),
+    )
 
 
 def test_check_writes_nothing(fddft, tmp_path):

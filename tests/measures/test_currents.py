@@ -131,7 +131,7 @@ def test_that_exact_count_tends_to_the_continuums():
         {"cross_section": 0.1},
         {"cross_section": 0.1, "noise": "hopping"},
         {"cells": [6, 3], "cross_section": 10.0},
-        {"cells": [6, 3], "cross_section": 0.5, "y": "no-flux"},
+        pytest.param({"cells": [6, 3], "cross_section": 0.5, "y": "no-flux"}, marks=pytest.mark.long),
     ],
     ids=["thick", "thin", "hopping", "thick-2d", "turning-2d"],
 )

@@ -53,6 +53,7 @@ def test_one_trajectory_gives_nan_variances(run):
         ), name
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("shape", [(6,), (4, 3)])
 def test_two_sigma_intervals_hold_the_truth_95_times_in_100(run, shape):
     # Samples 0.2 apart are strongly correlated: the slowest mode takes 1 to relax.

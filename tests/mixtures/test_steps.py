@@ -205,3 +205,11 @@ def test_the_default_step_follows_a_transient_that_a_step_for_the_bare_gas_would
     long = mean_field(run, **TRANSIENTS[name], step=0.25)
     assert error(default) < 0.005 < error(long)
     assert ["Long step" in "".join(one.warnings) for one in (default, long)] == [False, True]
+
+
+def test_a_count_that_no_hop_changes_does_not_shorten_the_step():
+    case = fd.load_case("bistable")
+    total, weighted = (
+        plan_of(case.replace({"observables.total.integral": one})) for one in ("2*a", "a*(x < 6)")
+    )
+    assert total.schedule.step > 3 * weighted.schedule.step

@@ -23,6 +23,7 @@ def copies(count, cells, **keys):
 SCHEMES = [("euler", 0), ("euler", 1), ("milstein", 0), ("milstein", 1), ("rk2", 0)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("integrator", "theta"), [*SCHEMES, ("euler", 0.5), ("milstein", 0.5)])
 def test_strong_order(integrator, theta):
     counts = np.array([64, 128, 256, 512])

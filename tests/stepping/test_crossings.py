@@ -75,6 +75,7 @@ def test_the_wait_for_a_peak_does_not_depend_on_the_step(run):
     assert [warning[:16] for warning in told] == ["Missed crossings"]
 
 
+@pytest.mark.long
 def test_a_grid_in_one_lane_counts_crossings_in_all_its_cells(run):
     keys = {"cells": [12, 12], "density": 400.0, "end": 50.0, "trajectories": 2048}
     passage = {"observable": "max_density", "threshold": 486.0}

@@ -97,7 +97,9 @@ def assert_listed(results, volume, mean, variance):
 
 
 @pytest.mark.parametrize("noise", ["face", "hopping"])
-@pytest.mark.parametrize("name", BOXES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.long] * name[0].isdigit()) for name in BOXES]
+)
 def test_a_tiny_interacting_box_samples_its_listed_states(run, name, noise):
     keys, interaction = BOXES[name]
     case = make_case(**{"all": "no-flux"} | keys | SETTLING, potential="0.6*x", noise=noise)
@@ -149,6 +151,7 @@ def test_a_layer_that_is_pressed_stiff_has_its_variance(run):
     assert results.warnings == []
 
 
+@pytest.mark.long
 def test_a_vapour_nucleates_when_the_jump_process_does(run):
     keys = {"cells": 16, "length": 32.0, "cross_section": 20.0, "model": "lennard-jones", "temperature": 0.8}
     keys |= {"all": {"supersaturation": 2.4}, "density": "reservoir", "sample": "poisson", "end": 4000.0}

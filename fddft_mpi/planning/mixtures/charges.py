@@ -10,7 +10,7 @@ from fddft_mpi.case import fields
 from fddft_mpi.case.mixtures.charges import SIDES
 from fddft_mpi.case.mixtures.reactions import network_of
 from fddft_mpi.case.schema import Settings
-from fddft_mpi.case.validation import axis_count, per_axis
+from fddft_mpi.case.validation import axis_count, has_whole_counts, per_axis
 from fddft_mpi.domain.box import along
 from fddft_mpi.energy.mixtures.charges import Charges
 from fddft_mpi.errors import InputError
@@ -83,8 +83,9 @@ def _starting_totals(settings: Settings, bare: Mixture, charged: np.ndarray) -> 
         return np.asarray(totals.round())
     if settings.initial.states and settings.reactions:
         return np.asarray(totals)  # their mean, which need not be whole
-    noise = settings.scheme.noise
-    is_rounded = (noise == "hopping") | ((noise == "face") & is_thin(counts).all(axis=1))
+    is_rounded = (settings.scheme.noise != "none") & (
+        is_thin(counts).all(axis=1) | has_whole_counts(settings.scheme)
+    )
     for one in np.flatnonzero(charged & is_rounded & (abs(totals - totals.round()) > 1e-7 + 1e-12 * totals)):
         raise InputError(
             f"{_NO_ELECTRODE}, but species.{bare.species[one]}.density gives {totals[one]:.9g} particles, which "

@@ -7,9 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from fddft_mpi.case.schema import Settings
+from fddft_mpi.domain.observables import OfCells
 from fddft_mpi.energy.model import Model
 from fddft_mpi.planning.drive import Drive
 from fddft_mpi.planning.engine import Engine
+from fddft_mpi.planning.gauges import Gauges
 from fddft_mpi.planning.mixtures import pilot
 from fddft_mpi.planning.mixtures.course import Course
 from fddft_mpi.planning.mixtures.linear import Linearised, reaction_leaps
@@ -120,8 +122,8 @@ class CouplingChoice(Choice):
         found.append(Estimate("the change from one sample to the next", self._memory_error, 2))
         if self._linear.has_patterns:
             found.append(Estimate("the growth or the travel of a pattern", self._pattern_error, 2))
-        fastest, compositions = self._fastest + self._reaction_rate, self._course.compositions
-        found += passage_estimates(self._mixture, self._settings, self._engine, fastest, compositions)
+        rates, compositions = (self._fastest, self._reaction_rate), self._course.compositions
+        found += passage_estimates(self._mixture, self._settings, self._engine, rates, compositions)
         for key in self._drives:
             error = functools.partial(self._drive_error, key)
             found.append(Estimate(f"the response to the changes of {key}", error, 2, True))
@@ -131,19 +133,20 @@ class CouplingChoice(Choice):
 
 
 def passage_estimates(
-    mixture: Mixture, settings: Settings, engine: Engine, fastest: float, compositions: np.ndarray
+    mixture: Mixture, settings: Settings, engine: Engine, rates: tuple[float, float], compositions: np.ndarray
 ) -> list[Estimate]:
-    """The number of particles wanders only at reservoirs, and by reactions."""
-    passage, share = settings.statistics.first_passage, 1.0
+    """`rates` are those of transport and of reactions. In a closed box only the latter change a total count."""
+    passage, (fastest, reacting) = settings.statistics.first_passage, rates
     if not (passage and passage.between_steps) or settings.scheme.noise == "none":
         return []
-    if passage.observable == "mean_density" and not mixture.reactions:
-        if not mixture.reservoirs:
-            return []
-        share = 1 / min(mixture.grid.shape[axis] for axis, _ in mixture.reservoirs)
+    watched = Gauges.of(settings, mixture).watched
+    if isinstance(watched, OfCells) and watched.is_total_count and not mixture.reservoirs:
+        fastest = 0.0
     counts = compositions.max(axis=0) * mixture.grid.cell_volume
     thin = 0.0 if engine.exact_step else float(engine.thin_share(settings.scheme, counts).max())
-    return [Estimate("the first-passage time", lambda step: share * passage_error(step * fastest, thin), 2)]
+    return [
+        Estimate("the first-passage time", lambda step: passage_error(step * (fastest + reacting), thin), 2)
+    ]
 
 
 class IndependentChoice(Choice):
@@ -157,7 +160,7 @@ class IndependentChoice(Choice):
         super().__init__(settings)
         fastest = max(one.stiffness.fastest_rate(one.densities[-1]) for one in each)
         densest = np.array([[one.densities[-1] for one in each]])
-        self._passage = passage_estimates(mixture, settings, engine, fastest, densest)
+        self._passage = passage_estimates(mixture, settings, engine, (fastest, 0.0), densest)
 
     def longest(self) -> float:
         return self._end

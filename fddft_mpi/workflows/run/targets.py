@@ -38,5 +38,7 @@ def require_reachable(plan: Plan, observables: Iterable[str] = ()) -> None:
         fault = "has no standard error" if name in VARIABLES else "this case does not produce"
         hint = suggestion(name.lower(), [one for one, lacking in needs.items() if not lacking])
         if name not in VARIABLES and name.endswith(_MOMENTS):
-            hint += " An observable of your own must be named in [observables], or given to run()."
+            hint += (
+                " An observable of your own must be named in [observables], or given to run() from Python."
+            )
         raise InputError(f"{given}, which {fault}. {hint}")
