@@ -160,6 +160,8 @@ class StepChoice(Choice):
         tallies = settings.statistics.currents or any(keys.through for keys in settings.observables.values())
         if not tallies or self._scheme.positivity != "whole-particles":
             return False
+        if self.at_rest and not (self._model.force.acts or np.ptp(self._model.initial[~self._model.solid])):
+            return False  # there is no mean current, and the variance of a count has no such bias
         counts = np.array(self.states)[:, self.stiffness.reachable] * volume
         return bool(counts.max() > _TURNING[0] and counts.min() < _TURNING[1])
 

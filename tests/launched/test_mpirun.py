@@ -38,6 +38,7 @@ def test_any_number_of_ranks_gives_the_same_bits(run, tmp_path, ranks, trajector
     assert_same_bits(fd.open_results(tmp_path / "out.h5"), alone)
 
 
+@pytest.mark.long
 def test_killed_ten_times_a_run_gives_the_same_bits(run, tmp_path):
     # With a checkpoint after every span, writing takes most of the time, and the run outlasts the kills.
     keys = {"density": "40 + sin(x)", "end": 2000.3, "sample_every": 100, "trajectories": 2500}
@@ -143,6 +144,7 @@ def test_the_cache_falls_back_and_is_kept_apart_for_each_cpu(tmp_path):
     assert folders[0] != folders[1]
 
 
+@pytest.mark.long
 def test_a_terminal_gets_a_bar_and_a_log_gets_lines(tmp_path):
     arguments = command(2, *ENDLESS, "-o", tmp_path / "out.h5")
     screen, terminal = pty.openpty()

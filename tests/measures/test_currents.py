@@ -223,3 +223,12 @@ def test_particles_refuse_them_by_name(run, keys):
 def test_a_plane_must_be_one_of_open_faces(position, message):
     with pytest.raises(fd.InputError, match=message):
         plan_of(make_case(all="no-flux", observables={"q": {"through": {"x": position}}}))
+
+
+def test_counting_shortens_the_step_only_where_a_mean_current_meets_cells_that_turn_thin():
+    def steps(**keys):
+        return [plan_of(make_case(**keys, end=400.0, currents=on)).schedule.step for on in (False, True)]
+
+    assert len(set(steps(density=20.0))) == len(set(steps(density=500.0, force=0.2))) == 1
+    plain, counted = steps(density=20.0, force=0.2)
+    assert counted < plain / 2

@@ -96,7 +96,7 @@ def assert_listed(results, volume, mean, variance):
         assert_within_bias(results[name].ravel(), results[f"{name}_error"].ravel(), truth, 0.01, detects=0.05)
 
 
-@pytest.mark.parametrize("noise", ["face", "hopping"])
+@pytest.mark.parametrize("noise", ["face", pytest.param("hopping", marks=pytest.mark.long)])
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.long] * name[0].isdigit()) for name in BOXES]
 )
@@ -113,6 +113,7 @@ def test_a_tiny_interacting_box_samples_its_listed_states(run, name, noise):
     assert_listed(run(case), grid.cell_volume, *truth)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("noise", ["face", "hopping"])
 @pytest.mark.parametrize("reservoir_at", ["side", "ghost-cell"])
 def test_an_open_interacting_box_is_grand_canonical(run, noise, reservoir_at):

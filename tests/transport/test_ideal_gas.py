@@ -65,6 +65,7 @@ def test_a_short_step_gives_the_formulas_without_correction(run):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("shape", "spacing", "integrator"),
     [

@@ -33,7 +33,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-@pytest.mark.parametrize("on_disk", [False, True])
+@pytest.mark.parametrize("on_disk", [pytest.param(False, marks=pytest.mark.long), True])
 def test_a_run_stopped_again_and_again_has_the_same_bits(run, tmp_path, monkeypatch, name, on_disk):
     case, path = make_case(**CASES[name]), tmp_path / "out.h5"
     whole = run(case, observables={"peak": np.max})
@@ -91,6 +91,7 @@ def test_a_checkpoint_shows_what_has_been_reached(run, tmp_path):
     assert early["sample_count"][-1] == 0, "an open file keeps showing its own snapshot"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CASES)
 def test_an_extended_run_agrees_with_one_run(run, tmp_path, name):
     case, path = make_case(**CASES[name]), tmp_path / "out.h5"
