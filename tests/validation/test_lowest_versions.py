@@ -31,6 +31,8 @@ def test_the_quick_tests_pass_with_the_lowest_versions(tmp_path):
 
     call(sys.executable, "-m", "venv", programs.parent)
     call(programs / "pip", "install", "--quiet", "--only-binary=:all:", *lowest_requirements())
+    # The tutorials call the fddft command.
+    call(programs / "pip", "install", "--quiet", "--no-deps", "--editable", ".")
     call(programs / "pip", "freeze")
     # The environment is ready, so make must not install into it.
     call("make", "--keep-going", f"VENV={programs.parent}", "READY=", "test")

@@ -28,6 +28,12 @@ from tests.workflows.export.files import (
 )
 
 
+def read_csv(path):
+    # Before 3.1, pandas loses the last digits unless it is asked not to.
+    exact_by_default = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    return pd.read_csv(path) if exact_by_default else pd.read_csv(path, float_precision="round_trip")
+
+
 def names_in(folder):
     return sorted(path.name for path in folder.iterdir())
 
@@ -47,7 +53,7 @@ def test_each_row_holds_the_values_at_its_coordinates(tmp_path, grid, pieces):
         "trajectory_density": ["trajectory", "time", *space],
         "inside_mean": ["time"],
     }
-    rows = pd.read_csv(fd.export(source, tmp_path / "out.csv", along))
+    rows = read_csv(fd.export(source, tmp_path / "out.csv", along))
     assert list(rows) == ["trajectory", "time", *space, *along]
     assert (
         len(rows.drop_duplicates(along["trajectory_density"]))
@@ -56,7 +62,7 @@ def test_each_row_holds_the_values_at_its_coordinates(tmp_path, grid, pieces):
     )
     for name, axes in along.items():
         np.testing.assert_allclose(rows[name], truth(unit, **rows[axes]), rtol=1e-14)
-    rows = pd.read_csv(fd.export(source, tmp_path / "out.csv", "current_x_mean"))
+    rows = read_csv(fd.export(source, tmp_path / "out.csv", "current_x_mean"))
     assert list(rows) == ["time", "x_face", *space[1:], "current_x_mean"]
     np.testing.assert_allclose(rows.pop("current_x_mean"), 2 * truth(unit, **rows), rtol=1e-14)
 
@@ -113,13 +119,13 @@ def test_every_variable_of_every_kind_of_file_reads_back_exactly(tmp_path, path,
     for name, variable in whole.data_vars.items():
         by_axes.setdefault(variable.dims, []).append(name)
     for axes, names in by_axes.items():
-        rows = pd.read_csv(fd.export(results, tmp_path / "out.csv", names))
+        rows = read_csv(fd.export(results, tmp_path / "out.csv", names))
         expected = whole[names].to_dataframe(axes).reset_index() if axes else {n: [whole[n]] for n in names}
         assert list(rows) == [*axes, *names]
         for name in rows:
             np.testing.assert_array_equal(rows[name], expected[name])
     assert ("is partial" in capsys.readouterr().err) == (results.attrs["status"] == "partial")
-    usual = list(pd.read_csv(fd.export(results, tmp_path / "out.csv")))
+    usual = list(read_csv(fd.export(results, tmp_path / "out.csv")))
     assert "density_mean" not in results or usual[whole["density_mean"].ndim] == "density_mean"
     if name := next((name for name in ("density_mean", "nucleus_density") if name in results), None):
         with h5py.File(fd.export(results, tmp_path / "out.vtkhdf")) as file:
@@ -136,7 +142,7 @@ def test_a_checkpoint_is_exported_with_the_samples_of_its_companion(tmp_path, mo
     reached = results["density_mean"][results["sample_count"] > 0]
     assert list(tmp_path.glob("*.part"))
     assert 1 < len(reached) < len(results["time"])
-    assert (pd.read_csv(fd.export(results, tmp_path / "out.csv"))["density_mean"] == reached.ravel()).all()
+    assert (read_csv(fd.export(results, tmp_path / "out.csv"))["density_mean"] == reached.ravel()).all()
     with h5py.File(fd.export(results, tmp_path / "out.vtkhdf")) as file:
         assert (file["VTKHDF/CellData/density_mean"][:] == reached.transpose(0, 2, 1)).all()
 
