@@ -6,8 +6,6 @@ Files, arrays and functions of space are packed into the case itself, so that it
 import hashlib
 import inspect
 import math
-import operator
-import os
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +18,8 @@ from fddft_mpi.expressions.parsing import Expression, parse
 from fddft_mpi.keys import AXES, Field, FieldData
 from fddft_mpi.readers.arrays import Centres, as_field, size
 from fddft_mpi.readers.field_files import read_field
+from fddft_mpi.readers.locating import locate
 from fddft_mpi.readers.packing import pack, unpack
-from fddft_mpi.readers.text import is_file
 
 
 def takes_time(function: FieldFunction) -> bool:
@@ -50,15 +48,9 @@ def from_python(given: Any, centres: Centres, key: str, end: float) -> FieldData
 def from_file(
     field: FieldData, folder: Path, centres: Centres, key: str, remembered: Field | None
 ) -> FieldData:
-    """`remembered` stands in for a file that is gone, if it came from a file of that name."""
-    if field.file is None:
-        raise InputError(f'{key} needs a file, as in {{ file = "values.csv" }}.')
-    path = folder / os.path.expanduser(field.file)  # noqa: PTH111 (Path.expanduser raises for ~name)
-    if not is_file(path):
-        named = operator.attrgetter("file", "dataset", "column")
-        if isinstance(remembered, FieldData) and named(remembered) == named(field):
-            return remembered
-        raise InputError(f"{key}: there is no file {path}. File names are relative to the case file.")
+    path = locate(field, folder, key, remembered, "values.csv")
+    if isinstance(path, FieldData):
+        return path
     try:
         reading = read_field(path, centres, field.dataset, field.column)
     except InputError as error:

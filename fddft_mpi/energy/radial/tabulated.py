@@ -1,7 +1,5 @@
 """A radial function from a file. Its numbers are packed into the case, which then needs the file no more."""
 
-import operator
-import os
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +9,9 @@ import numpy as np
 from fddft_mpi.errors import InputError
 from fddft_mpi.keys import FieldData
 from fddft_mpi.limits import LARGEST, SMALLEST
+from fddft_mpi.readers.locating import locate
 from fddft_mpi.readers.packing import pack, unpack
-from fddft_mpi.readers.text import is_file, read_text
+from fddft_mpi.readers.text import read_text
 
 
 def _points(given: FieldData, key: str) -> np.ndarray:
@@ -30,18 +29,12 @@ def _points(given: FieldData, key: str) -> np.ndarray:
 
 
 def packed(given: FieldData, folder: Path, key: str, remembered: Any) -> FieldData:
-    """`remembered` stands in for a file that is gone, if it came from a file of that name."""
     from fddft_mpi.readers.tables.radial import read_radial
 
     if given.values is None:
-        if given.file is None:
-            raise InputError(f'{key} needs a file, as in {{ file = "u.table" }}.')
-        path = folder / os.path.expanduser(given.file)  # noqa: PTH111 (Path.expanduser raises for ~name)
-        if not is_file(path):
-            named = operator.attrgetter("file", "dataset", "column")
-            if isinstance(remembered, FieldData) and named(remembered) == named(given):
-                return remembered
-            raise InputError(f"{key}: there is no file {path}. File names are relative to the case file.")
+        path = locate(given, folder, key, remembered, "u.table")
+        if isinstance(path, FieldData):
+            return path
         try:
             points, part = read_radial(path, read_text(path), given.dataset, given.column)
         except InputError as error:
