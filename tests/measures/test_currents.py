@@ -13,7 +13,7 @@ from tests.support.checks import (
     assert_within_bias,
     assert_within_errors,
 )
-from tests.support.interrupts import run_and_stop, small_pieces
+from tests.support.interrupts import stop_and_resume
 
 OPEN = {"all": {"density": 4.0}}
 TURNING = {
@@ -190,10 +190,7 @@ def test_a_count_is_the_sum_of_the_currents_whether_or_not_those_are_measured(ru
 def test_they_resume_to_the_same_bits_and_merge(run, tmp_path):
     case, path = make_case(**BUSY), tmp_path / "stopped.h5"
     whole = run(case)
-    with small_pieces(per_rank=4, steps=7):
-        run_and_stop(case, path, spans=21)
-    assert 0 < fd.open_results(path).attrs["trajectories"] < 37
-    assert_same_bits(fd.run(case, path, quiet=True), whole)
+    assert_same_bits(stop_and_resume(case, path, spans=21, trajectories=37), whole)
     parts = [
         run(case.replace({"ensemble.first": a, "ensemble.trajectories": n})) for a, n in ((0, 5), (5, 32))
     ]

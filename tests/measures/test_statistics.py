@@ -17,7 +17,7 @@ from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.measures.statistics import STATISTICS
 from tests.support.cases import ALL_STATISTICS, make_case, plan_of
 from tests.support.checks import assert_agree, assert_estimate, assert_same_bits
-from tests.support.interrupts import run_and_stop, small_pieces
+from tests.support.interrupts import stop_and_resume
 
 ROOT = Path(__file__).parents[2]
 # The last sample comes after a shorter interval.
@@ -73,10 +73,7 @@ def test_the_distribution_of_an_ideal_gas_is_poissons_and_leaves_out_solids(run)
 def test_all_resume_to_the_same_bits_and_merge(run, tmp_path):
     case, path = make_case(**WALLED), tmp_path / "stopped.h5"
     whole = run(case)
-    with small_pieces(per_rank=4, steps=7):
-        run_and_stop(case, path, spans=12)
-    assert 0 < fd.open_results(path).attrs["trajectories"] < 13
-    assert_same_bits(fd.run(case, path, quiet=True), whole)
+    assert_same_bits(stop_and_resume(case, path, spans=12, trajectories=13), whole)
     parts = [
         run(make_case(**WALLED | {"first": first, "trajectories": count}))
         for first, count in ((0, 5), (5, 8))

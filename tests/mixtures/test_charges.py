@@ -11,7 +11,7 @@ from fddft_mpi.measures.mixtures.electric_potential import ElectricPotential
 from tests.support.cases import make_case, mean_field, plan_of
 from tests.support.charges import CELL, green, salt
 from tests.support.checks import assert_agree, assert_same_bits, assert_within_bias
-from tests.support.interrupts import run_and_stop, small_pieces
+from tests.support.interrupts import stop_and_resume
 
 
 def test_charge_in_the_bulk_is_screened_and_relaxes_at_the_debye_rate(run):
@@ -88,10 +88,7 @@ def test_the_potential_and_the_energy_are_those_of_the_kept_trajectories(run, ch
 def test_a_run_resumes_and_merges(run, tmp_path, keys=CELL):
     case, path = make_case(**keys), tmp_path / "stopped.h5"
     whole = run(case)
-    with small_pieces(per_rank=4, steps=7):
-        run_and_stop(case, path, spans=11)
-    assert 0 < fd.open_results(path).attrs["trajectories"] < 21
-    assert_same_bits(fd.run(case, path, quiet=True), whole)
+    assert_same_bits(stop_and_resume(case, path, spans=11, trajectories=21), whole)
     parts = [
         run(case.replace({"ensemble.first": a, "ensemble.trajectories": n})) for a, n in ((0, 5), (5, 16))
     ]

@@ -9,7 +9,7 @@ from fddft_mpi.measures.mixtures import OF_MIXTURES
 from fddft_mpi.measures.statistics.stationary import Stationary
 from tests.support.cases import ALL_STATISTICS, make_case, plan_of
 from tests.support.checks import assert_agree, assert_same_bits
-from tests.support.interrupts import run_and_stop, small_pieces
+from tests.support.interrupts import stop_and_resume
 from tests.support.mixtures import BUSY
 
 EVERYTHING = BUSY | ALL_STATISTICS | {"keep_trajectories": 21}
@@ -83,10 +83,7 @@ def test_the_axes_name_the_species(run):
 def test_a_mixture_resumes_is_carried_on_and_merges(run, tmp_path):
     case, path = make_case(**EVERYTHING), tmp_path / "stopped.h5"
     whole = run(case)
-    with small_pieces(per_rank=4, steps=7):
-        run_and_stop(case, path, spans=11)
-    assert 0 < fd.open_results(path).attrs["trajectories"] < 21
-    assert_same_bits(fd.run(case, path, quiet=True), whole)
+    assert_same_bits(stop_and_resume(case, path, spans=11, trajectories=21), whole)
     longer = case.replace({"time.end": 3.0})
     assert_same_bits(fd.run(longer, path, quiet=True), run(longer))
     parts = [

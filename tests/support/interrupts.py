@@ -46,3 +46,11 @@ def signal_after(spans):
 def run_and_stop(case, path, spans, **options):
     with signal_after(spans), pytest.raises(fd.Stopped):
         fd.run(case, path, quiet=True, **options)
+
+
+def stop_and_resume(case, path, spans, trajectories):
+    """The stop must come when some of the `trajectories` have finished, and not all."""
+    with small_pieces(per_rank=4, steps=7):
+        run_and_stop(case, path, spans)
+    assert 0 < fd.open_results(path).attrs["trajectories"] < trajectories
+    return fd.run(case, path, quiet=True)
