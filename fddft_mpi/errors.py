@@ -35,6 +35,15 @@ class BlowUp(RunError):
         )
 
 
+class Overpacked(BlowUp):
+    def __str__(self) -> str:
+        return (
+            f"Trajectory {self.args[0]} blew up at t = {self.args[1]:g}: even after halving the step, the packing "
+            "fraction of its hard cores reached 1. Shorten time.step, lower the density or the forces, or, with noise, "
+            "raise grid.cross_section."
+        )
+
+
 class Stopped(FddftError):
     """A signal or the time limit stopped the run, and it was saved. Running it again carries on."""
 

@@ -23,6 +23,13 @@ def _request(
     return Request(reader_of(case), path, overwrite=overwrite, walltime=walltime, quiet=quiet)
 
 
+def _own_case(case: Case | CaseSource) -> Case | None:
+    """What may hold functions is read on every rank. A file holds none."""
+    if isinstance(case, str | os.PathLike):
+        return None
+    return case if isinstance(case, Case) else read_case(case, {})
+
+
 def run(
     case: Case | CaseSource,
     path: AnyPath = "fddft.h5",
@@ -53,12 +60,10 @@ def run(
         Stopped: a signal or the time limit came; the run is saved.
     """
     require_simulated(source)
-    if not isinstance(case, Case | str | os.PathLike):
-        case = read_case(case, {})  # on every rank, since it may hold functions
-    request = _request(case, path, overwrite, walltime, quiet)
-    potential_function = case.potential_function if isinstance(case, Case) else None
+    own_case = _own_case(case)
+    request = _request(own_case or case, path, overwrite, walltime, quiet)
     with Signals().listening() as signals, team_of(comm) as team:
-        run_on(team, request, signals, source, observables, potential_function)
+        run_on(team, request, signals, source, observables, own_case)
     return opened(path)
 
 
@@ -94,9 +99,10 @@ def run_rare(
     if progress not in ("auto", "nucleus", "observable"):
         raise InputError(f'progress is {progress!r}. It must be "auto", "nucleus" or "observable".')
     splitting = running.Splitting(whole(repeats, "repeats"), whole(walkers, "walkers"), progress, part)
-    request = _request(case, path, overwrite, walltime, quiet)
+    own_case = _own_case(case)
+    request = _request(own_case or case, path, overwrite, walltime, quiet)
     with Signals().listening() as signals, team_of(comm) as team:
-        running.run_rare(team, request, splitting, signals)
+        running.run_rare(team, request, splitting, signals, own_case)
     return opened(path)
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -159,6 +159,15 @@ def differences(one: Settings, other: Settings) -> list[str]:
     return [f"{key}: {shown(ours, key)}, not {shown(theirs, key)}" for key in differing]
 
 
+def _functional_in(data: Mapping[str, Any]) -> Any:
+    given = data["fluid"].get("functional") if isinstance(data.get("fluid"), Mapping) else None
+    if given is not None and not callable(given):
+        raise InputError(
+            'fluid.functional must be a Python function. Give it as in case.replace({"fluid.functional": f}).'
+        )
+    return given
+
+
 class Case:
     """A validated case. Make one with `load_case`, and variations of it with `replace`.
 
@@ -169,6 +178,10 @@ class Case:
         self._data, self._folder = _plain(data), folder
         self._begun_in: int | None = None
         data = with_changes(self._data, states.stand_ins(self._data))
+        self.functional: Callable[..., Any] | None = _functional_in(data)
+        data = with_changes(
+            data, {"fluid.functional": {"function": "from Python"}} if self.functional else {}
+        )
         from_python, of_species = field_keys.given_from_python(data), mixture_keys.given_from_python(data)
         settings = validate(
             with_changes(data, field_keys.stand_ins(from_python) | mixture_keys.stand_ins(of_species))

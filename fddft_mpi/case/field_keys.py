@@ -25,7 +25,14 @@ FIELD_KEYS = (
     ("initial", "density"),
 )
 _FORCE = "fluid.force"  # it alone takes a list of fields, one for each axis
-_FORMULA_KEYS = ("fluid.temperature", "fluid.excess", "fluid.kernel", "fluid.pair_potential", "fluid.g")
+_FORMULA_KEYS = (
+    "fluid.temperature",
+    "fluid.excess",
+    "fluid.kernel",
+    "fluid.pair_potential",
+    "fluid.g",
+    "fluid.mobility",
+)
 
 
 def is_from_python(given: Any) -> bool:

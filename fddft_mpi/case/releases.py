@@ -31,7 +31,13 @@ def _has(data: Mapping[str, Any], key: str) -> bool:
 def _without_conditional_defaults(data: Mapping[str, Any]) -> Mapping[str, Any]:
     """They come back by themselves, and would stand in the way of a change of the flux or the noise."""
     changes: dict[str, None] = {}
-    if _has(data, "scheme.positivity") and data["scheme"]["positivity"] == "whole-particles":
+    fluids = [data.get("fluid", {}), *data.get("species", {}).values()]
+    is_chosen = any(own.get("square_gradient") for own in fluids)
+    if (
+        _has(data, "scheme.positivity")
+        and data["scheme"]["positivity"] == "whole-particles"
+        and not is_chosen
+    ):
         changes["scheme.positivity"] = None
     is_white = not _has(data, "scheme.noise") or data["scheme"]["noise"] in WHITE_NOISES
     if (

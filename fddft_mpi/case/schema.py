@@ -29,7 +29,7 @@ class GridSection(Section, frozen=True, kw_only=True):
 
 
 class Reservoir(Section, frozen=True, kw_only=True):
-    density: NonNegative | dict[str, NonNegative] | None = None
+    density: float | dict[str, NonNegative] | None = None
     chemical_potential: float | None = None
     supersaturation: Positive | None = None
     phase: Literal["dilute", "dense"] = "dilute"
@@ -62,6 +62,8 @@ class _AnyFluid(Section, frozen=True, kw_only=True):
     potential: Field = 0.0
     force: Field | tuple[Field, ...] = 0.0
     ideal: bool = True
+    mobility: NonNegative | str = "rho"
+    mass: NonNegative = 0.0
 
 
 class _AnyScheme(Section, frozen=True, kw_only=True):
@@ -87,7 +89,7 @@ if TYPE_CHECKING:
         def __getattr__(self, key: str) -> Any: ...
 
 else:
-    _models = Literal[("ideal-gas", *(model for term in TERMS for model in term.models))]
+    _models = Literal[("ideal-gas", *dict.fromkeys(model for term in TERMS for model in term.models))]
     FluidSection = with_keys(
         "FluidSection", _AnyFluid, [term.Keys for term in TERMS], model=(_models, "ideal-gas")
     )

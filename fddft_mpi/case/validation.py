@@ -11,11 +11,13 @@ import msgspec
 import msgspec.inspect as inspect
 
 from fddft_mpi import limits
+from fddft_mpi.case import dynamics
 from fddft_mpi.case.fields import parse_temperature
 from fddft_mpi.case.mixtures.faults import mixture_faults
 from fddft_mpi.case.observable_keys import observable_faults
 from fddft_mpi.case.schema import WHITE_NOISES, Reservoir, SchemeSection, Settings, complete_schema
 from fddft_mpi.energy.terms import TERMS
+from fddft_mpi.energy.terms.hard_spheres import USUAL_CORES
 from fddft_mpi.errors import InputError, suggestion
 from fddft_mpi.key_owners import OWNERS
 from fddft_mpi.keys import AXES
@@ -244,6 +246,7 @@ def unused_keys(settings: Settings) -> dict[str, str]:
             'the noises other than "hopping", which has its own step and cannot go negative',
         ),
         (scheme.positivity != "whole-particles", "scheme.bridge_depth", "the other rules for positivity"),
+        (not dynamics.is_staged(settings), "scheme.bridge_depth", "the explicit steps of overdamped fluids"),
         (upwinded, "scheme.reconstruction", "the upwind and hybrid fluxes and the upwind noise"),
         (scheme.integrator in ("euler", "milstein"), "scheme.theta", "the integrators euler and milstein"),
         (scheme.integrator == "milstein", "scheme.levy_terms", 'scheme.integrator = "milstein"'),
@@ -257,7 +260,7 @@ def idle_keys(settings: Settings) -> list[str]:
     scheme, sides = settings.scheme, [settings.boundary.sides(axis) for axis in AXES[: axis_count(settings)]]
     is_open = any(isinstance(side, Reservoir) for both in sides for side in both)
     slopes = bool(settings.species or settings.fluid.potential or any(per_axis(settings.fluid.force, 1)))
-    can_slow = slopes and scheme.flux == "exponential" and not scheme.theta
+    can_slow = slopes and scheme.flux == "exponential" and not (scheme.theta or dynamics.is_staged(settings))
     matters = {
         "time.bias": False,
         "scheme.reservoir_at": is_open,
@@ -280,16 +283,21 @@ def allows_whole_particles(scheme: SchemeSection) -> bool:
 def _with_defaults(settings: Settings, has_bridge_depth: bool) -> Settings:
     """Fills in the defaults that depend on other keys."""
     replace, scheme, statistics = msgspec.structs.replace, settings.scheme, settings.statistics
+    fluid, is_staged = settings.fluid, dynamics.is_staged(settings)
+    if fluid.hard_core == USUAL_CORES.get(fluid.model):
+        fluid = replace(fluid, hard_core=None)
     if scheme.flux is None:
-        scheme = replace(scheme, flux="exponential" if settings.fluid.ideal else "hybrid")
+        scheme = replace(scheme, flux="exponential" if fluid.ideal else "central" if is_staged else "hybrid")
+    if scheme.positivity is None and is_staged:
+        scheme = replace(scheme, positivity="limit")
     if scheme.positivity is None:
         whole = allows_whole_particles(scheme) and not has_bridge_depth
         otherwise: Any = "limit" if settings.species and scheme.noise == "none" else "bridge"
         scheme = replace(scheme, positivity="whole-particles" if whole else otherwise)
     if (passage := statistics.first_passage) and passage.between_steps is None:
-        passage = replace(passage, between_steps=scheme.noise in WHITE_NOISES)
+        passage = replace(passage, between_steps=scheme.noise in WHITE_NOISES and not is_staged)
         statistics = replace(statistics, first_passage=passage)
-    return replace(settings, scheme=scheme, statistics=statistics)
+    return replace(settings, fluid=fluid, scheme=scheme, statistics=statistics)
 
 
 def _with_plain_temperature(settings: Settings) -> Settings:
@@ -332,7 +340,7 @@ def _scheme_faults(settings: Settings) -> Iterator[str]:
             'scheme.positivity = "whole-particles" needs the exponential flux, the face noise, and the '
             'integrator split-heun, heun or euler without scheme.theta. Change those, or use "bridge".'
         )
-    if scheme.positivity == "signed" and scheme.flux != "exponential":
+    if scheme.positivity == "signed" and scheme.flux != "exponential" and settings.fluid.ideal:
         yield (
             f'scheme.positivity = "signed" needs the exponential flux: the {scheme.flux} flux takes the '
             'logarithm of the density. Use "bridge" or "limit".'
@@ -384,6 +392,7 @@ def validate(data: Mapping[str, Any]) -> Settings:
     for check in (
         _grid_faults,
         _boundary_faults,
+        dynamics.dynamics_faults,
         mixture_faults,
         _hopping_faults,
         _scheme_faults,

@@ -1,5 +1,6 @@
 """The grid with what lies in it and around it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,18 @@ class Box:
     reservoirs: dict[Side, float]  # their densities
     floor: float  # stands in for smaller densities under a logarithm
     ceiling: float  # the density of close packing
+    is_signed: bool = False  # the field is an order parameter, and may be negative
+
+    @property
+    def least(self) -> float:
+        """The lowest density at which a formula is taken."""
+        return -math.inf if self.is_signed else self.floor
+
+    def face_means(self, density: np.ndarray, axis: int) -> np.ndarray:
+        """Of the two cells of each face. A reservoir counts as a cell."""
+        beyond = self.reservoirs.get((axis, 0), 0.0), self.reservoirs.get((axis, 1), 0.0)
+        padded = with_ghosts(self.grid, density, axis, beyond)
+        return np.asarray(lower(padded, axis) + upper(padded, axis)) / 2
 
     def open_faces(self, axis: int) -> np.ndarray:
         """False at walls and solids, and where a periodic axis of one cell leads back to that cell."""

@@ -110,13 +110,13 @@ def load_pass(source: str) -> Callable[..., int]:
 
 def field_pass(expression: Expression, layout: Layout, temperature: Any = ()) -> BoundPass:
     """A pass that applies an expression of `rho` or `s` to a field. It reads `T` from the array `temperature`."""
-    formula = Formula(grid=layout.geometry, floor=layout.box.floor, temperature=temperature)
+    formula = Formula(grid=layout.geometry, floor=layout.box.least, temperature=temperature)
     return BoundPass(load_pass(_source(expression, "cell_range(s.grid)")), formula)
 
 
-def fields_pass(expressions: Sequence[Expression], layout: Layout) -> BoundPass:
+def fields_pass(expressions: Sequence[Expression], layout: Layout, temperature: Any = ()) -> BoundPass:
     """A pass from the densities of a mixture, end to end, to a field for each expression."""
-    formula = Formula(grid=layout.geometry, floor=layout.box.floor)
+    formula = Formula(grid=layout.geometry, floor=layout.box.least, temperature=temperature)
     return BoundPass(load_pass(_source(expressions[0], "cell_range(s.grid)", *expressions[1:])), formula)
 
 
@@ -124,7 +124,7 @@ def list_pass(
     expression: Expression, layout: Layout, count: int, coordinates: Any = (), temperature: Any = ()
 ) -> BoundPass:
     """A pass that fills `count` values, and on to the end of a vector. `coordinates` are tables, by axis."""
-    formula = Formula(grid=layout.geometry, floor=layout.box.floor, count=count, temperature=temperature)
+    formula = Formula(grid=layout.geometry, floor=layout.box.least, count=count, temperature=temperature)
     formula.coordinates = np.r_[np.ravel(coordinates), np.zeros(WIDTH)]
     return BoundPass(load_pass(_source(expression, "range(0, s.count, WIDTH)")), formula)
 

@@ -1,5 +1,6 @@
 """The grid of cells, and its Fourier modes."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -12,6 +13,18 @@ class Waves:
 
     phases: list[np.ndarray]
     are_modes: bool = False  # of a periodic grid, as `rfftn` lays them out
+
+    def squares(self, spacing: tuple[float, ...]) -> np.ndarray:
+        """k² as the grid's Laplacian has it."""
+        along = [(2 / dx * np.sin(phase / 2)) ** 2 for phase, dx in zip(self.phases, spacing, strict=True)]
+        return np.asarray(functools.reduce(np.add.outer, along))
+
+    def of_stencil(self, weights: np.ndarray, odd_axis: int | None = None) -> np.ndarray:
+        """The transform of centred weights that are even along each axis. Along an odd one, it is by sines."""
+        for axis, phase in enumerate(self.phases):
+            angles = np.outer(np.arange(len(weights)) - len(weights) // 2, phase)
+            weights = np.einsum("i...,ij->...j", weights, (np.sin if axis == odd_axis else np.cos)(angles))
+        return weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,6 +43,16 @@ class Bulk:
         """The density of close packing."""
         return min((term.ceiling for term in self.terms), default=math.inf)
 
+    @property
+    def cell_ceiling(self) -> float:
+        """The density that no single cell may reach."""
+        return min((term.ceiling for term in self.terms if not term.smooths), default=math.inf)
+
+    @property
+    def is_opaque(self) -> bool:
+        """Then no phases are sought."""
+        return any(term.is_opaque for term in self.terms)
+
     def free_energy(self, rho: Any) -> Any:
         """Per volume."""
         return sum(
@@ -61,7 +71,11 @@ class Bulk:
 
     def diffusivity(self, rho: Any, waves: Waves | None = None) -> Any:
         """ρ ∂μ/∂ρ for these waves; by default the longest. S = Tρ over this."""
-        return self.ideal_weight + rho * sum((term.response(rho, waves) for term in self.terms), 0.0 * rho)
+        return self.ideal_weight + rho * self.response(rho, waves)
+
+    def response(self, rho: Any, waves: Waves | None = None) -> Any:
+        """∂φ/∂ρ."""
+        return sum((term.response(rho, waves) for term in self.terms), 0.0 * rho)
 
     @property
     def local(self) -> "Bulk":
@@ -121,7 +135,7 @@ class Bulk:
     @functools.cached_property
     def stability_limits(self) -> list[float]:
         """The densities at which the uniform fluid turns unstable, or stable again."""
-        return self._roots(self.diffusivity)
+        return [] if self.is_opaque else self._roots(self.diffusivity)
 
     @property
     def spinodals(self) -> tuple[float, float] | None:

@@ -118,7 +118,7 @@ def build_energy(model: Model, layout: Layout, with_hops: bool, faults: list[Bas
     s = Energy(grid=layout.geometry, ideal_weight=model.bulk.ideal_weight, terms=len(model.terms))
     s.external = np.pad(layout.table(model.potential.at(0.0)), (0, WIDTH))
     s.has_external = model.potential.moves or s.external.any()
-    s.held_potential = model.bulk.potential(layout.geometry.held_density.clip(model.floor))
+    s.held_potential = model.bulk.potential(layout.geometry.held_density.clip(model.box.least))
     if model.potential.moves and model.potential.expression:
         s.move_potential = table_pass(model.potential.expression, layout)
     elif model.potential.function:
@@ -128,7 +128,7 @@ def build_energy(model: Model, layout: Layout, with_hops: bool, faults: list[Bas
     s.parts = layout.field(len(model.terms))
     parts = s.parts.reshape(-1, layout.size)
     made = [
-        term.passes(Workshop(layout, part, with_hops, faults, temperature))
+        term.passes(Workshop(layout, part, with_hops, faults, temperature, model.typical_density))
         for term, part in zip(model.terms, parts, strict=True)
     ]
     s.potentials, s.energies = [one.potential for one in made], [one.energy for one in made]

@@ -43,16 +43,20 @@ def frequency_places(length: int) -> np.ndarray:
     return places * COLUMNS
 
 
-def _rows_of(shape: tuple[int, ...]) -> np.ndarray:
+def mode_rows(shape: tuple[int, ...]) -> np.ndarray:
     """The start of each row along the last axis, in an array between passes. Rows avoid each other's cache sets."""
     pitch = shape[-1] + -shape[-1] % WIDTH + TILE
     return pitch * np.arange(math.prod(shape[:-1])).reshape(shape[:-1])
 
 
 def _laid_out(lengths: tuple[int, ...], half: np.ndarray) -> np.ndarray:
+    length = lengths[-1]
+    return laid_out_whole(np.take(half, np.abs(np.fft.fftfreq(length, 1 / length)).round().astype(int), -1))
+
+
+def laid_out_whole(whole: np.ndarray) -> np.ndarray:
     """K̂ as the forward passes leave their modes, over the gain of all the passes."""
-    length, rows = lengths[-1], _rows_of(lengths)
-    whole = np.take(half, np.abs(np.fft.fftfreq(length, 1 / length)).round().astype(int), -1)
+    length, rows = whole.shape[-1], mode_rows(whole.shape)
     spectrum = aligned_zeros(int(rows.max()) + length + COLUMNS)
     spectrum[rows[..., None] + np.arange(length)] = whole / (4**whole.ndim * whole.size)
     return spectrum
@@ -85,7 +89,7 @@ def _build(lengths: tuple[int, ...], layout: Layout) -> Hartley:
     for turn, entry in enumerate(tables[0]):
         length = lengths[turn % axes]
         kept = length if turn < axes else cells[turn % axes]
-        target_rows = in_field if turn == 2 * axes - 1 else _rows_of((*shape[1:], kept))
+        target_rows = in_field if turn == 2 * axes - 1 else mode_rows((*shape[1:], kept))
         lists = _lists(shape, length, source_rows, target_rows)
         entry[Entry.LENGTH], entry[Entry.KEPT], entry[Entry.ROOTS] = length, kept, 2 * sum(map(len, roots))
         entry[Entry.BLOCKS] = len(lists[Entry.SOURCE_BLOCKS]) - 1
@@ -116,6 +120,6 @@ def hartley_pass(kernel: PairKernel, layout: Layout) -> BoundPass:
 
 
 def hartley_transforms(lengths: tuple[int, ...], layout: Layout) -> Transforms:
-    s, size = _build(lengths, layout), int(_rows_of(lengths).max()) + lengths[-1] + COLUMNS
+    s, size = _build(lengths, layout), int(mode_rows(lengths).max()) + lengths[-1] + COLUMNS
     passes = BoundPass(hartley.forward, s), BoundPass(hartley.backward, s)
     return Transforms(*passes, size, functools.partial(_laid_out, lengths))

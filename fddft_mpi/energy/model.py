@@ -11,6 +11,7 @@ from fddft_mpi.domain.box import Box, Side
 from fddft_mpi.domain.forces import Force
 from fddft_mpi.domain.grid import Grid, Waves
 from fddft_mpi.energy.bulk import Bulk
+from fddft_mpi.energy.mobility import Mobility
 from fddft_mpi.energy.pair_kernel import PairKernel
 from fddft_mpi.energy.term import Term
 from fddft_mpi.energy.terms.pairs import Pairs
@@ -103,8 +104,23 @@ class Model:
     diffusion_shares: np.ndarray | None = None  # each cell's D over `diffusion`, unless they are all alike
     heating: Heating | None = None
     is_coupled: bool = False  # to other species, whose terms the mixture holds
-    species: ClassVar[tuple[str, ...]] = ()  # these two are for what takes a mixture too
-    has_energy: ClassVar[bool] = True
+    mobility: Mobility | None = None  # unless it is the density
+    mass: float = 0.0  # of a particle, if the fluid has inertia
+    species: ClassVar[tuple[str, ...]] = ()  # these five are for what takes a mixture too
+    reactions: ClassVar[None] = None
+
+    @property
+    def models(self) -> tuple["Model", ...]:
+        return (self,)
+
+    @property
+    def has_energy(self) -> bool:
+        return all(term.has_energy for term in self.terms)
+
+    def response(self, densities: np.ndarray, waves: Waves) -> np.ndarray:
+        """∂φ/∂ρ of the uniform fluid, as [wave]...[1][1]."""
+        values = self.bulk.response(float(densities[0]), waves)
+        return np.broadcast_to(values, tuple(map(len, waves.phases)))[..., None, None]
 
     @property
     def grid(self) -> Grid:
@@ -174,7 +190,21 @@ class Model:
 
     def diffusivity(self, density: Any, waves: Waves | None = None) -> Any:
         """The collective diffusion coefficient of the uniform fluid, for these waves or for the longest."""
-        return self.bulk.diffusivity(density, waves) / self.friction
+        if not self.mobility:
+            return self.bulk.diffusivity(density, waves) / self.friction
+        return self.mobility(density) * self.curvature(density, waves) / self.friction
+
+    def curvature(self, density: Any, waves: Waves | None = None) -> Any:
+        """∂μ/∂ρ of the uniform fluid. S is T over this."""
+        ideal = self.bulk.ideal_weight / density if self.bulk.ideal_weight else 0.0
+        return ideal + self.bulk.response(density, waves)
+
+    def pace_at(self, density: float) -> float:
+        """m/ρ, which multiplies the rates of hops."""
+        return float(self.mobility.weight_at(density)) if self.mobility else 1.0
+
+    def mobility_at(self, density: float) -> float:
+        return float(self.mobility(density)) if self.mobility else density
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -203,11 +233,25 @@ class Model:
 
     @property
     def interacts(self) -> bool:
-        return bool(self.terms) or self.is_coupled
+        """Whether a particle's motion depends on the others."""
+        return bool(self.terms or self.mobility) or self.is_coupled
 
     @property
+    def is_uneven(self) -> bool:
+        """Whether a state may be stiffer than any uniform fluid of its densities."""
+        return bool(self.mobility) or any(term.smooths or term.is_opaque for term in self.terms)
+
+    def smoothed(self, density: np.ndarray) -> np.ndarray:
+        """Hard cores pile up in layers that are far denser than any uniform fluid, and no stiffer for that."""
+        return functools.reduce(lambda rho, term: term.smoothed(rho, self.box), self.terms, density)
+
+    @property
+    def typical_density(self) -> float:
+        return max([float(self.initial[~self.solid].mean()), *self.reservoirs.values()])
+
+    @functools.cached_property
     def densest_start(self) -> float:
-        return max([float(self.initial.max()), *self.reservoirs.values()])
+        return max([float(self.smoothed(self.initial).max()), *self.reservoirs.values()])
 
     @property
     def floor(self) -> float:

@@ -62,12 +62,7 @@ class PairKernel:
     @functools.lru_cache(maxsize=2)  # noqa: B019
     def acting_on(self, waves: Waves) -> np.ndarray:
         """K̂ for each of them."""
-        if waves.are_modes:
-            return self.spectrum
-        values = self.weights
-        for offsets, phase in zip(self.offsets(), waves.phases, strict=True):
-            values = np.einsum("i...,ij->...j", values, np.cos(np.outer(offsets, phase)))
-        return values
+        return self.spectrum if waves.are_modes else waves.of_stencil(self.weights)
 
     def convolve(self, field: np.ndarray) -> np.ndarray:
         """Over the cells of the grid alone."""

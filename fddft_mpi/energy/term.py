@@ -45,6 +45,7 @@ class Workshop:
     with_hops: bool
     faults: list[BaseException]  # for `python_pass`
     temperature: np.ndarray | None = None  # if T changes during the run, its first entry is T now
+    typical_density: float = 0.0
 
 
 class Term(ABC):
@@ -56,6 +57,11 @@ class Term(ABC):
     owners: ClassVar[Mapping[str, str]] = {}
     examples: ClassVar[tuple[Mapping[str, Any], ...]]  # keys of [fluid], on which the tests of every term run
     is_local: ClassVar[bool] = False
+    has_exact_hops: ClassVar[bool] = (
+        True  # or else a particle owes to itself what it would in a uniform fluid
+    )
+    is_opaque: ClassVar[bool] = False  # it has no formula, and is known only where it has been called
+    smooths: ClassVar[bool] = False  # it feels a mean over many cells, so one cell may pass its `ceiling`
 
     @classmethod
     def keys_in_use(cls, fluid: Any) -> set[str]:
@@ -88,6 +94,14 @@ class Term(ABC):
     def ceiling(self) -> float:
         """The density of close packing."""
         return math.inf
+
+    @property
+    def has_energy(self) -> bool:
+        return True
+
+    def smoothed(self, density: np.ndarray, box: Box) -> np.ndarray:
+        """In each cell, the density of the uniform fluid that is as tightly packed. It takes leading axes."""
+        return density
 
     @property
     @abstractmethod
@@ -149,10 +163,10 @@ class LocalTerm(Term):
             fields.require_finite_energy(formula(rho=density), box.grid.centres, self.key)
 
     def energy(self, density: np.ndarray, box: Box) -> np.ndarray:
-        return self.formulas[0](rho=density.clip(box.floor))
+        return self.formulas[0](rho=density.clip(box.least))
 
     def potential(self, density: np.ndarray, box: Box) -> np.ndarray:
-        return self.formulas[1](rho=density.clip(box.floor))
+        return self.formulas[1](rho=density.clip(box.least))
 
     def bulk_energy(self, rho: Any) -> Any:
         return self.formulas[0](rho=rho)

@@ -83,8 +83,14 @@ def require_heatable(settings: Settings, terms: tuple[Term, ...], axes: int) -> 
         for key in () if isinstance(term, LocalTerm) else term.Keys.__struct_fields__:
             if isinstance(text := getattr(settings.fluid, key), str) and re.search(r"\bT\b", text):
                 raise InputError(f"fluid.{key} cannot use T {_WHILE}. Write a number in its place.")
+    has_cores = any(term.smooths for term in terms)
     for axis in AXES[:axes]:
         for end, side in zip(("low", "high"), settings.boundary.sides(axis), strict=True):
+            if isinstance(side, Reservoir) and has_cores:
+                raise InputError(
+                    f"boundary.{axis}_{end}: a reservoir cannot hold resolved hard cores {_WHILE}. Close the box, or "
+                    'use fluid.hard_core = "local".'
+                )
             if isinstance(side, Reservoir) and side.density is None:
                 key = "supersaturation" if side.chemical_potential is None else "chemical_potential"
                 raise InputError(

@@ -48,6 +48,8 @@ class Engine:
     whole_counts = True  # every cell always holds a whole number of particles
     all_thin = False  # every cell of the grid moves whole particles
     exact_step = False  # a step of any length is exact, while the potential holds still
+    slows_cells = True  # `scheme.steep_cells` applies
+    own_choice: Any = None  # a `staged.choice.StagedChoice`, if the explicit step's choice does not apply
 
     def applies(self, settings: Settings, model: System) -> bool:
         """Whether this is the engine of its source for the case."""
@@ -99,7 +101,11 @@ class Engine:
         grid = plan.grid
         flags = plan.width if plan.has_thin_cells else 0
         work_bytes = grid_bytes(plan.settings, grid) * (plan.width // grid.cells)
-        return Cost(8 * plan.width + flags + 16 * plan.gauges.tallied_count, work_bytes, float(plan.width))
+        return Cost(
+            8 * (plan.width + plan.momenta) + flags + 16 * plan.gauges.tallied_count,
+            work_bytes,
+            float(plan.width),
+        )
 
     def describe_scheme(self, scheme: SchemeSection) -> str:
         return self.source

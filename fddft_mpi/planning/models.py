@@ -1,8 +1,12 @@
 """From the keys of a case to its model."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import msgspec
 import numpy as np
 
+from fddft_mpi.case import dynamics
 from fddft_mpi.case.case import grid_of
 from fddft_mpi.case.fields import evaluate, parse_potential, require_present, values_of
 from fddft_mpi.case.schema import Reservoir, Settings
@@ -11,12 +15,15 @@ from fddft_mpi.domain import fields
 from fddft_mpi.domain.box import Box, Side
 from fddft_mpi.domain.grid import Grid
 from fddft_mpi.energy.bulk import Bulk
+from fddft_mpi.energy.functionals.functional import Functional
+from fddft_mpi.energy.functionals.user import Function, UserFunctional
 from fddft_mpi.energy.model import Model, Potential, finite_potential, floor_for
 from fddft_mpi.energy.terms import TERMS
 from fddft_mpi.errors import InputError
 from fddft_mpi.expressions.parsing import Expression
 from fddft_mpi.keys import AXES, FieldData
 from fddft_mpi.planning.conditions import diffusion_of, force_of, heating_of, require_heatable, temperature_of
+from fddft_mpi.planning.mobilities import mobility_of, require_mobile
 
 
 def _reservoir_density(reservoir: Reservoir, bulk: Bulk, key: str) -> float:
@@ -69,7 +76,9 @@ def _initial_density(
     require_present(given, solid, grid.centres, key)
     density = np.where(solid, 0.0, values_of(given, grid.centres, key))
     fields.require_finite(density, grid.centres, key)
-    fields.refuse_cells(density < 0, density, grid.centres, key, ". It cannot be negative.")
+    if not dynamics.is_signed(settings):
+        remedy = "" if settings.fluid.ideal else ' For an order parameter, set scheme.positivity = "signed".'
+        fields.refuse_cells(density < 0, density, grid.centres, key, f". It cannot be negative.{remedy}")
     packed = f". It must be below close packing, {ceiling:.4g}."
     fields.refuse_cells(density >= ceiling, density, grid.centres, key, packed)
     if not density.max() * grid.cell_volume < 1e18:
@@ -112,7 +121,20 @@ def _external_potential(
     return potential
 
 
-def build_model(settings: Settings, potential_function: fields.FieldFunction | None = None) -> Model:
+def functionals_of(terms: Iterable[Any]) -> list[Functional]:
+    """Among the terms of a fluid or a mixture."""
+    return [term.functional for term in terms if hasattr(term, "functional")]
+
+
+def user_functionals(terms: Iterable[Any]) -> list[UserFunctional]:
+    return [one for one in functionals_of(terms) if isinstance(one, UserFunctional)]
+
+
+def build_model(
+    settings: Settings,
+    potential_function: fields.FieldFunction | None = None,
+    functional: Function | None = None,
+) -> Model:
     grid, temperature = grid_of(settings), temperature_of(settings)
     at_start = float(temperature(t=0.0))
     section = msgspec.structs.replace(settings.fluid, temperature=at_start)
@@ -126,6 +148,8 @@ def build_model(settings: Settings, potential_function: fields.FieldFunction | N
     walled = all(side == "no-flux" for side in sides.values())
     terms = [term.of(section, grid, walled) for term in TERMS]
     bulk = Bulk(tuple(term for term in terms if term), at_start * section.ideal)
+    for own in user_functionals(bulk.terms):
+        own.function = functional
     if temperature.uses("t"):
         require_heatable(settings, bulk.terms, grid.axes)
     reservoirs = {
@@ -134,9 +158,9 @@ def build_model(settings: Settings, potential_function: fields.FieldFunction | N
         if isinstance(side, Reservoir)
     }
     potential = _external_potential(settings, grid, temperature, potential_function)
-    initial = _initial_density(settings, grid, bulk.ceiling, reservoirs, potential.solid)
-    floor = floor_for(max([float(initial.max()), *reservoirs.values()]), grid)
-    box = Box(grid, potential.solid, reservoirs, floor, bulk.ceiling)
+    initial = _initial_density(settings, grid, bulk.cell_ceiling, reservoirs, potential.solid)
+    floor = floor_for(max([float(np.abs(initial).max()), *map(abs, reservoirs.values())]), grid)
+    box = Box(grid, potential.solid, reservoirs, floor, bulk.cell_ceiling, dynamics.is_signed(settings))
     diffusion, shares = diffusion_of(section.diffusion, at_start, grid, potential.solid)
     model = Model(
         box=box,
@@ -149,7 +173,17 @@ def build_model(settings: Settings, potential_function: fields.FieldFunction | N
         potential=potential,
         initial=initial,
         reservoirs_at_sides=settings.scheme.reservoir_at == "side",
+        mobility=mobility_of(settings, 0, [box], [0.0]),
+        mass=section.mass,
     )
     for term in (term for now in model.extremes for term in now.terms):
-        term.require_finite(model.initial.clip(model.floor), model.box)
+        term.require_finite(model.initial.clip(box.least), model.box)
+    with np.errstate(all="ignore"):
+        for (axis, end), density in reservoirs.items():
+            if not np.isfinite(bulk.potential(max(density, box.least))):
+                raise InputError(
+                    f"boundary.{AXES[axis]}_{('low', 'high')[end]}: the fluid has no finite chemical potential at the "
+                    f"density {density:g}. Move that a little into the range of its free energy."
+                )
+    require_mobile(settings, [model])
     return model

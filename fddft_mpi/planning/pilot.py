@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fddft_mpi.domain.box import lower, upper, with_ghosts
+from fddft_mpi.domain.box import Box, lower, upper, with_ghosts
 from fddft_mpi.energy.model import Model
-from fddft_mpi.planning.heights import height_of
 from fddft_mpi.planning.stability import Stiffness, thin_share
 from fddft_mpi.transport import faces
 
@@ -19,8 +18,11 @@ _MOST_STAGES, _DAMPING = 60, 1.0
 Rates = list[tuple[np.ndarray, np.ndarray]]  # of hops upwards and downwards, for each axis
 
 
+Change = Callable[[np.ndarray, float], np.ndarray]
+
+
 class MeanField:
-    """The drift of the exponential flux, or of the upwind flux where there is no ideal term."""
+    """The drift of the exponential flux, or without the ideal term, of the central or the upwind flux."""
 
     def __init__(self, model: Model, fastest_exit: float) -> None:
         self._model, self._fastest_exit, self._held = model, fastest_exit, math.nan
@@ -35,7 +37,7 @@ class MeanField:
         self._held, self._now, self._external = t, self._model.at(t), self._model.potential.at(t)
         model = self._now
         self._beyond = [
-            tuple(model.bulk.potential(np.clip(both, model.floor, None))) for both in self._reservoirs
+            tuple(model.bulk.potential(np.clip(both, model.box.least, None))) for both in self._reservoirs
         ]
         self._faces = faces.faces_of(model, self._external, self._fastest_exit)
         self._fixed = [] if model.interacts else self._rates(self._external, self._beyond)
@@ -53,7 +55,15 @@ class MeanField:
 
     def rates(self, density: np.ndarray, t: float) -> Rates:
         self._hold(t)
-        return self._fixed or self._rates(self._external + self._now.excess_potential(density), self._beyond)
+        rates = self._fixed or self._rates(self._external + self._now.excess_potential(density), self._beyond)
+        return self.with_mobility(rates, [density], [self._model.box])
+
+    def with_mobility(self, rates: Rates, densities: Any, boxes: list[Box]) -> Rates:
+        """`densities` are those of every species, or of this one alone."""
+        if not (mobility := self._model.mobility):
+            return rates
+        each = zip(rates, mobility.on_faces(densities, boxes), strict=True)
+        return [(up * weights, down * weights) for (up, down), weights in each]
 
     def rates_in(self, felt: np.ndarray, beyond: np.ndarray, t: float) -> Rates:
         """Of a species to whose φ the others add `felt`, and `beyond` [axis][end] in the reservoirs."""
@@ -66,6 +76,8 @@ class MeanField:
     def carried(self, density: np.ndarray, rates: Rates) -> list[np.ndarray]:
         """Upwards through each face, as density in unit time."""
         model = self._model
+        if model.mobility and not model.mobility.is_relative:
+            return [up - down for up, down in rates]
         padded = [with_ghosts(model.grid, density, axis, both) for axis, both in enumerate(self._reservoirs)]
         return [
             up * lower(padded[axis], axis) - down * upper(padded[axis], axis)
@@ -100,9 +112,7 @@ class MeanField:
         return self.gain(late)
 
 
-def long_step(
-    change: Callable[[np.ndarray, float], np.ndarray], density: np.ndarray, t: float, h: float, stages: int
-) -> np.ndarray:
+def long_step(change: Change, density: np.ndarray, t: float, h: float, stages: int) -> np.ndarray:
     """Chebyshev's of first order, which is stable up to z = stages²."""
     angle = math.acosh(1 + _DAMPING / stages**2)
     at_shift = [math.cosh(stage * angle) for stage in range(stages + 1)]
@@ -112,6 +122,26 @@ def long_step(
         moved = 2 * at_shift[stage - 1] * (at_shift[1] * state + length * change(state, t + h / 2))
         earlier, state = state, (moved - at_shift[stage - 2] * earlier) / at_shift[stage]
     return state
+
+
+class FastestRate:
+    """By the power method, which takes one turn for each look at a state that has hardly changed."""
+
+    def __init__(self, change: Change, shape: tuple[int, ...], axes: int, turns: int = 5) -> None:
+        rough = np.random.default_rng(0).normal(size=shape)
+        self._change, self._turns = change, turns
+        self._wave = self._rough = rough + 2.0 * (-1.0) ** np.indices(shape[-axes:]).sum(axis=0)
+
+    @np.errstate(all="ignore")
+    def at(self, densities: np.ndarray, t: float, scale: np.ndarray | float) -> float:
+        change, rate = self._change(densities, t), 0.0
+        for _ in range(self._turns):
+            wave = self._wave / np.linalg.norm(self._wave) + 0.01 * self._rough / np.linalg.norm(self._rough)
+            moved = (self._change(densities + 1e-7 * scale * wave, t) - change) / (1e-7 * scale)
+            if 0 < (size := float(np.linalg.norm(moved))) < math.inf:
+                self._wave, rate = moved, size
+        self._turns = 1
+        return rate
 
 
 def affordable(model: Model, most: int) -> int:
@@ -128,51 +158,24 @@ def is_at_rest(model: Model, end: float) -> bool:
 
 
 @np.errstate(all="ignore")
-def settled(model: Model, t: float) -> np.ndarray:
-    """Equilibrium in the potential of time t, with each cell taken as bulk fluid."""
-    model = model.at(t)
-    bulk, height = model.bulk, height_of(model, model.potential.at(t))
-    most = (
-        min(bulk.densest, 1e12 * (model.densest_start or 1.0))
-        if model.interacts
-        else 1e12 * model.floor / 1e-10
-    )
-    ladder = np.r_[
-        np.geomspace(1e-3 * model.floor, 0.5 * most, 2000), most * (1 - np.geomspace(0.49, 1e-6, 200))
-    ]
-    levels = np.fmax.accumulate(np.nan_to_num(bulk.chemical_potential(ladder), nan=-np.inf))
-
-    def at(mu: float, heights: np.ndarray) -> np.ndarray:
-        return np.interp(mu - heights, levels, ladder, left=0.0)
-
-    if any(model.reservoirs.values()):
-        return at(bulk.chemical_potential(max(model.reservoirs.values())), height)
-    heights = np.sort(height[~model.solid])
-    heights, wanted = heights[:: 1 + len(heights) // 4096], model.initial[~model.solid].mean()
-    low, high = heights[0] + levels[0], heights[len(heights) // 2] + levels[-1]
-    for _ in range(80):
-        middle = (low + high) / 2
-        low, high = (middle, high) if at(middle, heights).mean() < wanted else (low, middle)
-    return at(high, height)
-
-
-@np.errstate(all="ignore")
 def follow(model: Model, stiffness: Stiffness, end: float) -> dict[float, np.ndarray]:
     """States on the way to `end`, by time, as far as can be afforded. Of those that are no denser, only a few."""
     rate = stiffness.fastest_rate(model.densest_start)
     field, budget = MeanField(model, stiffness.exit_limit(rate)), affordable(model, 1200)
     t, h, density, states = 0.0, 1 / max(rate, 1 / end), model.initial, {0.0: model.initial}
-    densest = 0.0
+    densest, measured = 0.0, FastestRate(field.change, density.shape, density.ndim)
     while t < end and budget > 0:
         peak = max(density.max(), model.densest_start)
-        rate = max(1.5 * stiffness.fastest_rate(peak), 1 / end)
+        rate = stiffness.fastest_rate(max(model.smoothed(density).max(), model.densest_start))
+        if model.is_uneven:
+            rate, budget = max(rate, measured.at(density, t, peak)), budget - 2
+        rate = max(1.5 * rate, 1 / end)
         h = min(h, end - t, _MOST_STAGES**2 / rate, end / 64 if model.is_driven else end)
         stages = math.ceil(math.sqrt(h * rate))
         state, budget = long_step(field.change, density, t, h, stages), budget - stages - 1
         change = np.abs(state - density).max() / peak
-        if not (
-            change < 2 * _CHANGE and state.min() > -0.2 * _CHANGE * peak and state.max() < model.bulk.ceiling
-        ):
+        is_fair = change < 2 * _CHANGE and state.min() > -0.2 * _CHANGE * peak
+        if not (is_fair and model.smoothed(state).max() < model.bulk.ceiling):
             h /= 3
             continue
         t, density = end if h == end - t else t + h, state

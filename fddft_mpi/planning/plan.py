@@ -12,7 +12,7 @@ import numpy as np
 from fddft_mpi.case.case import change
 from fddft_mpi.case.schema import Settings, TimeSection
 from fddft_mpi.domain.grid import Grid
-from fddft_mpi.domain.observables import OfCells
+from fddft_mpi.domain.observables import OfCells, face_count
 from fddft_mpi.energy.model import Model
 from fddft_mpi.errors import InputError
 from fddft_mpi.planning.engine import Engine
@@ -105,6 +105,11 @@ class Plan:
     def width(self) -> int:
         """How many densities that is."""
         return self.system.initial.size
+
+    @property
+    def momenta(self) -> int:
+        """How many a trajectory has: with inertia, one for each species and face."""
+        return len(self.system.models) * face_count(self.grid) * bool(self.system.models[0].mass)
 
     def with_time(self, time: TimeSection) -> "Plan":
         """That of the same case over other times, whose step is known. It has no outlook."""
@@ -201,6 +206,8 @@ class Plan:
         """N_c in the cell of a typical particle at the start, or in the thinnest reservoir if that is fewer."""
         if self.parts:
             return min(filter(None, (part.particles_per_cell for part in self.parts)), default=0.0)
+        if self.model.box.is_signed:
+            return 0.0
         initial = self.model.initial
         typical = (initial**2).sum() / initial.sum() if initial.any() else 0.0
         densities = [density for density in (typical, *self.model.reservoirs.values()) if density > 0]

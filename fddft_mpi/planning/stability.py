@@ -1,6 +1,5 @@
 """The linear theory of a step: its stability limit, and its bias in a uniform fluid."""
 
-import functools
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ from fddft_mpi.domain.box import lower, upper, with_ghosts
 from fddft_mpi.domain.grid import Waves
 from fddft_mpi.energy.model import Model
 from fddft_mpi.planning.heights import height_of, stirring
+from fddft_mpi.planning.settling import densities_met
 from fddft_mpi.transport import faces
 
 if TYPE_CHECKING:
@@ -60,7 +60,9 @@ def uniform_step(
     factor, gain = step_factor(scheme, z), step_gain(scheme, z)
     if not thin:
         return factor, gain
-    hopped = hop_factor(z, step * model.diffusion * model.grid.laplacian())
+    hopped = hop_factor(
+        z, step * model.diffusion * model.pace_at(model.initial.mean()) * model.grid.laplacian()
+    )
     return (1 - thin) * factor + thin * hopped, (1 - thin) * gain + thin * (1 - z)
 
 
@@ -84,11 +86,13 @@ class Stiffness:
         self.engine, self._lift = engine, lift
         self._model, self._scheme, grid = model, scheme, model.grid
         self.slows = scheme.steep_cells == "slowed" and scheme.flux == "exponential" and not scheme.theta
+        self.slows &= engine.slows_cells
         phases = [_phases(model, axis) for axis in range(grid.axes)]
-        along = [(2 / dx * np.sin(phase / 2)) ** 2 for phase, dx in zip(phases, grid.spacing, strict=True)]
-        self._laplacian = functools.reduce(np.add.outer, along)
         self._waves = Waves(phases)
-        self._free_rate = sum(2 / dx**2 for dx, modes in zip(grid.spacing, along, strict=True) if modes.any())
+        self._laplacian = self._waves.squares(grid.spacing)
+        self._free_rate = sum(
+            2 / dx**2 for dx, modes in zip(grid.spacing, phases, strict=True) if modes.any()
+        )
         # A closed or odd axis has modes up to the shortest wave, which its own may fall short of.
         self._stretch = 2 * self._free_rate / max(self._laplacian.max(), 1e-300)
         bare = [faces.bare_faces(model, axis) for axis in range(grid.axes)]
@@ -99,7 +103,12 @@ class Stiffness:
         pairs = model.nonlocal_potential(model.initial)
         self.reachable = np.zeros(grid.shape, bool)  # at any time
         rates = [self._drift_rates(model.at(t), model.potential.at(t), pairs) for t in model.moments(end)]
-        self._fastest_drift, self._typical_drift, self._speed_squared, leaving = np.max(rates, axis=0)
+        self.pace = 1.0  # the most by which a mobility hurries a hop
+        if model.mobility and engine.slows_cells:
+            self.densities_met = densities_met(model, end, engine.is_noisy(scheme))
+            self.pace = float(np.nanmax(model.mobility.weight_at(self.densities_met))) or 1.0
+        paces = [self.pace, self.pace, self.pace**2, self.pace]
+        self._fastest_drift, self._typical_drift, self._speed_squared, leaving = np.max(rates, axis=0) * paces
         # No particle leaves a cell within reach at a higher rate.
         self.leaving_rate = float(leaving) or 1 / end
         self.busiest_rate = max(float(leaving), self.fastest_rate(model.densest_start) / 2)
@@ -158,9 +167,14 @@ class Stiffness:
             flat_exit + max(escape[reached].max(), 0.0),
         )
 
+    @property
+    def fastest_speed(self) -> float:
+        """At which V, the force and the terms drag a particle."""
+        return math.sqrt(self._speed_squared)
+
     def exit_limit(self, steps_in_unit_time: float) -> float:
         """A cell that a particle would leave at a higher rate is slowed to this one."""
-        return max(steps_in_unit_time, self.leaving_rate) * (1 + 1e-9) if self.slows else math.inf
+        return max(steps_in_unit_time, self.leaving_rate) / self.pace * (1 + 1e-9) if self.slows else math.inf
 
     def _diffusivities(self, model: Model, density: float) -> np.ndarray:
         values = model.diffusivity(max(density, model.floor), self._waves)
@@ -206,7 +220,7 @@ class Stiffness:
             step_factor(self._scheme, step * laplacian * drifting) - 1
         )
         if thin:
-            free = step * laplacian * model.diffusion
+            free = step * laplacian * model.diffusion * model.pace_at(density)
             errors += thin * np.abs(hop_factor(step * laplacian * diffusivities, free) - 1)
         mixed = _MIXING_ERROR * (4 * thin * (1 - thin)) ** 0.3 * step * (laplacian * diffusivities).max()
         return float(np.nan_to_num(max((weights * errors).sum(), mixed), nan=1.0))

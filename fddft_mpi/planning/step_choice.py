@@ -13,6 +13,7 @@ from fddft_mpi.case.schema import Settings
 from fddft_mpi.energy.model import Model
 from fddft_mpi.planning import pilot
 from fddft_mpi.planning.drive import Drive, drives_of
+from fddft_mpi.planning.settling import settled
 from fddft_mpi.planning.stability import Stiffness
 
 _LONGEST_Z = {"split-heun": 1.5}  # else 1: half of the stability limit
@@ -101,23 +102,28 @@ class StepChoice(Choice):
         return pilot.is_at_rest(self._model, self._end)
 
     @functools.cached_property
+    def _path(self) -> dict[float, np.ndarray]:
+        model = self._model
+        return pilot.follow(model, self.stiffness, self._end) if model.interacts else {0.0: model.initial}
+
+    @functools.cached_property
     def states(self) -> list[np.ndarray]:
         """Densities that the mean field passes through, the last of them late in the run."""
         model = self._model
         if self.at_rest:
             return [model.initial]
-        path = pilot.follow(model, self.stiffness, self._end) if model.interacts else {0.0: model.initial}
+        path = self._path
         later = np.linspace(0, self._end, 9) if model.is_driven else np.array([self._end])
         if model.heating:
             later = np.union1d(later, model.heating.extremes)
-        return [*path.values(), *(pilot.settled(model, float(t)) for t in later if t > max(path))]
+        return [*path.values(), *(settled(model, float(t)) for t in later if t > max(path))]
 
     @functools.cached_property
     def densities(self) -> list[float]:
         """Those that set the bias: the usual one, the highest, the highest in thin cells, and a liquid to come."""
         model, volume = self._model, self._model.grid.cell_volume
         found = [float(model.initial[~model.solid].mean()), model.densest_start]
-        for state in self.states:
+        for state in map(model.smoothed, self.states):
             thin = state[(self._thin(state) > 0.5) & (state * volume > _FEW)]
             found += [float(state.max()), *([float(thin.max())] if len(thin) else [])]
         for bulk in (now.bulk for now in model.extremes if model.interacts):
@@ -128,7 +134,21 @@ class StepChoice(Choice):
                     if rho
                 ]
                 found += [*phases, *filter(None, fed)]
+        if model.mobility:  # the fluid may be quickest at any density
+            met = self.stiffness.densities_met
+            found.append(float(met[np.argmax([self.stiffness.fastest_rate(rho) for rho in met])]))
         return sorted(set(found))
+
+    @functools.cached_property
+    def _unevenness(self) -> float:
+        """By how much the states are stiffer than the uniform fluids of their densities."""
+        model, uniform = self._model, max(map(self.stiffness.fastest_rate, self.densities))
+        if not (model.is_uneven and uniform) or np.ptp(self.states) == 0:
+            return 1.0
+        field = pilot.MeanField(model, self.stiffness.exit_limit(uniform))
+        passed = self.states if self.at_rest else list(self._path.values())
+        measured = pilot.FastestRate(field.change, model.grid.shape, model.grid.axes, turns=12)
+        return max(1.0, *(measured.at(state, 0.0, model.densest_start) / uniform for state in passed[::-1]))
 
     def variance_error(self, step: float, densities: list[float]) -> float:
         return max(self.stiffness.variance_error(step, rho, float(self._thin(rho))) for rho in densities)
@@ -139,13 +159,21 @@ class StepChoice(Choice):
         floor = self._model.floor
         return max(float(np.average(self._thin(state), weights=state + floor)) for state in self.states)
 
+    @property
+    def _stiffest(self) -> float:
+        return (
+            max(self.densities, key=self.stiffness.fastest_rate)
+            if self._model.mobility
+            else self.densities[-1]
+        )
+
     def _memory_error(self, step: float) -> float:
-        return self.stiffness.memory_error(step, self._lag(step), self.densities[-1], self._thin_particles)
+        return self.stiffness.memory_error(step, self._lag(step), self._stiffest, self._thin_particles)
 
     def _passage_error(self, step: float) -> float:
         """Within a step, the observable is taken to wander freely. The number of particles does so at the sides."""
         model, passage = self._model, self._settings.statistics.first_passage
-        density, share = self.densities[-1], 1.0
+        density, share = self._stiffest, 1.0
         if passage and passage.observable == "mean_density":
             density = max(model.reservoirs.values())
             share = min(model.grid.shape[axis] for axis, _ in model.reservoirs) ** -1.0
@@ -195,7 +223,7 @@ class StepChoice(Choice):
         for before in sorted({int(event / step) - 1 for event in self.events}):
             if before > steps // 2:
                 t = max(0.0, min(before * step, self._end - steps * step))
-                starts.append((t, pilot.settled(model, t)))
+                starts.append((t, settled(model, t)))
         limit = self.stiffness.exit_limit(1 / step)
         return max(pilot.transient_error(model, start, step, stride, steps, limit, order) for start in starts)
 
@@ -228,7 +256,7 @@ class StepChoice(Choice):
     def longest(self) -> float:
         """Well within the stability limit, and with no chance of a hop above 1."""
         z = _LONGEST_Z.get(self._scheme.integrator, 1.0) if not self._engine.all_thin else 1.0
-        step = z / max(*map(self.stiffness.fastest_rate, self.densities), 1 / self._end)
+        step = z / self._unevenness / max(*map(self.stiffness.fastest_rate, self.densities), 1 / self._end)
         may_hop = self._engine.all_thin or self._scheme.positivity == "whole-particles"
         return min(step, 1 / self.stiffness.leaving_rate) if may_hop else step
 

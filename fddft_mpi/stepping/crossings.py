@@ -83,6 +83,12 @@ def exchange_through(
 ) -> Exchange:
     grid = s.grid
     upward, downward = fixed_rates_at(s.faces, axis * grid.size + min(i, neighbour))
+    if s.faces.has_mobility:
+        mobility = load(s.faces.upward_mobility, axis * grid.size + min(i, neighbour))
+        upward, downward = (
+            where(upward > 0.0, upward * mobility, 0.0),
+            where(downward > 0.0, downward * mobility, 0.0),
+        )
     outward, inward = (upward, downward) if neighbour > i else (downward, upward)
     scale = h * s.faces.diffusion * grid.inverse_square[axis]
     own = maximum(load(before, i) + load(after, i), 0.0) * (scale * grid.cell_volume)

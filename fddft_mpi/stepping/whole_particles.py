@@ -137,7 +137,7 @@ def halve(s: WholeStep, density: Pointer, out: Pointer, h: float, t: float) -> i
     status, node, depth, lowest = s.thin.status, ROOT_NODE, 0, np.inf
     reached = np.nan
     while True:
-        if reached >= 0.0:
+        if reached >= s.lanes.least_density:
             for i in range(0, s.grid.size, WIDTH):
                 store(density, i, load(s.retaken, i))
             lowest = min(lowest, reached)

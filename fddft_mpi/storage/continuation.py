@@ -18,6 +18,7 @@ from fddft_mpi.measures.final_states import FinalStates, Kept
 from fddft_mpi.measures.recorder import Recorder
 from fddft_mpi.planning.mixtures.plans import planned_until
 from fddft_mpi.planning.plan import Plan
+from fddft_mpi.planning.staged.plans import staged_until
 from fddft_mpi.reduction.ledger import Ledger, Suspended
 from fddft_mpi.reduction.row_store import blocks
 from fddft_mpi.reduction.state_rows import StateRows
@@ -53,7 +54,9 @@ class Continuation:
     def __init__(self, recorder: Recorder, earlier: Results) -> None:
         self._recorder, self._new, self._earlier = recorder, recorder.plan, earlier
         self._stored = destination.settings_of(earlier)
-        self._old = planned_until(self._new, self._stored.time)
+        self._old = (staged_until if self._new.engine.own_choice else planned_until)(
+            self._new, self._stored.time
+        )
         self._sample = self._old.resume_sample
         self._step = int(self._old.schedule.sample_steps[self._sample])
         self._sums, first = FinalStates(recorder).sums, self._new.schedule.first_stationary
@@ -68,6 +71,7 @@ class Continuation:
         # A Python function of time is known by its values up to the end.
         settings = case.replace({"time.end": time.end, "time.equilibrate": equilibrate}).settings
         settings = change(settings, "time", step=ours.step, sample_every=ours.sample_every)
+        settings = change(settings, "fluid", functional=self._new.settings.fluid.functional)
         return change(settings, "statistics", lags=self._stored.statistics.lags)
 
     def _fault_of_sums(self, stored: set[str] | None) -> str | None:

@@ -10,9 +10,11 @@ from fddft_mpi.domain.grid import Grid, multiplicity
 from fddft_mpi.energy.model import Model
 from fddft_mpi.planning.engine import Engine
 from fddft_mpi.planning.stability import uniform_step
+from fddft_mpi.planning.staged.inertia import damped_wave
 from fddft_mpi.theory.prediction import STATIONARY, Prediction
 
 _MOST_ALIASES = 256
+_SMALL = 0.1  # of the density: a sound wave that linear theory can follow
 
 
 class UniformFluid(Prediction):
@@ -21,7 +23,7 @@ class UniformFluid(Prediction):
     def __init__(self, model: Model, settings: Settings, structure: np.ndarray) -> None:
         self._model, self._grid, self._density = model, model.grid, float(model.initial.mean())
         self._waves = structure > 0  # all modes but the conserved one
-        mobility = model.diffusion * self._density
+        mobility = model.diffusion * model.mobility_at(self._density)
         self._rates = mobility * self._grid.laplacian() / np.where(self._waves, structure, 1.0)
         sample = settings.initial.sample
         self._start = self._density * np.where(self._waves, sample != "none", sample == "poisson")
@@ -62,6 +64,34 @@ class UniformFluid(Prediction):
         total = self._over_modes(self._settled)
         lagged = [self._over_modes(self._settled * self.mode_correlation(lag)) for lag in lags]
         return np.array(lagged) / total if total else None
+
+
+class InertialFluid(UniformFluid):
+    """Each mode is a damped wave. A sharp start is at rest, and any other has thermal momenta."""
+
+    def __init__(self, model: Model, settings: Settings, structure: np.ndarray) -> None:
+        super().__init__(model, settings, structure)
+        self._friction, self._starts_still = model.friction / model.mass, settings.initial.is_sharp
+        self.label = "linear theory"
+
+    def mode_correlation(self, lag: float) -> np.ndarray:
+        return damped_wave(self._rates * self._friction, self._friction, lag)
+
+    def structure_factor(self, t: float) -> np.ndarray | None:
+        found = super().structure_factor(t)
+        if found is None or t == STATIONARY or not self._starts_still:
+            return found
+        squares, nudge = self._rates * self._friction, 1e-5 * t or 1.0
+        slope = (self.mode_correlation(t + nudge) - self.mode_correlation(abs(t - nudge))) / (2 * nudge)
+        return found - self._settled * slope**2 / np.where(self._waves, squares, 1.0)
+
+    def mean(self, t: float) -> np.ndarray | None:
+        """Of a start that is nearly uniform, too."""
+        waves = self._model.initial - self._density
+        if t == STATIONARY or np.abs(waves).max() > _SMALL * self._density:
+            return super().mean(t)
+        moved = np.fft.rfftn(waves) * self.mode_correlation(t)
+        return self._density + np.fft.irfftn(moved, self._grid.shape, range(self._grid.axes))
 
 
 def noise_colour(noise: str, grid: Grid) -> np.ndarray:

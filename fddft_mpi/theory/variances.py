@@ -20,7 +20,18 @@ def uniform_structure_factor(model: Model) -> np.ndarray | None:
     fixed, density = model.potential.fixed, float(model.initial.mean())
     is_plain = all(model.grid.periodic) and not (model.force.acts or model.heating or model.solid.any())
     is_plain &= model.diffusion_shares is None
-    if not is_plain or fixed is None or np.ptp(fixed) or density == 0:
+    if not is_plain or fixed is None or np.ptp(fixed) or model.bulk.is_opaque:
+        return None
+    if not model.bulk.ideal_weight and model.mobility:
+        curvature = np.broadcast_to(model.curvature(density, model.grid.modes()), model.grid.mode_shape)
+        waves = model.grid.laplacian() > 0
+        is_stable = (
+            (curvature[waves] > 0).all() and not np.ptp(model.initial) and model.mobility_at(density) > 0
+        )
+        return (
+            np.where(waves, model.temperature / np.where(waves, curvature, 1.0), 0.0) if is_stable else None
+        )
+    if density == 0 or not model.mobility_at(density):
         return None
     diffusivity = model.bulk.diffusivity(density, model.grid.modes())
     phases = model.bulk.coexistence if model.interacts else None
@@ -41,7 +52,12 @@ def _stationary_variance(plan: Plan) -> dict[str, float]:
     structure, density = uniform_structure_factor(model), float(model.initial.mean())
     if structure is None:
         return {}
-    rates = model.diffusion * density * grid.laplacian() / np.where(structure > 0, structure, 1.0)
+    rates = (
+        model.diffusion
+        * model.mobility_at(density)
+        * grid.laplacian()
+        / np.where(structure > 0, structure, 1.0)
+    )
     shares = multiplicity(grid.shape) * structure / (grid.cells * grid.cell_volume)
     # A Poisson start gives the total its own variance, which then never changes.
     frozen = density / (grid.cells * grid.cell_volume) if plan.settings.initial.sample == "poisson" else 0.0
@@ -51,7 +67,7 @@ def _stationary_variance(plan: Plan) -> dict[str, float]:
     stable = (
         plan.schedule.step < plan.stiffness.limit(density) < math.inf or plan.settings.scheme.theta >= 0.5
     )
-    if plan.engine.on_grid and stable:
+    if plan.engine.on_grid and stable and not plan.engine.own_choice:
         biased = shares * uniform_step(model, plan.settings.scheme, plan.engine, plan.schedule.step, rates)[0]
         theory["theory_stationary_variance_at_step"] = float(biased.sum() + frozen)
     return theory
@@ -87,7 +103,9 @@ def propagator(model: Model, t: float) -> np.ndarray:
 
 def _final_variance(plan: Plan) -> dict[str, float]:
     model = plan.model
-    independent = model.bulk.ideal_weight and not (model.interacts or model.reservoirs or model.is_driven)
+    independent = model.bulk.ideal_weight and not (
+        model.interacts or model.reservoirs or model.is_driven or model.mass
+    )
     if (
         not independent
         or model.grid.cells > PROPAGATOR_CELLS

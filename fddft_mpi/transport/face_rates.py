@@ -20,6 +20,9 @@ def rates_at(s: FaceRates, axis: int, up: int, i: int) -> tuple[Vector, Vector]:
     if s.is_weighted:
         upward *= per_cell(grid, s.weights, face)
         downward *= per_cell(grid, s.weights, grid.axes * grid.size + face)
+        if s.has_mobility:
+            upward *= load(s.upward_mobility, face)
+            downward *= load(s.downward_mobility, face)
     return upward, downward
 
 

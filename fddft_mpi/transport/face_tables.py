@@ -155,6 +155,7 @@ def build_face_rates(
     s.is_weighted = bool(
         is_slowed
         or model.heating
+        or (model.mobility and model.mobility.varies)
         or uniform is None
         or model.solid.any()
         or any(not np.isin(weights, (0, 1)).all() for one in faces for weights in (one.upward, one.downward))

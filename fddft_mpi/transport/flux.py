@@ -33,6 +33,9 @@ class FaceRates(Struct):
     update_potential: Pass  # density -> φ, unless that never changes
     potential: Doubles  # φ
     rates: Doubles  # work space for B(±d): two face fields
+    has_mobility: int  # then it `is_weighted`, and these two face fields multiply the weights
+    upward_mobility: Doubles
+    downward_mobility: Doubles
 
 
 class Drift(Struct):

@@ -88,6 +88,9 @@ def _chance(s: Hops, along: int, up: int, i: int, scale: float, inwards: bool) -
             shared = where(per_cell(grid, grid.mobile, neighbour) != 0, shared, 0.0)
         gain = beyond - load(s.removal, i) - shared
     weight = _single(s, faces.weights, table, scale)
+    if faces.has_mobility:
+        mobility = faces.downward_mobility if (up < 0) != inwards else faces.upward_mobility
+        weight *= cast(load(mobility, face), np.float32)
     return where(
         weight > 0.0, single_bernoulli(cast(gain * (1.0 / faces.temperature), np.float32)) * weight, 0.0
     )

@@ -67,10 +67,11 @@ def _require_one_case(parts: list[Part]) -> None:
             raise InputError(
                 f"{other} holds atoms of {theirs}, but {one} holds atoms of {ours}. Import both with the same --type."
             )
-    if isinstance(potential := first.settings.fluid.potential, FieldData) and potential.function:
-        raise InputError(
-            f"{first.path} has a Python function as its potential, so it cannot be merged. Extend it."
-        )
+    for key in ("potential", "functional"):
+        if isinstance(given := getattr(first.settings.fluid, key), FieldData) and given.function:
+            raise InputError(
+                f"{first.path} has a Python function as its {key}, so it cannot be merged. Extend it."
+            )
 
 
 def _require_disjoint(parts: list[Part]) -> None:

@@ -29,7 +29,7 @@ def make_case(**keys):
 
 
 def plan_of(case):
-    return make_plan(case.settings, case.potential_function)
+    return make_plan(case.settings, case.potential_function, functional=case.functional)
 
 
 def mean_field(run, **keys):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
+from fddft_mpi.case import dynamics
 from fddft_mpi.case.mixtures import charges, reactions
 from fddft_mpi.case.mixtures.keys import PairKeys
 from fddft_mpi.case.mixtures.views import of_pair, pairs_of
@@ -63,12 +64,28 @@ def _species_faults(settings: Settings) -> Iterator[str]:
 
 def _fluid_faults(settings: Settings) -> Iterator[str]:
     fluid, plain = settings.fluid, type(settings.fluid)()
-    if fluid.model not in ("ideal-gas", "custom"):
+    has_cores = fluid.model in ("hard-spheres", "hard-rods")
+    if has_cores and fluid.hard_core == "local":
+        yield 'fluid.hard_core = "local" is for one species. Use "white-bear" or "rosenfeld".'
+    for name in (name for name, keys in settings.species.items() if keys.sigma and not has_cores):
+        yield f'species.{name}.sigma is the size of a hard core. Set fluid.model = "hard-spheres", or remove it.'
+    if fluid.model not in ("ideal-gas", "custom") and not has_cores:
         yield (
             f'fluid.model = "{fluid.model}" is for one species. In a mixture, give each pair a table such as '
             '[pair.a.b], and any local free energy as fluid.excess with fluid.model = "custom".'
         )
-    common = ("model", "temperature", "diffusion", "potential", "force", "excess")
+    common: tuple[str, ...] = (
+        "model",
+        "temperature",
+        "diffusion",
+        "potential",
+        "force",
+        "excess",
+        "functional",
+        "mobility",
+        "mass",
+    )
+    common += ("square_gradient", *("sigma", "hard_core") * has_cores)
     for key in fluid.__struct_fields__:
         if key not in common and getattr(fluid, key) != getattr(plain, key):
             remedy = (
@@ -101,6 +118,7 @@ def _run_faults(settings: Settings) -> Iterator[str]:
     if scheme.noise not in MIXTURE_NOISES:
         yield f'scheme.noise = "{scheme.noise}" is for one species. A mixture takes "face", "hopping" or "none".'
     positivity = {"face": "whole-particles", "none": "limit"}.get(scheme.noise, scheme.positivity)
+    positivity = "limit" if dynamics.is_staged(settings) else positivity
     for key, value in (_PLAIN_SCHEME | {"positivity": positivity}).items():
         if getattr(scheme, key) != value:
             yield f"scheme.{key} cannot be changed in a mixture, which runs the default scheme. Remove it."

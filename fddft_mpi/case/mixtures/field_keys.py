@@ -7,7 +7,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from fddft_mpi.case import field_keys, fields
-from fddft_mpi.case.mixtures.keys import OWN_OR_COMMON, PairKeys
+from fddft_mpi.case.mixtures.keys import OWN_FIELDS, PairKeys
 from fddft_mpi.case.mixtures.views import (
     naming,
     of_pair,
@@ -75,7 +75,7 @@ def loaded(
             raise InputError(_no_function(f"species.{name}.potential"))
         found = {
             key: getattr(view.initial if key == "density" else view.fluid, key)
-            for key in ("density", *OWN_OR_COMMON)
+            for key in ("density", *OWN_FIELDS)
         }
         species[name] = replace(own, **{key: found[key] for key in found if getattr(own, key) is not None})
     pairs = {

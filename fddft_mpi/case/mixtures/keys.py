@@ -3,9 +3,11 @@
 from typing import TYPE_CHECKING, Any, Literal
 
 from fddft_mpi.energy.terms.pairs import Pairs
-from fddft_mpi.keys import Field, FieldData, Positive, Section, with_keys
+from fddft_mpi.keys import Field, FieldData, NonNegative, Positive, Section, with_keys
 
-OWN_OR_COMMON = ("diffusion", "potential", "force")  # where a species gives none, that of [fluid] holds
+# Where a species gives none, that of [fluid] holds.
+OWN_FIELDS = ("diffusion", "potential", "force")
+OWN_OR_COMMON = (*OWN_FIELDS, "mobility", "square_gradient", "sigma", "mass")
 
 
 class SpeciesKeys(Section, frozen=True, kw_only=True):
@@ -14,6 +16,10 @@ class SpeciesKeys(Section, frozen=True, kw_only=True):
     potential: Field | None = None
     force: Field | tuple[Field, ...] | None = None
     charge: float = 0.0
+    mobility: NonNegative | str | None = None
+    square_gradient: NonNegative | None = None
+    sigma: Positive | None = None
+    mass: NonNegative | None = None
 
 
 class _AnyPair(Section, frozen=True, kw_only=True):

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from fddft_mpi.case.mixtures.keys import OWN_OR_COMMON, PairKeys
+from fddft_mpi.case.mixtures.keys import OWN_FIELDS, OWN_OR_COMMON, PairKeys
 from fddft_mpi.case.schema import FluidSection, Reservoir, Settings
 from fddft_mpi.energy.terms.pairs import Pairs
 from fddft_mpi.errors import InputError
@@ -22,12 +22,13 @@ def _side_for(side: Any, name: str) -> Any:
 def of_species(settings: Settings, name: str) -> Settings:
     """As an ideal gas on its own, with nothing to watch."""
     own = settings.species[name]
-    given = {key: value for key in OWN_OR_COMMON if (value := getattr(own, key)) is not None}
+    given = {key: value for key in (*OWN_FIELDS, "mass") if (value := getattr(own, key)) is not None}
+    given |= {"excess": None, "functional": None, "square_gradient": 0.0, "mobility": "rho"}
     sides = {key: _side_for(side, name) for key, side in msgspec.structs.asdict(settings.boundary).items()}
     return replace(
         settings,
         boundary=replace(settings.boundary, **sides),
-        fluid=replace(settings.fluid, model="ideal-gas", excess=None, **given),
+        fluid=replace(settings.fluid, model="ideal-gas", **given),
         initial=replace(settings.initial, density=own.density or 0.0, states=None),
         statistics=replace(settings.statistics, first_passage=None),
         species={},
@@ -36,6 +37,21 @@ def of_species(settings: Settings, name: str) -> Settings:
         reactions=(),
         observables={},
     )
+
+
+def of_each(settings: Settings, key: str) -> dict[str, Any]:
+    """One of `OWN_OR_COMMON`: what holds for each species, or for the single fluid."""
+    tables: Mapping[str, Any] = settings.species
+    return {
+        name: getattr(settings.fluid, key) if (own := getattr(keys, key, None)) is None else own
+        for name, keys in (tables or {"": None}).items()
+    }
+
+
+def key_of(settings: Settings, key: str) -> str:
+    """Where one of those is first given, for a message."""
+    own = (name for name, keys in settings.species.items() if getattr(keys, key))
+    return next((f"species.{name}.{key}" for name in own), f"fluid.{key}")
 
 
 def species_keys(settings: Settings, name: str) -> dict[str, str]:

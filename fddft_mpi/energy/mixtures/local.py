@@ -49,6 +49,11 @@ class LocalExcess(MixtureTerm):
     def response(self, densities: np.ndarray, waves: Waves) -> np.ndarray:
         return np.array([[self._at(one, densities) for one in row] for row in self._curvatures])
 
+    @property
+    def own_curvatures(self) -> list[Expression]:
+        """∂φ/∂ρ of each species."""
+        return [row[species] for species, row in enumerate(self._curvatures)]
+
     def _hop_formulas(self, variable: str, slope: Expression) -> tuple[Expression, Expression]:
         """Exact differences. A particle that would leave the formula's range cannot enter."""
         one, own, formula = 1 / self._box.grid.cell_volume, Expression(variable), self._formula

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddft_mpi.domain.box import Side
-from fddft_mpi.domain.grid import Grid
+from fddft_mpi.domain.grid import Grid, Waves
 
 
 def inverse_squares(phases: list[np.ndarray], spacing: tuple[float, ...]) -> np.ndarray:
     """1/k² for every combination of these kΔx, and 0 for the uniform mode."""
-    along = [(2 / dx * np.sin(phase / 2)) ** 2 for phase, dx in zip(phases, spacing, strict=True)]
-    squares = functools.reduce(np.add.outer, along)
+    squares = Waves(phases).squares(spacing)
     return np.asarray(1 / np.where(squares > 0, squares, np.inf))
 
 
@@ -42,12 +41,17 @@ class Poisson:
         return float((modes / (1 + screening**2 * modes)).mean())
 
     @functools.cached_property
-    def spectrum(self) -> np.ndarray:
-        """1/k², with the last periodic axis halved as `rfftn` does."""
-        modes = self._all_modes()
+    def waves(self) -> Waves:
+        """Its modes, with the last periodic axis halved as `rfftn` does."""
+        phases = list(map(self._phases, range(self.grid.axes)))
         for axis in np.flatnonzero(self.grid.periodic)[-1:]:
-            modes = modes.take(range(self.grid.shape[axis] // 2 + 1), axis)
-        return modes
+            phases[axis] = phases[axis][: self.grid.shape[axis] // 2 + 1]
+        return Waves(phases)
+
+    @functools.cached_property
+    def spectrum(self) -> np.ndarray:
+        """1/k² of those."""
+        return inverse_squares(self.waves.phases, self.grid.spacing)
 
     def _between_sides(self, values: np.ndarray, forwards: bool) -> np.ndarray:
         from scipy import fft
@@ -62,14 +66,18 @@ class Poisson:
 
     def solve(self, charges: np.ndarray) -> np.ndarray:
         """Both are [...][x]..."""
+        return self.filtered(charges, self.spectrum)
+
+    def filtered(self, values: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+        """With each of the `waves` multiplied by its entry."""
         from scipy import fft
 
         rings = [axis - self.grid.axes for axis in range(self.grid.axes) if self.grid.periodic[axis]]
-        modes = self._between_sides(charges, True)
+        modes = self._between_sides(values, True)
         if not rings:
-            return self._between_sides(modes * self.spectrum, False)
+            return self._between_sides(modes * spectrum, False)
         modes = fft.rfftn(modes, axes=rings)
-        modes *= self.spectrum
+        modes *= spectrum
         lengths = [self.grid.shape[axis] for axis in rings]
         return self._between_sides(fft.irfftn(modes, lengths, rings, overwrite_x=True), False)
 

@@ -72,20 +72,29 @@ def _parabola(poisson: Poisson, places: np.ndarray) -> np.ndarray:
 
 
 def poisson_pass(poisson: Poisson, layout: Layout, faults: list[BaseException]) -> BoundPass:
-    def by_scipy(source: np.ndarray, target: np.ndarray, _t: float) -> None:
-        with np.errstate(all="ignore"):  # a step that fails may bring anything
-            layout.cells_of(target)[...] = poisson.solve(layout.cells_of(source))
-
     grid = layout.grid
     if grid.axes == 1:
         places = np.arange(grid.cells) + 0.5
         s = Line(grid=layout.geometry, square=grid.spacing[0] ** 2, places=layout.table(places))
         s.parabola = _parabola(poisson, places)
         return BoundPass(by_gauss, s)
+    return spectrum_pass(poisson, poisson.spectrum, layout, faults)
+
+
+def spectrum_pass(
+    sides: Poisson, spectrum: np.ndarray, layout: Layout, faults: list[BaseException]
+) -> BoundPass:
+    """`Poisson.filtered`."""
+
+    def by_scipy(source: np.ndarray, target: np.ndarray, _t: float) -> None:
+        with np.errstate(all="ignore"):  # a step that fails may bring anything
+            layout.cells_of(target)[...] = sides.filtered(layout.cells_of(source), spectrum)
+
+    grid = layout.grid
     if grid.cells <= SMALL_GRID:
-        green = poisson.solve(np.eye(grid.cells).reshape(-1, *grid.shape))
+        green = sides.filtered(np.eye(grid.cells).reshape(-1, *grid.shape), spectrum)
         return matrix_pass(green.reshape(grid.cells, -1), layout)
     costs = transform_costs(grid.shape)
-    if all(grid.periodic) and costs["hartley"] < costs["transform"]:
-        return filter_pass(poisson.spectrum, grid.shape, layout)
+    if all(grid.periodic) and costs.get("hartley", np.inf) < costs["transform"]:
+        return filter_pass(spectrum, grid.shape, layout)
     return python_pass(by_scipy, layout.size, faults)

@@ -48,6 +48,7 @@ class MixtureTerm(ABC):
     has_energy = True  # a pair that acts one way has none
     is_driven = False  # it depends on time
     uses_temperature = False  # so that the temperature may not change
+    is_uneven = False  # a state may be stiffer than any uniform mixture of its compositions
 
     @property
     def doubts(self) -> list[str]:
@@ -61,6 +62,10 @@ class MixtureTerm(ABC):
 
     def require_finite(self, densities: np.ndarray) -> None:  # noqa: B027
         """Refuse a start at which it has no value."""
+
+    def smoothed(self, densities: np.ndarray) -> np.ndarray:
+        """As `Term.smoothed`, of densities [species][...][x]..."""
+        return densities
 
     @abstractmethod
     def energy(self, densities: np.ndarray, t: float) -> np.ndarray:

@@ -1,10 +1,10 @@
-"""The core of the Lennard-Jones fluid, by Carnahan and Starling (doi:10.1063/1.1672048).
+"""Hard spheres as a local term, by Carnahan and Starling (doi:10.1063/1.1672048).
 
 f_ex = Tρ(4η − 3η²)/(1 − η)², where η = πρσ³/6
 """
 
 import math
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -17,6 +17,13 @@ from fddft_mpi.keys import Positive, Section
 from fddft_mpi.simd.structs import BoundPass, Doubles, Struct, lazy_module
 
 kit = lazy_module("fddft_mpi.domain.kit")
+
+
+USUAL_CORES = {"lennard-jones": "local", "hard-spheres": "white-bear"}  # by model
+
+
+def core_of(fluid: Any) -> str | None:
+    return (fluid.hard_core or USUAL_CORES[fluid.model]) if fluid.model in USUAL_CORES else None
 
 
 class Spheres(Struct):
@@ -49,8 +56,10 @@ def potential_pass(s: Spheres, density: Doubles, out: Doubles, h: float, t: floa
 class HardSpheres(LocalTerm):
     class Keys(Section, frozen=True):
         sigma: Positive = 1.0
+        hard_core: Literal["local", "rosenfeld", "white-bear"] | None = None
 
-    key, models = "fluid.model", ("lennard-jones",)
+    key, models = "fluid.model", tuple(USUAL_CORES)
+    owners = {"hard_core": "the models lennard-jones and hard-spheres"}  # noqa: RUF012
     examples = ({"model": "lennard-jones", "sigma": 0.9, "epsilon": 0.0},)
 
     def __init__(self, temperature: float, sigma: float) -> None:
@@ -60,7 +69,7 @@ class HardSpheres(LocalTerm):
 
     @classmethod
     def of(cls, fluid: Any, grid: Grid, is_walled: bool) -> Self | None:
-        return cls(fluid.temperature, fluid.sigma) if fluid.model in cls.models else None
+        return cls(fluid.temperature, fluid.sigma) if core_of(fluid) == "local" else None
 
     @property
     def ceiling(self) -> float:
@@ -68,7 +77,7 @@ class HardSpheres(LocalTerm):
 
     @property
     def why_no_particles(self) -> str:
-        return 'fluid.model = "lennard-jones" has a hard core, which Brownian steps cannot resolve'
+        return "fluid.model has a hard core, which Brownian steps cannot resolve"
 
     def energy(self, density: np.ndarray, box: Box) -> np.ndarray:
         """It needs no floor."""

@@ -22,7 +22,6 @@ from fddft_mpi.keys import Field, FieldData, Positive, Section
 from fddft_mpi.simd.structs import BoundPass, Doubles, Pass, Struct, lazy_module
 
 kit = lazy_module("fddft_mpi.domain.kit")
-_SIZED = "the models lennard-jones and gaussian-core"
 _BUILT_IN = {"lennard-jones": built_in.lennard_jones_tail, "gaussian-core": built_in.gaussian}
 
 
@@ -122,7 +121,8 @@ class Pairs(Term):
 
     models = ("lennard-jones", "gaussian-core", "custom")
     owners = {  # noqa: RUF012
-        **dict.fromkeys(("epsilon", "sigma"), _SIZED),
+        "epsilon": "the models lennard-jones and gaussian-core",
+        "sigma": "the models lennard-jones, gaussian-core, hard-spheres and hard-rods",
         **dict.fromkeys(custom.NAMES, 'fluid.model = "custom"'),
         **dict.fromkeys(("g", "inner_cutoff"), "a custom fluid with fluid.kernel or fluid.pair_potential"),
         **dict.fromkeys(("kernel_sampling", "cutoff"), "fluids with a pair kernel"),

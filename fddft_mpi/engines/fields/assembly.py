@@ -13,6 +13,7 @@ from fddft_mpi.engines.fields.watching import crossing_pass, watch
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.rounding import THICK_FROM, THIN_BELOW
 from fddft_mpi.random.streams import build_stream
+from fddft_mpi.simd.chains import chained
 from fddft_mpi.simd.structs import BoundPass
 from fddft_mpi.stepping import crossings
 from fddft_mpi.stepping.lanes import build_lanes
@@ -23,6 +24,7 @@ from fddft_mpi.transport.face_tables import build_face_rates, moving_tables_pass
 from fddft_mpi.transport.faces import bare_faces, exit_rates, external_rates, faces_of
 from fddft_mpi.transport.flux import FaceRates
 from fddft_mpi.transport.fluxes import FLUXES
+from fddft_mpi.transport.mobilities import mobility_pass
 from fddft_mpi.transport.noise_stencils import NOISES
 from fddft_mpi.transport.thin import build_thin_cells
 
@@ -37,6 +39,7 @@ class Assembly:
     faces: FaceRates
     batch: Batch
     noise_scale: np.ndarray  # [axis]: transfer = scale × √(h m ΔV) × Z
+    find_mobility: BoundPass | None  # from the densities of all species, where it is neither ρ nor a constant
 
 
 def noise_scale(model: Model) -> np.ndarray:
@@ -80,7 +83,9 @@ def _exchange_rates(plan: Plan, t: float) -> tuple[float, float]:
     inflow = sum(
         density * rates[axis][end].take(-end, axis).sum() for (axis, end), density in model.reservoirs.items()
     )
-    return exit_rates(rates).max(), model.grid.cell_volume * inflow
+    return plan.stiffness.pace * exit_rates(
+        rates
+    ).max(), plan.stiffness.pace * model.grid.cell_volume * inflow
 
 
 def build_crossings(parts: Assembly, passage: Passage) -> crossings.Crossings:
@@ -95,6 +100,13 @@ def build_crossings(parts: Assembly, passage: Passage) -> crossings.Crossings:
     return s
 
 
+def observe_with_mobilities(passage: Passage, each: list[Assembly]) -> None:
+    """The test between steps reads them. Those that the step has left depend on what the other lanes needed."""
+    passage.observable = chained(
+        [*(one.find_mobility for one in each if one.find_mobility), passage.observable]
+    )
+
+
 def assemble(plan: Plan, lanes: int, faults: list[BaseException]) -> Assembly:
     """What a function of the user's raises goes to `faults`."""
     layout = _layout(plan, lanes)
@@ -102,16 +114,22 @@ def assemble(plan: Plan, lanes: int, faults: list[BaseException]) -> Assembly:
     stream = build_stream(layout, plan.settings.ensemble.seed)
     batch = Batch(grid=layout.geometry, stream=stream, lanes=build_lanes(stream), passage=Passage())
     batch.density, batch.next_density, batch.unchanged, batch.row = (layout.field() for _ in range(4))
-    is_open = [layout.box.open_faces(axis) for axis in range(layout.grid.axes) if plan.gauges.tallied_count]
-    batch.tally = build_tally(layout, batch.lanes, plan.gauges.tallied, is_open)
+    batch.tally = build_tally(layout, batch.lanes, plan.gauges.tallied)
     if plan.engine.all_thin:
         batch.thin = build_thin_cells(layout, math.inf, math.inf)
     else:
         batch.thin = build_thin_cells(layout, *((THIN_BELOW, THICK_FROM) if plan.has_thin_cells else (0, 0)))
-    parts = Assembly(plan, layout, energy, _face_rates(plan, layout, energy), batch, noise_scale(plan.model))
+    faces, mobility = _face_rates(plan, layout, energy), plan.model.mobility
+    find_mobility = (
+        mobility_pass(mobility, faces, layout, plan.is_noisy) if mobility and mobility.varies else None
+    )
+    if find_mobility and not plan.model.is_coupled:
+        faces.update_potential = chained([find_mobility, faces.update_potential])
+    parts = Assembly(plan, layout, energy, faces, batch, noise_scale(plan.model), find_mobility)
     if watched := plan.settings.statistics.first_passage:
         watch(plan, layout, BoundPass(free_energy, energy), batch, watched)
         if plan.tests_between_steps:
+            observe_with_mobilities(batch.passage, [parts])
             batch.passage.crossed = crossing_pass(
                 plan, layout, build_crossings(parts, batch.passage), watched
             )

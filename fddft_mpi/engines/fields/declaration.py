@@ -58,7 +58,8 @@ class Fields(Engine):
         ]
 
     def propagator(self, plan: Plan) -> Propagator:
-        from fddft_mpi.engines.fields.solver import Solver, of_one_fluid
+        from fddft_mpi.engines.fields.pool import solver_for
+        from fddft_mpi.engines.fields.solver import of_one_fluid
         from fddft_mpi.engines.fields.steps import add_step
 
-        return Solver(plan, of_one_fluid(add_step))
+        return solver_for(plan, of_one_fluid(add_step))

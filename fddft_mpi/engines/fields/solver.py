@@ -12,9 +12,11 @@ from fddft_mpi.energy.free_energy import free_energy
 from fddft_mpi.engines.fields.assembly import Assembly, assemble
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.propagator import State
-from fddft_mpi.errors import BlowUp
+from fddft_mpi.errors import BlowUp, Overpacked
+from fddft_mpi.planning.models import functionals_of
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.rounding import is_thin, whole_and_fractions
+from fddft_mpi.planning.staged.momenta import thermal_variances
 from fddft_mpi.random.generators import SMALL_GRID
 from fddft_mpi.random.placement import round_at_random
 from fddft_mpi.simd.structs import BoundPass
@@ -26,7 +28,7 @@ from fddft_mpi.stepping.observables import Totals, build_totals, measure
 from fddft_mpi.stepping.observing.tally import differences
 
 _STEPS_BETWEEN_REGROUPING = 256
-_TALLIES = ("tally", "sampled_tally")
+_CARRIED = ("tally", "sampled_tally", "momentum")  # the entries of a state that lie on the faces
 
 
 @dataclass
@@ -35,6 +37,7 @@ class Samples:
     totals: np.ndarray  # [trajectory][sample][particles of each species, free energy]
     own: np.ndarray  # [trajectory][sample][observable of the case]
     transfers: np.ndarray | None = None  # [trajectory][sample][face], since the sample before
+    momenta: np.ndarray | None = None  # likewise, at the sample
 
     def records(self) -> dict[str, np.ndarray]:
         """For the statistics."""
@@ -51,8 +54,11 @@ def lane_count(plan: Plan) -> int:
     )
 
 
-def start_generator(settings: Settings, trajectory: int) -> "np.random.Generator":
-    return np.random.Generator(np.random.Philox(key=[settings.ensemble.seed, trajectory]))
+def start_generator(settings: Settings, trajectory: int, part: int = 0) -> "np.random.Generator":
+    """Part 0 is for the densities, and 1 for the momenta."""
+    return np.random.Generator(
+        np.random.Philox(key=[settings.ensemble.seed, trajectory], counter=[0, 0, part, 0])
+    )
 
 
 def draw_counts(random: "np.random.Generator", expected: np.ndarray, sample: str) -> np.ndarray:
@@ -83,7 +89,7 @@ def of_one_fluid(add_step: Callable[[Assembly], None]) -> Builder:
     def build(plan: Plan, lanes: int, faults: list[BaseException]) -> tuple[loop.Batch, Totals]:
         parts = assemble(plan, lanes, faults)
         add_step(parts)
-        energy = BoundPass(free_energy, parts.energy)
+        energy = BoundPass(free_energy, parts.energy) if plan.system.has_energy else None
         return parts.batch, build_totals(parts.layout, parts.batch.grid, energy, plan.gauges.of_cells)
 
     return build
@@ -101,9 +107,12 @@ class Solver:
         own way from samples to `Health.densest`."""
         self._watch = watch or self._densest
         settings, schedule, self._failure = plan.settings, plan.schedule, failure
+        if any(one.smooths for one in functionals_of(plan.system.terms)):
+            self._failure = Overpacked
         self._model, self._settings, self._schedule = plan.system, settings, schedule
         self._faults: list[BaseException] = []
         self._plan, self._gauges, self.lanes = plan, plan.gauges, lane_count(plan)
+        self.at_once = self.lanes
         self.batch, self._totals = build(plan, self.lanes, self._faults)
         needs_repairer = self.batch.is_repaired_alone and self.lanes > 1
         self._repairer = build(plan, 1, self._faults)[0] if needs_repairer else self.batch
@@ -116,7 +125,7 @@ class Solver:
         """Compile, or load from the cache, the loop over steps. The passes are ready already."""
         if self._hops or self._rounds:
             round_at_random(np.zeros(1), np.zeros(2))
-        self.advance(0, np.empty((0, self._plan.width)), np.empty(0), 0, 1)
+        self.advance_state(0, self.start_state(range(0)) | {"arrival": np.empty(0)}, 0, 1)
 
     def _drawn(self, trajectory: int, densities: np.ndarray, sample: str) -> np.ndarray:
         """One species after the other."""
@@ -155,11 +164,25 @@ class Solver:
         state = {"density": self._start_from(trajectories, ended) if ended else self.start(trajectories)}
         if self.batch.thin.keeps_flags:
             state["thin"] = ended["thin"] if ended and "thin" in ended else self.no_flags(state["density"])
-        return state | (self._no_tallies(state["density"]) if self.batch.tally.count else {})
+        if self._plan.momenta:
+            kept = ended.get("momentum") if ended else None
+            state["momentum"] = self._start_momenta(trajectories, state["density"]) if kept is None else kept
+        return state | (self._no_tallies(state["density"]) if self._gauges.tallied_count else {})
+
+    def _start_momenta(self, trajectories: range, densities: np.ndarray) -> np.ndarray:
+        """A sharp start is at rest, and so is one without noise. Any other is thermal."""
+        momenta, plan = np.zeros((len(densities), self._plan.momenta)), self._plan
+        if plan.is_noisy and not self._settings.initial.is_sharp:
+            for row, index, density in zip(momenta, trajectories, densities, strict=True):
+                random = start_generator(self._settings, index, part=1)
+                row[:] = np.sqrt(thermal_variances(plan.system.models, density)) * random.normal(
+                    size=len(row)
+                )
+        return momenta
 
     def _no_tallies(self, densities: np.ndarray) -> dict[str, np.ndarray]:
         """The transfers through faces since t = 0: up to now, and up to the latest sample."""
-        return {name: np.zeros((len(densities), self.batch.tally.count)) for name in _TALLIES}
+        return {name: np.zeros((len(densities), self._gauges.tallied_count)) for name in _CARRIED[:2]}
 
     def no_flags(self, densities: np.ndarray) -> np.ndarray:
         """The flags of trajectories with no past. The first step marks the cells that are thin."""
@@ -168,7 +191,7 @@ class Solver:
     def advance_state(
         self, first: int, state: dict[str, np.ndarray], start: int, stop: int
     ) -> tuple[Samples, Health]:
-        tallies = {name: state[name] for name in _TALLIES if name in state}
+        tallies = {name: state[name] for name in _CARRIED if name in state}
         return self.advance(
             first, state["density"], state["arrival"], start, stop, state.get("thin"), tallies
         )
@@ -184,7 +207,7 @@ class Solver:
         tallies: dict[str, np.ndarray] | None = None,
     ) -> tuple[Samples, Health]:
         """Take trajectories `first`, `first` + 1, ... from step `start` to step `stop`, in place."""
-        tallies = tallies or self._no_tallies(densities)
+        tallies = self._no_tallies(densities) | (tallies or {})
         if self._all_alike and len(densities) > 1:
             return self._advance_one_for_all(first, densities, arrivals, start, stop, tallies)
         wanted = self._schedule.samples_between(start, stop)
@@ -194,14 +217,25 @@ class Solver:
         span = loop.Span(first_trajectory=first, start=start, densities=densities, arrivals=arrivals)
         span.samples, span.samples_each, span.sample_steps = samples.density, len(steps), steps
         span.thin = self.no_flags(densities) if thin is None else thin
-        span.tallies, span.tally_samples = tallies["tally"], samples.transfers
+        on_faces = (
+            np.hstack([tallies["tally"], tallies["momentum"]]) if "momentum" in tallies else tallies["tally"]
+        )
+        span.tallies, span.tally_samples = on_faces, samples.transfers
         counters = [batch.lanes.counts for batch in {self.batch, self._repairer}]
         for counter in counters:
             counter[:] = 0
         lowest, began = float(densities.min()) if start == 0 and count else math.inf, time.perf_counter()
         lowest = min(lowest, self._run(span, stop))
         self._measure(first, samples, self._schedule.times[wanted.start : wanted.stop])
-        if self.batch.tally.count:
+        if "momentum" in tallies:
+            tallies["tally"][:], tallies["momentum"][:] = np.hsplit(on_faces, [self._gauges.tallied_count])
+            both = np.split(
+                span.tally_samples.reshape(count, len(steps), on_faces.shape[1]),
+                [self._gauges.tallied_count],
+                2,
+            )
+            samples.transfers, samples.momenta = both[0].copy(), both[1].copy()
+        if self._gauges.tallied_count:
             self._count_crossings(samples, tallies["sampled_tally"])
         counts = np.sum(counters, axis=0)
         return samples, Health(
@@ -241,7 +275,7 @@ class Solver:
             raise self._faults[0]
         if not (bounded := np.abs(samples.totals) < 1e75).all():
             row, sample, _ = np.argwhere(~bounded)[0]
-            raise BlowUp(first + row, times[sample])
+            raise (Overpacked if self._failure is Overpacked else BlowUp)(first + row, times[sample])
         self._gauges.require_finite(samples.own[..., : len(self._gauges.of_cells)], times)
 
     def _count_crossings(self, samples: Samples, sampled: np.ndarray) -> None:
@@ -275,6 +309,7 @@ class Solver:
         """Over pairs of cells: one cell's spike is no stiffer than its mean with a neighbour."""
         if not (self._model.interacts and samples.size):
             return 0.0
+        samples = self._model.smoothed(samples.reshape(-1, *self._plan.shape)).reshape(-1, self._plan.width)
         return float(
             (samples[..., 1:] + samples[..., :-1]).max() / 2 if samples.shape[-1] > 1 else samples.max()
         )

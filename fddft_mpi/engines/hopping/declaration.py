@@ -60,7 +60,7 @@ class MixedHopping(MixedFields):
         return bool(settings.species) and settings.scheme.noise == "hopping"
 
     def for_species(self, mixture: Mixture) -> Engine:
-        return InteractingHopping() if mixture.terms or mixture.reactions else IdealHopping()
+        return InteractingHopping() if mixture.interacts or mixture.reactions else IdealHopping()
 
     def describe_scheme(self, scheme: SchemeSection) -> str:
         return IdealHopping().describe_scheme(scheme)

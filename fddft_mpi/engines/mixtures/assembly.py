@@ -10,7 +10,7 @@ from fddft_mpi.domain.layout import Layout
 from fddft_mpi.energy import free_energy
 from fddft_mpi.energy.mixtures import coupling
 from fddft_mpi.energy.mixtures.term import MixtureWorkshop
-from fddft_mpi.engines.fields.assembly import Assembly, assemble
+from fddft_mpi.engines.fields.assembly import Assembly, assemble, observe_with_mobilities
 from fddft_mpi.engines.fields.steps import add_whole_particle_step, build_whole_step
 from fddft_mpi.engines.fields.watching import watch
 from fddft_mpi.engines.hopping.hopping_setup import add_rounds
@@ -20,6 +20,7 @@ from fddft_mpi.errors import RunError
 from fddft_mpi.planning.mixtures.mixture import Mixture
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.random.multinomial import MOST_PARTICLES
+from fddft_mpi.simd.chains import chained
 from fddft_mpi.simd.memory import aligned_zeros
 from fddft_mpi.simd.structs import BoundPass, python_pass
 from fddft_mpi.simd.vectors import WIDTH
@@ -54,7 +55,7 @@ def _couple(
     s = coupling.build_coupling(
         mixture.terms, len(each), MixtureWorkshop(layout, plan.has_thin_cells, faults, held, sides)
     )
-    for index, parts in enumerate(each if mixture.terms else ()):
+    for index, parts in enumerate(each if mixture.interacts else ()):
         coupling.couple(parts.energy, s, index, mixture.terms, layout)
         parts.energy.held_potential = held[index]
     s.own_energies = [BoundPass(free_energy.free_energy, parts.energy) for parts in each]
@@ -70,7 +71,8 @@ def _add_stages(s: MixedStep, each: list[Assembly], terms: coupling.Coupling) ->
         cut.append(stages.Stages(whole=whole, fused=fused, is_corrector=s.is_corrector))
     for name in ("look", "hop", "move", "conclude", *(("shake", "drift") if cut[0].fused else ())):
         setattr(s, name, [BoundPass(getattr(stages, name), one) for one in cut])
-    s.find_potentials = BoundPass(coupling.find_potentials, terms)
+    mobilities = [parts.find_mobility for parts in each if parts.find_mobility]
+    s.find_potentials = chained([BoundPass(coupling.find_potentials, terms), *mobilities])
     s.find_hop_energies = BoundPass(coupling.find_hop_energies, terms)
 
 
@@ -81,7 +83,7 @@ def _transport(batch: Batch, each: list[Assembly], terms: coupling.Coupling) -> 
     s.statuses, s.own_reached = [parts.batch.thin.status for parts in each], aligned_zeros(len(each) * WIDTH)
     for index, parts in enumerate(each):
         parts.batch.thin.status, parts.batch.lanes.reached = s.statuses[index], s.own_reached[index * WIDTH :]
-    if terms.terms:
+    if each[0].plan.model.is_coupled:
         _add_stages(s, each, terms)
     else:
         for parts in each:
@@ -97,7 +99,7 @@ def _give_up(_source: np.ndarray, _target: np.ndarray, t: float) -> None:
     )
 
 
-def _add_reactions(plan: Plan, batch: Batch, first: Assembly, faults: list[BaseException]) -> Kinetics | None:
+def add_reactions(plan: Plan, batch: Batch, first: Assembly, faults: list[BaseException]) -> Kinetics | None:
     if not (plan.mixture and plan.mixture.reactions):
         return None
     solids, thin = [model.solid for model in plan.mixture.models], first.batch.thin
@@ -110,7 +112,19 @@ def _add_reactions(plan: Plan, batch: Batch, first: Assembly, faults: list[BaseE
     return kinetics
 
 
-def build_mixture(plan: Plan, lanes: int, faults: list[BaseException]) -> tuple[Batch, Totals]:
+def add_halving(batch: Batch) -> None:
+    """The repair of a batch of one lane, which has its step."""
+    if batch.is_repaired_alone and batch.grid.lanes == 1:
+        retaking = whole_particles.WholeStep(
+            grid=batch.grid, lanes=batch.lanes, thin=batch.thin, step=batch.step
+        )
+        retaking.retaken = aligned_zeros(batch.grid.size)
+        batch.repair = BoundPass(whole_particles.halve, retaking)
+
+
+def assemble_all(
+    plan: Plan, lanes: int, faults: list[BaseException]
+) -> tuple[Layout, Batch, list[Assembly], coupling.Coupling]:
     mixture = plan.mixture
     assert mixture
     each = [_assemble_species(plan, index, lanes, faults) for index in range(len(plan.parts))]
@@ -118,18 +132,18 @@ def build_mixture(plan: Plan, lanes: int, faults: list[BaseException]) -> tuple[
         Layout(mixture.box, each[0].layout.ghosts, lanes),
         stacked([one.batch for one in each], plan.gauges),
     )
-    terms = _couple(plan, mixture, layout, each, faults)
+    return layout, batch, each, _couple(plan, mixture, layout, each, faults)
+
+
+def build_mixture(plan: Plan, lanes: int, faults: list[BaseException]) -> tuple[Batch, Totals]:
+    mixture, (layout, batch, each, terms) = plan.system, assemble_all(plan, lanes, faults)
     batch.step, batch.is_repaired_alone = _transport(batch, each, terms), mixture.interacts
-    kinetics = _add_reactions(plan, batch, each[0], faults)
-    if batch.is_repaired_alone and lanes == 1:
-        retaking = whole_particles.WholeStep(
-            grid=batch.grid, lanes=batch.lanes, thin=batch.thin, step=batch.step
-        )
-        retaking.retaken = aligned_zeros(batch.grid.size)
-        batch.repair = BoundPass(whole_particles.halve, retaking)
+    kinetics = add_reactions(plan, batch, each[0], faults)
+    add_halving(batch)
     energy = BoundPass(coupling.free_energy, terms) if mixture.has_energy else None
     if watched := plan.settings.statistics.first_passage:
         watch(plan, layout, energy, batch, watched)
     if plan.tests_between_steps:
+        observe_with_mobilities(batch.passage, each)
         batch.passage.crossed = crossing_pass(plan, each, batch.passage, kinetics)
     return batch, build_totals(layout, batch.grid, energy, plan.gauges.of_cells)

@@ -29,7 +29,7 @@ class MixedFields(Fields):
         return [*dict.fromkeys(of_species), *(guard(plan, health, steps) for guard in own_guards.GUARDS)]
 
     def propagator(self, plan: Plan) -> Propagator:
-        from fddft_mpi.engines.fields.solver import Solver
+        from fddft_mpi.engines.fields.pool import solver_for
         from fddft_mpi.engines.mixtures.assembly import build_mixture
 
-        return Solver(plan, build_mixture, watch=Watch(plan).worst_error)
+        return solver_for(plan, build_mixture, watch=Watch(plan).worst_error)

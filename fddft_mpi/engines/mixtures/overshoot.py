@@ -49,7 +49,8 @@ class Watch:
         outlook, cells = self._plan.outlook, self._plan.grid.cells
         if not (isinstance(outlook, CoupledOutlook) and samples.size):
             return 0.0
-        each = samples.reshape(-1, len(self._plan.species), cells)
+        each = samples.reshape(-1, *self._plan.shape)
+        each = self._plan.system.smoothed(each.swapaxes(0, 1)).swapaxes(0, 1).reshape(*each.shape[:2], cells)
         pairs = each[..., 1:] + each[..., :-1] if cells > 1 else 2 * each
         peaks = [*pairs.max(axis=2).max(axis=0), pairs.sum(axis=1).max()]
         return max(self._climbed(ladder, outlook.compositions, peak / 2) for ladder, peak in enumerate(peaks))

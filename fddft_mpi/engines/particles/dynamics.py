@@ -69,6 +69,8 @@ def _require_supported(plan: Plan) -> None:
     reasons = {
         **{term.why_no_particles: term.why_no_particles for term in model.terms},
         "fluid.ideal = false leaves out the entropy that Brownian particles always have": not fluid.ideal,
+        "fluid.mobility has no meaning for single particles": model.mobility,
+        "fluid.mass is given, and Brownian particles have no inertia": model.mass,
         "grid.solid, or inf in fluid.potential, makes cells solid": model.solid.any(),
         "fluid.diffusion varies in space": model.diffusion_shares is not None,
         "fluid.force holds values for the cells, and particles need an expression": any(

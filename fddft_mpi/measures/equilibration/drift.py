@@ -51,7 +51,9 @@ class Comparisons:
             return np.full(change.shape, not plan.is_noisy and plan.settings.initial.is_sharp)
         # A current or inertia carries waves along, so the stretches can be anticorrelated.
         carried = any(model.force.acts for model in models_of(plan)) or plan.system.is_driven
-        carried |= not (plan.engine.simulates and plan.system.has_energy) or bool(plan.settings.reactions)
+        carried |= not (plan.engine.simulates and plan.system.has_energy) or bool(
+            plan.settings.reactions or plan.momenta
+        )
         # Samples either renew the estimate of the variance, or are so alike that the change is small too.
         freedom = (self._count - 1) * min(self._half, 4)
         return tail(change**2 * self._count / ((4 if carried else 2) * variance), 1, freedom) < self._level

@@ -55,7 +55,9 @@ def _uniform_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Foreca
     later = np.append(times, np.inf)[:, None]
     if (structure := uniform_structure_factor(model)) is not None and model.grid.cells > 1:
         settled = modes.pick(structure)[1:]
-        rates = model.diffusion * density * modes.pick(model.grid.laplacian())[1:] / settled
+        rates = (
+            model.diffusion * model.mobility_at(density) * modes.pick(model.grid.laplacian())[1:] / settled
+        )
         decay = np.exp(-rates * later)
         mean = modes.amplitudes(model.initial[None]) * np.insert(decay, 0, 1, axis=1)
         return Forecast(
@@ -112,6 +114,8 @@ def make_forecast(plan: Plan, modes: LongModes, times: np.ndarray) -> Forecast |
     model = plan.model
     # A case does not say how its dumps started or moved, nor how its states scatter.
     if not plan.engine.simulates or plan.settings.initial.states or model.is_driven:
+        return None
+    if model.mass or model.box.is_signed:  # the drift that the estimates show must do
         return None
     uniform = _uniform_forecast(plan, modes, times)
     small_gas = model.bulk.ideal_weight and not model.interacts and model.grid.cells <= PROPAGATOR_CELLS

@@ -8,7 +8,7 @@ import numpy as np
 from fddft_mpi.domain.grid import Waves
 from fddft_mpi.measures.equilibration.forecast import Forecast, make_forecast, start_structure
 from fddft_mpi.measures.equilibration.window import ROUNDING, LongModes, Stored
-from fddft_mpi.planning.mixtures.mixture import Mixture
+from fddft_mpi.planning.mixtures.mixture import Mixture, paces_at
 from fddft_mpi.planning.plan import Plan
 
 # How many axes of each variable lie before those of the species, and how many of those it has.
@@ -66,7 +66,10 @@ def _stays_uniform(mixture: Mixture, densities: np.ndarray, end: float) -> bool:
 
 def _linear_terms(mixture: Mixture, densities: np.ndarray, modes: LongModes) -> tuple[np.ndarray, np.ndarray]:
     """Of the modes but k = 0, as [mode][a][b]: the rates of decay, and the covariance of the noise."""
-    grid, diffusions = mixture.grid, np.array([model.diffusion for model in mixture.models])
+    grid, diffusions = (
+        mixture.grid,
+        np.array([model.diffusion for model in mixture.models]) * paces_at(mixture, densities),
+    )
     phases = 2 * np.pi * np.transpose(modes.indices)[1:] / grid.shape
     response = np.array([mixture.response(densities, Waves(list(one[:, None]))) for one in phases])
     response = response.reshape(len(phases), len(densities), -1) / mixture.temperature
@@ -113,8 +116,8 @@ def _coupled_forecasts(
 def species_forecasts(plan: Plan, modes: LongModes, times: np.ndarray) -> list[Forecast | None]:
     mixture = plan.mixture
     assert mixture
-    if not plan.engine.simulates or plan.settings.initial.states or mixture.is_driven:
+    if not plan.engine.simulates or plan.settings.initial.states or mixture.is_driven or plan.momenta:
         return [None] * len(plan.parts)
-    if mixture.terms or mixture.reactions:
+    if mixture.interacts or mixture.reactions:
         return _coupled_forecasts(plan, mixture, modes, times)
     return [make_forecast(part, modes, times) for part in plan.parts]

@@ -71,9 +71,12 @@ class Window:
     energy_variance: np.ndarray
     pooled_error: np.ndarray  # of the stationary S(k)
 
+    least_size: float = 0.0  # an order parameter may have the mean 0
+
     @property
     def density(self) -> float:
-        return float(self.mean[:, 0].real.mean())
+        """By which changes are judged."""
+        return max(float(self.mean[:, 0].real.mean()), self.least_size)
 
 
 def profile_change(amplitudes: np.ndarray, density: float) -> np.ndarray:
@@ -119,6 +122,11 @@ def _samples_per_cycle(plan: Plan, times: np.ndarray) -> int | None:
     return next((cycle for cycle in cycles if repeats(times[cycle] - times[0])), None)
 
 
+def _size_of_field(stored: Stored) -> float:
+    squares = stored["density_mean"][-1] ** 2 + np.nan_to_num(stored["density_variance"][-1])
+    return float(np.sqrt(squares.mean()))
+
+
 def read_window(plan: Plan, stored: Stored, modes: LongModes) -> Window | None:
     """Under periodic driving, each row is the average over a whole cycle."""
     schedule, moves = plan.schedule, plan.system.is_driven
@@ -144,4 +152,5 @@ def read_window(plan: Plan, stored: Stored, modes: LongModes) -> Window | None:
         energy=read(stored["free_energy_mean"]) if plan.system.has_energy else no_energy,
         energy_variance=read(stored["free_energy_variance"]) if plan.system.has_energy else no_energy,
         pooled_error=modes.pick(stored["stationary_structure_factor_error"][()]),
+        least_size=_size_of_field(stored) if plan.system.box.is_signed else 0.0,
     )

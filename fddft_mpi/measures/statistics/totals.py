@@ -9,7 +9,10 @@ from fddft_mpi.reduction.tree import Arrays, Node
 
 
 def lacks_energy(plan: Plan) -> str | None:
-    return None if plan.system.has_energy else "a free energy, and a pair with reciprocal = false has none"
+    cause = (
+        "fluid.functional returns" if plan.settings.fluid.functional else "a pair with reciprocal = false has"
+    )
+    return None if plan.system.has_energy else f"a free energy, and {cause} none"
 
 
 class ParticlesAndEnergy(SampledStatistic):

@@ -8,6 +8,7 @@ import numpy as np
 from fddft_mpi.planning.mixtures import pilot
 from fddft_mpi.planning.mixtures.linear import Linearised
 from fddft_mpi.planning.mixtures.mixture import Mixture
+from fddft_mpi.planning.pilot import FastestRate
 from fddft_mpi.planning.stability import Stiffness, thin_share
 
 _ALIKE = 0.03  # compositions that differ by less count as one
@@ -55,7 +56,7 @@ class Course:
         mixture = self._mixture
         found = [self._mean(mixture.initial), self._mean(self.path[-1][1])]
         found += map(mixture.reservoir_densities, mixture.reservoirs)
-        cells = [state[:, ~mixture.solid] for _, state in self.states]
+        cells = [mixture.smoothed(state)[:, ~mixture.solid] for _, state in self.states]
         for one in range(len(mixture.species)):
             for only_thin in (False, True):
                 ranked = [
@@ -96,6 +97,13 @@ class Course:
         unit = _LIFT_UNIT * mixture.temperature
         spread = np.nanmax([one.max(1) for one in felt], 0) - np.nanmin([one.min(1) for one in felt], 0)
         return np.asarray(unit * np.ceil(spread / unit))
+
+    def measured_rate(self, each: Sequence[Stiffness]) -> float:
+        """The highest at which a small change of one of the states decays."""
+        mixture = self._mixture
+        field = pilot.MixedField(mixture, [one.exit_limit(0.0) for one in each])
+        fastest = FastestRate(field.change, mixture.initial.shape, mixture.grid.axes, turns=12)
+        return max(fastest.at(state, t, pilot.scales(mixture, state)) for t, state in self.states[::-1])
 
     @np.errstate(all="ignore")
     def escapes(self, each: Sequence[Stiffness]) -> tuple[float, float, float]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddft_mpi.domain.grid import Waves
-from fddft_mpi.planning.mixtures.mixture import Mixture
+from fddft_mpi.planning.mixtures.mixture import System, mobilities_at
 from fddft_mpi.planning.stability import EARLY_NOISE
 
 _WAVES = {1: 32, 2: 9, 3: 5}  # along an axis, at most
@@ -20,7 +20,7 @@ def reaction_leaps(z: float) -> int:
     return max(1, math.ceil(min(z / _LEAP, 2.0**40)))
 
 
-def _phases(mixture: Mixture, axis: int) -> tuple[np.ndarray, np.ndarray]:
+def _phases(mixture: System, axis: int) -> tuple[np.ndarray, np.ndarray]:
     """kΔx of some of the waves that the sides allow, the long ones above all, and for how many each stands."""
     grid = mixture.grid
     cells, ends = grid.shape[axis], sum((axis, end) in mixture.reservoirs for end in (0, 1))
@@ -35,15 +35,15 @@ def _phases(mixture: Mixture, axis: int) -> tuple[np.ndarray, np.ndarray]:
     return chosen, np.bincount(nearest) / cells
 
 
-def _times(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+def product(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.asarray(np.einsum("ab...,bc...->ac...", one, other))
 
 
-def _around(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
-    return _times(_times(outer, inner), outer.swapaxes(0, 1))
+def around(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
+    return product(product(outer, inner), outer.swapaxes(0, 1))
 
 
-def _stacked(matrices: np.ndarray) -> np.ndarray:
+def stacked(matrices: np.ndarray) -> np.ndarray:
     """As `numpy.linalg` takes them."""
     return np.moveaxis(np.nan_to_num(matrices, posinf=1e100, neginf=-1e100), (0, 1), (-2, -1))
 
@@ -55,7 +55,7 @@ class Motion(NamedTuple):
     scatter: np.ndarray
 
     def then(self, later: "Motion") -> "Motion":
-        return Motion(_times(later.gain, self.gain), _around(later.gain, self.scatter) + later.scatter)
+        return Motion(product(later.gain, self.gain), around(later.gain, self.scatter) + later.scatter)
 
     def repeated(self, count: int) -> "Motion":
         if count == 1:
@@ -68,25 +68,27 @@ class Linearised:
     """Small waves on each of the `compositions`, which are [composition][species]."""
 
     @np.errstate(all="ignore")
-    def __init__(self, mixture: Mixture, compositions: np.ndarray, end: float) -> None:
-        grid, count = mixture.grid, len(mixture.species)
+    def __init__(self, mixture: System, compositions: np.ndarray, end: float) -> None:
+        grid, count = mixture.grid, len(mixture.models)
         self.compositions, self._end = compositions, end
         phases, shares = zip(*(_phases(mixture, axis) for axis in range(grid.axes)), strict=True)
+        self.waves = Waves(list(phases))
         self.phases = np.stack(np.meshgrid(*phases, indexing="ij"), -1).reshape(-1, grid.axes)
         self._shares = functools.reduce(np.multiply.outer, shares).ravel()
-        squares = ((2 * np.sin(self.phases / 2) / grid.spacing) ** 2).sum(axis=1)
+        self._squares = squares = ((2 * np.sin(self.phases / 2) / grid.spacing) ** 2).sum(axis=1)
         self._one = np.eye(count)[..., None, None]
-        densities = np.maximum(compositions, [model.floor for model in mixture.models])
-        responses = [
-            mixture.response(one, Waves(list(phases))).reshape(-1, count, count) for one in densities
-        ]
+        densities = np.maximum(compositions, [model.box.least for model in mixture.models])
+        responses = [mixture.response(one, self.waves).reshape(-1, count, count) for one in densities]
         response = np.nan_to_num(np.transpose(responses, (2, 3, 0, 1)))
-        self._densities = densities.T[:, None, :, None]
+        moving = np.transpose([mobilities_at(mixture, one) for one in densities])[:, None, :, None]
         diffusions = np.array([model.fastest_diffusion for model in mixture.models])[:, None, None, None]
         mobilities = np.array([max(1 / now.friction for now in model.extremes) for model in mixture.models])
-        self._free = diffusions * squares
+        self._noise = 2 * diffusions * squares * moving
+        paces = moving / densities.T[:, None, :, None] if mixture.models[0].bulk.ideal_weight else 0 * moving
+        self._free = diffusions * squares * paces
+        self._conductances = mobilities[:, None, None, None] * squares * moving
         self._rates = self._free * self._one
-        self._rates = self._rates + mobilities[:, None, None, None] * squares * self._densities * response
+        self._rates = self._rates + self._conductances * response
         self._reactions = None
         if network := mixture.reactions:
             self._reactions = [
@@ -96,7 +98,7 @@ class Linearised:
 
     @functools.cached_property
     def _whole(self) -> np.ndarray:
-        return _stacked(self._rates - self._reactions[0] if self._reactions else self._rates)
+        return stacked(self._rates - self._reactions[0] if self._reactions else self._rates)
 
     @functools.cached_property
     def rates(self) -> np.ndarray:
@@ -106,7 +108,7 @@ class Linearised:
     @property
     def fastest(self) -> float:
         """Of the transport. Reactions take substeps of their own, and are stable at any step."""
-        return float(np.abs(np.linalg.eigvals(_stacked(self._rates))).max())
+        return float(np.abs(np.linalg.eigvals(stacked(self._rates))).max())
 
     @functools.cached_property
     def _grows(self) -> np.ndarray:
@@ -127,17 +129,17 @@ class Linearised:
 
         def outcome(start: np.ndarray | float, kick: np.ndarray) -> np.ndarray:
             early = start + EARLY_NOISE * kick
-            late = start + (1 - EARLY_NOISE * ~hops) * kick - _times(drift, early)
-            return np.asarray(start + kick - _times(drift, early + late) / 2)
+            late = start + (1 - EARLY_NOISE * ~hops) * kick - product(drift, early)
+            return np.asarray(start + kick - product(drift, early + late) / 2)
 
-        noise = one * 2 * free * self._densities * (1 - hops * free / 2)
-        return Motion(outcome(one, -z * hops), _around(outcome(0.0, one + 0 * z), noise))
+        noise = one * step * self._noise * (1 - hops * free / 2)
+        return Motion(outcome(one, -z * hops), around(outcome(0.0, one + 0 * z), noise))
 
     def _reacted(self, step: float) -> Motion:
         assert self._reactions
-        leaps = reaction_leaps(step * np.abs(np.linalg.eigvals(_stacked(self._reactions[0]))).max())
+        leaps = reaction_leaps(step * np.abs(np.linalg.eigvals(stacked(self._reactions[0]))).max())
         z, noise = (step / leaps * one for one in self._reactions)
-        return Motion(self._one + z + _times(z, z) / 2, _around(self._one + z / 2, noise)).repeated(leaps)
+        return Motion(self._one + z + product(z, z) / 2, around(self._one + z / 2, noise)).repeated(leaps)
 
     def _step(self, step: float, thin: np.ndarray) -> Motion:
         moved = self._moved(step, thin)
@@ -157,14 +159,14 @@ class Linearised:
     def _relative(self, errors: np.ndarray, covariances: np.ndarray) -> float:
         """Over the waves of a cell, with no credit for those that cancel: of each species, and of their stiffest
         and softest sums, such as the charge."""
-        total = _stacked(covariances @ self._shares)
+        total = stacked(covariances @ self._shares)
         scale = np.sqrt(np.einsum("caa->ca", total).clip(1e-300))
         sums = np.linalg.eigh(total / scale[:, None] / scale[..., None])[1].swapaxes(1, 2)
         worst = 0.0
         for basis in (np.eye(scale.shape[1]) / scale[:, None], sums / scale[:, None]):
             turn = np.moveaxis(basis, 0, -1)[..., None]
-            spread = np.sqrt(np.einsum("aac->ac", _around(turn, covariances) @ self._shares).clip(1e-6))
-            relative = np.abs(_around(turn, errors)) @ self._shares / spread / spread[:, None]
+            spread = np.sqrt(np.einsum("aac->ac", around(turn, covariances) @ self._shares).clip(1e-6))
+            relative = np.abs(around(turn, errors)) @ self._shares / spread / spread[:, None]
             worst = max(worst, float(np.nan_to_num(relative, nan=1.0).max()))
         return min(worst, 1.0)
 
@@ -180,7 +182,7 @@ class Linearised:
         exact = self._exact(step)
         missed = self._step(step, thin).repeated(steps).gain - exact.repeated(steps).gain
         covariances = self._settled(exact, step)
-        return self._relative(_times(np.where(self._grows, 0.0, missed), covariances), covariances)
+        return self._relative(product(np.where(self._grows, 0.0, missed), covariances), covariances)
 
     @functools.cached_property
     def _lasting(self) -> np.ndarray:
@@ -198,7 +200,7 @@ class Linearised:
         """Of the amplitude and the phase of those, by the time that the quickest has changed a few times over."""
 
         def rates(motion: Motion) -> np.ndarray:
-            gains = np.linalg.eigvals(_stacked(motion.gain)[self._lasting]).astype(complex)
+            gains = np.linalg.eigvals(stacked(motion.gain)[self._lasting]).astype(complex)
             leading = np.take_along_axis(gains, np.abs(gains).argmax(axis=1)[:, None], 1)
             return np.asarray(np.log(np.abs(leading)) + 1j * np.abs(np.angle(leading))) / step
 

@@ -45,7 +45,15 @@ class Mixture:
 
     @property
     def interacts(self) -> bool:
-        return bool(self.terms)
+        return bool(self.terms) or any(model.mobility for model in self.models)
+
+    @property
+    def is_uneven(self) -> bool:
+        return any(one.is_uneven for one in self.terms) or any(one.is_uneven for one in self.models)
+
+    def smoothed(self, densities: np.ndarray) -> np.ndarray:
+        """As `Model.smoothed`, of [species][...][x]..."""
+        return functools.reduce(lambda rho, term: term.smoothed(rho), self.terms, densities)
 
     @property
     def charges(self) -> Charges | None:
@@ -89,3 +97,17 @@ class Mixture:
 
 
 System = Model | Mixture
+
+
+def mobilities_at(system: System, densities: np.ndarray) -> np.ndarray:
+    """m of each species, at one composition."""
+    each = zip(system.models, densities, strict=True)
+    return np.array(
+        [max(one.mobility.as_given(densities), 0.0) if one.mobility else rho for one, rho in each]
+    )
+
+
+def paces_at(system: System, densities: np.ndarray) -> np.ndarray:
+    """m/ρ of each species, which multiplies the rates of its hops."""
+    densities = np.maximum(densities, [one.floor for one in system.models])
+    return np.asarray(mobilities_at(system, densities) / densities)

@@ -11,17 +11,23 @@ from fddft_mpi.case.mixtures.faults import is_reciprocal
 from fddft_mpi.case.mixtures.reactions import network_of
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.domain.box import Box
+from fddft_mpi.energy.functionals.functional import Functional
+from fddft_mpi.energy.functionals.gradient import Gradients
+from fddft_mpi.energy.functionals.user import Function, UserFunctional
+from fddft_mpi.energy.mixtures.functional import MixedFunctional
 from fddft_mpi.energy.mixtures.local import LocalExcess
 from fddft_mpi.energy.mixtures.pairs import PairMatrix
 from fddft_mpi.energy.mixtures.term import MixtureTerm
 from fddft_mpi.energy.model import Model
 from fddft_mpi.energy.radial.custom import uses_temperature
+from fddft_mpi.energy.terms.hard_cores import cores_of
 from fddft_mpi.energy.terms.pairs import Pairs
 from fddft_mpi.errors import InputError
 from fddft_mpi.keys import FieldData
 from fddft_mpi.planning.mixtures.charges import charges_of, force_with_field
 from fddft_mpi.planning.mixtures.mixture import Mixture, System
-from fddft_mpi.planning.models import build_model
+from fddft_mpi.planning.mobilities import require_mobile, with_mobilities
+from fddft_mpi.planning.models import build_model, user_functionals
 from fddft_mpi.readers.packing import pack, unpack
 
 
@@ -45,6 +51,19 @@ def _pairs(settings: Settings, bare: Mixture) -> MixtureTerm | None:
     follows = any(uses_temperature(keys) for _, _, keys in views.pairs_of(settings))
     boxes = [model.box for model in bare.models]
     return PairMatrix(dict(sorted(found.items())), boxes, is_reciprocal(settings), follows) if found else None
+
+
+def _functionals(settings: Settings, bare: Mixture) -> list[MixtureTerm]:
+    sizes, coefficients = (
+        list(views.of_each(settings, key).values()) for key in ("sigma", "square_gradient")
+    )
+    found: list[Functional | None] = [
+        cores_of(settings.fluid, sizes, bare.temperature, bare.grid),
+        Gradients(coefficients, bare.grid) if any(coefficients) else None,
+        UserFunctional(bare.grid, len(sizes)) if settings.fluid.functional else None,
+    ]
+    boxes, typical = [one.box for one in bare.models], np.array([one.typical_density for one in bare.models])
+    return [MixedFunctional(one, boxes, typical) for one in found if one]
 
 
 _TERMS: list[Callable[[Settings, Mixture], MixtureTerm | None]] = [_local_excess, _pairs, charges_of]
@@ -75,12 +94,15 @@ def _require_steady_temperature(mixture: Mixture) -> None:
             )
 
 
-def build_mixture(settings: Settings) -> Mixture:
-    models = tuple(_species_model(settings, name) for name in settings.species)
+def build_mixture(settings: Settings, functional: Function | None = None) -> Mixture:
+    models = with_mobilities(settings, [_species_model(settings, name) for name in settings.species])
+    require_mobile(settings, models)
     reservoirs = {side: sum(model.reservoirs[side] for model in models) for side in models[0].reservoirs}
     solid, floor = np.all([model.solid for model in models], axis=0), min(model.floor for model in models)
     bare = Mixture(tuple(settings.species), models, Box(models[0].grid, solid, reservoirs, floor, np.inf))
-    terms = tuple(term for build in _TERMS if (term := build(settings, bare)))
+    terms = (*(term for build in _TERMS if (term := build(settings, bare))), *_functionals(settings, bare))
+    for own in user_functionals(terms):
+        own.function = functional
     for term in terms:
         term.require_finite(bare.initial)
     mixture = replace(bare, terms=terms, reactions=network_of(settings))
@@ -88,5 +110,13 @@ def build_mixture(settings: Settings) -> Mixture:
     return mixture
 
 
-def build_system(settings: Settings, potential_function: Callable[..., np.ndarray] | None = None) -> System:
-    return build_mixture(settings) if settings.species else build_model(settings, potential_function)
+def build_system(
+    settings: Settings,
+    potential_function: Callable[..., np.ndarray] | None = None,
+    functional: Function | None = None,
+) -> System:
+    return (
+        build_mixture(settings, functional)
+        if settings.species
+        else build_model(settings, potential_function, functional)
+    )

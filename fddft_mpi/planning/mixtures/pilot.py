@@ -33,11 +33,15 @@ class MixedField:
 
     def _rates(self, densities: np.ndarray, t: float) -> list[pilot.Rates]:
         mixture = self._mixture
-        if not mixture.terms:
+        if not mixture.interacts:
             return [field.rates(density, t) for field, density in zip(self._each, densities, strict=True)]
         beyond = self._in_reservoirs(t) if mixture.is_driven else self._beyond
         felt = zip(self._each, mixture.excess_potential(densities, t), beyond, strict=True)
-        return [field.rates_in(potential, outside, t) for field, potential, outside in felt]
+        boxes = [model.box for model in mixture.models]
+        return [
+            field.with_mobility(field.rates_in(potential, outside, t), densities, boxes)
+            for field, potential, outside in felt
+        ]
 
     def exit_rates(self, densities: np.ndarray, t: float) -> np.ndarray:
         return np.array([faces.exit_rates(rates) for rates in self._rates(densities, t)])
@@ -103,32 +107,13 @@ def seeded(mixture: Mixture, densities: np.ndarray, phases: np.ndarray, amplitud
     return densities
 
 
-class _FastestRate:
-    """By the power method, which takes one turn for each look at a state that has hardly changed."""
-
-    def __init__(self, field: MixedField, shape: tuple[int, ...]) -> None:
-        rough = np.random.default_rng(0).normal(size=shape)
-        self._field, self._turns = field, 5
-        self._wave = self._rough = rough + 2.0 * (-1.0) ** np.indices(shape[1:]).sum(axis=0)
-
-    def at(self, densities: np.ndarray, t: float, scale: np.ndarray) -> float:
-        change, rate = self._field.change(densities, t), 0.0
-        for _ in range(self._turns):
-            wave = self._wave / np.linalg.norm(self._wave) + 0.01 * self._rough / np.linalg.norm(self._rough)
-            moved = (self._field.change(densities + 1e-7 * scale * wave, t) - change) / (1e-7 * scale)
-            if 0 < (size := float(np.linalg.norm(moved))) < math.inf:
-                self._wave, rate = moved, size
-        self._turns = 1
-        return rate
-
-
 @np.errstate(all="ignore")
 def follow(
     mixture: Mixture, field: MixedField, start: tuple[float, np.ndarray], end: float
 ) -> list[tuple[float, np.ndarray]]:
     """Times and states on the way to `end`, as far as can be afforded: where a species peaks, and the last."""
     (t, densities), budget = start, pilot.affordable(mixture.models[0], 600)
-    fastest, h, caution = _FastestRate(field, densities.shape), math.nan, 1.5
+    fastest, h, caution = pilot.FastestRate(field.change, densities.shape, mixture.grid.axes), math.nan, 1.5
     peaks: dict[int, tuple[float, np.ndarray]] = {}
     while t < end and budget > 0:
         scale = scales(mixture, densities)

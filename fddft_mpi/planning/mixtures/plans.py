@@ -27,7 +27,7 @@ class CoupledOutlook(Outlook):
     )  # [composition][species]: those that the step was judged at
 
 
-def _view(settings: Settings, name: str) -> Settings:
+def view_of(settings: Settings, name: str) -> Settings:
     """A species that is counted anywhere has all its transfers added up."""
     is_counted = any(keys.through and keys.species in (None, name) for keys in settings.observables.values())
     return change(
@@ -38,13 +38,13 @@ def _view(settings: Settings, name: str) -> Settings:
 class _Planner:
     def __init__(self, settings: Settings, mixture: Mixture, engine: Engine, alone: Engine) -> None:
         self._settings, self._mixture, self._alone = settings, mixture, alone
-        self._views, self.each, self.course = [_view(settings, name) for name in mixture.species], [], None
+        self._views, self.each, self.course = [view_of(settings, name) for name in mixture.species], [], None
         scheme, end = settings.scheme, settings.time.end
         for name, view, model in zip(mixture.species, self._views, mixture.models, strict=True):
             with views.naming(views.species_keys(settings, name)):
                 self.each.append(StepChoice(model, view, Stiffness(model, scheme, end, alone)))
         self.choice: CouplingChoice | IndependentChoice
-        if not (engine.on_grid and (mixture.terms or mixture.reactions)):
+        if not (engine.on_grid and (mixture.interacts or mixture.reactions)):
             self.choice = IndependentChoice(mixture, settings, alone, self.each)
             return
         self.course = course = Course(mixture, end, [one.stiffness for one in self.each])

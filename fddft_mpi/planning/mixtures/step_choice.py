@@ -39,6 +39,7 @@ class SpeciesChoice(StepChoice):
     ) -> None:
         super().__init__(model, view, stiffness)
         self.states, self.at_rest = [state[index] for _, state in course.states], course.at_rest
+        self._unevenness = 1.0  # it is that of the whole
 
     def _estimates(self) -> list[Estimate]:
         """Alone it would take another way."""
@@ -55,6 +56,8 @@ class CouplingChoice(Choice):
         self._thin = thin_patterns(settings, engine, course.compositions * mixture.grid.cell_volume)
         self._leaving, added, self._hurry = course.escapes([one.stiffness for one in each])
         self._fastest = self._linear.fastest + 2 * added
+        if mixture.is_uneven:
+            self._fastest = max(self._fastest, course.measured_rate([one.stiffness for one in each]))
 
     @functools.cached_property
     def _reaction_rate(self) -> float:
@@ -69,7 +72,7 @@ class CouplingChoice(Choice):
     def limit(self) -> float:
         """The longest stable step at the start."""
         mixture = self._mixture
-        cells = mixture.initial[:, ~mixture.solid]
+        cells = mixture.smoothed(mixture.initial)[:, ~mixture.solid]
         start = [*cells.T[cells.argmax(axis=1)], *map(mixture.reservoir_densities, mixture.reservoirs)]
         fastest = Linearised(mixture, np.array(start), self._end).fastest
         return 2 / fastest if fastest else math.inf

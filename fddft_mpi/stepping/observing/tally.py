@@ -70,17 +70,25 @@ def differences(samples: np.ndarray, last: np.ndarray) -> None:
                 store_some(before, i, earlier, faces - i)
 
 
-def build_tally(layout: Layout, lanes: Lanes, faces: np.ndarray, is_open: list[np.ndarray]) -> Tally:
-    """For the faces with these `face_numbers`. `is_open` says for each axis where anything can cross."""
-    s, slots, axes = Tally(grid=layout.geometry, lanes=lanes, count=len(faces)), [], layout.grid.axes
-    if not len(faces):
-        return s
+def slots_of_faces(layout: Layout) -> np.ndarray:
+    """Where each lies in a face field, by its `face_numbers`. Those that nothing crosses lie just beyond its end."""
+    slots, axes = [], layout.grid.axes
     for axis in range(axes):
         own = layout.face_slots(axis)
         if layout.grid.periodic[axis]:
             own = own.take(np.r_[-1, 1 : own.shape[axis]], axis)
-        slots.append(np.where(is_open[axis], axis * layout.slots + own, axes * layout.slots).ravel())
-    s.slots, s.sums = np.concatenate(slots)[faces] * layout.lanes, aligned_zeros(axes * layout.size + WIDTH)
+        slots.append(
+            np.where(layout.box.open_faces(axis), axis * layout.slots + own, axes * layout.slots).ravel()
+        )
+    return np.concatenate(slots) * layout.lanes
+
+
+def build_tally(layout: Layout, lanes: Lanes, faces: np.ndarray) -> Tally:
+    """For the faces with these `face_numbers`."""
+    s = Tally(grid=layout.geometry, lanes=lanes, count=len(faces))
+    if not len(faces):
+        return s
+    s.slots, s.sums = slots_of_faces(layout)[faces], aligned_zeros(layout.grid.axes * layout.size + WIDTH)
     s.marks, s.row = np.full(WIDTH, -1), np.zeros(len(faces))
     s.add, s.sample = BoundPass(add, s), BoundPass(sample, s)
     return s

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from fddft_mpi.domain.grid import Waves
-from fddft_mpi.planning.mixtures.mixture import Mixture
+from fddft_mpi.planning.mixtures.mixture import Mixture, paces_at
 
 _ROUNDING = 1e-7  # of a rate, over the size of its matrix. A double eigenvalue has only half the digits.
 _TAYLOR_TERMS, _SHORT = 9, 1 / 8
@@ -32,7 +32,9 @@ class Linearised:
         rounded = np.ldexp(digits[0].round(11), digits[1])
         _, first, of_wave = np.unique(rounded, return_index=True, return_inverse=True, axis=0)
         self.of_wave, self.squares = of_wave.reshape(squares.shape), squares.ravel()[first]
-        free = self.squares[:, None, None] * np.diag([model.diffusion for model in now])
+        free = self.squares[:, None, None] * np.diag(
+            np.array([model.diffusion for model in now]) * paces_at(mixture, densities)
+        )
         self.rates = free @ (np.eye(species) + densities[:, None] * response[first] / now[0].temperature)
         self.noise = 2 * free * densities
         if mixture.reactions:

@@ -46,7 +46,7 @@ def pair_predictions(
         engine_for(source, settings, mixture),
         itertools.product(range(len(mixture.species)), repeat=2),
     )
-    if not (mixture.terms or mixture.reactions):
+    if not (mixture.interacts or mixture.reactions):
         alone = engine.for_species(mixture) or engine
         return {
             (one, other): of_fluid(
@@ -56,7 +56,7 @@ def pair_predictions(
             else [Uncorrelated(mixture.grid)] * (not mixture.is_driven)
             for one, other in pairs
         }
-    if not is_plain(mixture):
+    if not is_plain(mixture) or mixture.models[0].mass:
         return {}
     sample = None if engine.rounds_start(settings, mixture) else settings.initial.sample
     whole, label = (

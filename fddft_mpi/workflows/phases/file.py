@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fddft_mpi.case import dynamics
 from fddft_mpi.case.case import Case, differences
 from fddft_mpi.energy.model import Model
 from fddft_mpi.errors import InputError, RunError
@@ -117,6 +118,9 @@ def write_phase_diagram(case: Case, path: str | os.PathLike[str], overwrite: boo
             "phase-diagram is for a single fluid, and this case has [species]. To see whether a uniform mixture "
             "is stable, use fddft check."
         )
+    if case.functional or dynamics.is_signed(case.settings):
+        cause = "fluid.functional has no formula" if case.functional else "this field is signed"
+        raise InputError(f"phase-diagram needs the free energy of a uniform fluid of particles, and {cause}.")
     path, model = destination.resolve(path), build_model(case.settings, case.potential_function)
     if model.heating:
         raise InputError(

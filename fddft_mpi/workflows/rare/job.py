@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import msgspec
 
 from fddft_mpi import limits
+from fddft_mpi.case import dynamics
 from fddft_mpi.case.case import Case, change
-from fddft_mpi.case.releases import begun_in
-from fddft_mpi.engines.registry import make_plan
+from fddft_mpi.case.mixtures.views import key_of
+from fddft_mpi.engines.registry import plan_of
 from fddft_mpi.errors import InputError
 from fddft_mpi.expressions.parsing import parse
 from fddft_mpi.keys import AXES
@@ -84,6 +85,10 @@ def make_job(case: Case, repeats: int, walkers: int, progress: str = "auto", is_
         raise InputError('With scheme.noise = "none" nothing crosses a barrier. Choose a noise.')
     if case.ensemble.target_error:
         raise InputError("rare does not use ensemble.target_error. Remove it, and raise --repeats as needed.")
+    if dynamics.has_inertia(case.settings):
+        raise InputError(
+            f"rare does not carry momenta, so it cannot have {key_of(case.settings, 'mass')}. Use fddft run."
+        )
     if case.initial.states:
         raise InputError("rare cannot start from initial.states. Give initial.density, or use fddft run.")
     if case.output.keep_final:
@@ -96,7 +101,7 @@ def make_job(case: Case, repeats: int, walkers: int, progress: str = "auto", is_
         raise InputError(f"--walkers must be at least {FEWEST_WALKERS}.")
     if (case.ensemble.first + repeats) * (walkers + SHOTS) > limits.MAX_TRAJECTORIES:
         raise InputError("There are too few random streams. Lower --repeats, --walkers or ensemble.first.")
-    plan = make_plan(case.settings, case.potential_function, begun_in=begun_in(case))
+    plan = plan_of(case)
     if plan.species and plan.system.is_driven:
         raise InputError(
             "rare needs a steady rate, so no potential, force, field or temperature can depend on t. Use fddft run."

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from fddft_mpi.case.case import Case
 from fddft_mpi.engines.health import Health
+from fddft_mpi.engines.registry import lend_functions
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.parallel.team import Team
 from fddft_mpi.workflows.driver import Driver, Request
@@ -45,8 +46,8 @@ def _require_room(job: Job, ranks: int, ranks_on_node: int) -> None:
 
 
 class _Rare(Workflow[Job]):
-    def __init__(self, driver: Driver, splitting: Splitting) -> None:
-        self._driver, self._splitting = driver, splitting
+    def __init__(self, driver: Driver, splitting: Splitting, own_case: Case | None) -> None:
+        self._driver, self._splitting, self._own_case = driver, splitting, own_case
         self._repeat: Repeat | None = None
 
     def prepare(self, case: Case) -> Job:
@@ -77,6 +78,8 @@ class _Rare(Workflow[Job]):
 
     def load(self, job: Job) -> None:
         from fddft_mpi.engines.fields.solver import Solver
+
+        lend_functions(job.plan, self._own_case)
 
         def make() -> Solver:
             solver = job.stopping_plan.propagator()
@@ -121,7 +124,9 @@ class _Rare(Workflow[Job]):
         self._driver.progress.say(describe_rare(summarise_rare(results)))
 
 
-def run_rare(team: Team, request: Request, splitting: Splitting, signals: Signals) -> None:
+def run_rare(
+    team: Team, request: Request, splitting: Splitting, signals: Signals, own_case: Case | None = None
+) -> None:
     """See `Driver.run`."""
     driver = Driver(team, request, signals)
-    driver.run(_Rare(driver, splitting))
+    driver.run(_Rare(driver, splitting, own_case))

@@ -8,7 +8,7 @@ from pathlib import Path
 from fddft_mpi.case.case import Case, fields_from_files
 from fddft_mpi.energy.model import Model
 from fddft_mpi.engines.health import Health
-from fddft_mpi.engines.registry import make_plan
+from fddft_mpi.engines.registry import plan_of
 from fddft_mpi.errors import RunError
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.planning.plan import Plan
@@ -84,7 +84,11 @@ def _diffusion_time(model: Model) -> str:
 def _scales(plan: Plan) -> dict[str, str]:
     if not plan.species:
         return {
-            "N_c": f"{plan.particles_per_cell:.4g} particles per cell",
+            **(
+                {}
+                if plan.model.box.is_signed
+                else {"N_c": f"{plan.particles_per_cell:.4g} particles per cell"}
+            ),
             "diffusion time": f"{_diffusion_time(plan.model)}; time.end is {plan.settings.time.end:g}",
         }
     return {
@@ -94,7 +98,7 @@ def _scales(plan: Plan) -> dict[str, str]:
 
 
 def _stability(plan: Plan) -> dict[str, str]:
-    if not (plan.mixture and (plan.mixture.terms or plan.mixture.reactions)):
+    if not (plan.mixture and (plan.mixture.interacts or plan.mixture.reactions)):
         return {}
     from fddft_mpi.theory.mixtures.stability import describe_stability
 
@@ -103,7 +107,7 @@ def _stability(plan: Plan) -> dict[str, str]:
 
 def check(case: Case) -> Estimate:
     require_grid_fits(case.settings)
-    plan = make_plan(case.settings, case.potential_function)
+    plan = plan_of(case)
     require_reachable(plan)
     budget, grid, scheme = Budget.of(plan, 1), plan.grid, plan.settings.scheme
     budget.require_room(Path.cwd(), 1)

@@ -5,14 +5,12 @@ Imports are local, so that bad input is refused before numba loads, and only ran
 
 import contextlib
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fddft_mpi.case.case import Case
-from fddft_mpi.case.releases import begun_in
 from fddft_mpi.engines.health import Health
-from fddft_mpi.engines.registry import FIELDS, make_plan
+from fddft_mpi.engines.registry import FIELDS, lend_functions, plan_of
 from fddft_mpi.errors import InputError
 from fddft_mpi.measures.guards import warnings_for
 from fddft_mpi.measures.recorder import Recorder
@@ -46,7 +44,7 @@ class _Run(Workflow[_Job]):
     driver: Driver
     source: str
     observables: Observables
-    potential_function: Callable[..., Any] | None
+    own_case: Case | None  # this rank's, for the user's functions
 
     def prepare(self, case: Case) -> _Job:
         self._case, self._begun, states = case, 0, case.initial.loaded_states
@@ -55,7 +53,7 @@ class _Run(Workflow[_Job]):
                 raise InputError(
                     f"The output {self.driver.path} is initial.states itself. Choose another with -o."
                 )
-        plan = make_plan(case.settings, case.potential_function, self.source, begun_in(case))
+        plan = plan_of(case, self.source)
         shapes = probe(self.observables, plan.system.initial)
         require_reachable(plan, shapes)
         budget = Budget.of(plan, self.driver.team.size, shapes)
@@ -107,8 +105,7 @@ class _Run(Workflow[_Job]):
     def load(self, job: _Job) -> None:
         from fddft_mpi.workflows.run.worker import Worker
 
-        if self.potential_function:
-            job.plan.model.potential.function = self.potential_function
+        lend_functions(job.plan, self.own_case)
         self._recorder = Recorder(job.plan, job.observables)
 
         def make() -> Worker:
@@ -194,8 +191,8 @@ def run_on(
     signals: Signals,
     source: str = FIELDS,
     observables: Observables | None = None,
-    potential_function: Callable[..., Any] | None = None,
+    own_case: Case | None = None,
 ) -> None:
     """See `Driver.run`. Functions cannot be sent between ranks, so each rank gives its own."""
     driver = Driver(team, request, signals)
-    driver.run(_Run(driver, source, observables or {}, potential_function))
+    driver.run(_Run(driver, source, observables or {}, own_case))

@@ -73,7 +73,11 @@ class Worker:
         report, schedule, cells = Report(), self.plan.schedule, self.plan.width
         samples = schedule.samples_between(self.step, stop)
         numbers = len(samples) * (cells + self._recorder.sampled.memory.per_trajectory)
-        largest = max(self._budget.block_size(numbers), self.engine.lanes, FEWEST_IN_A_BLOCK)
+        largest = max(
+            self._budget.block_size(numbers),
+            getattr(self.engine, "at_once", self.engine.lanes),
+            FEWEST_IN_A_BLOCK,
+        )
         self.due = next((one for one in self.wave.states_kept if schedule.sample_steps[one] == stop), None)
         if is_binned := self.due is not None and not self.plan.engine.on_grid:
             self.state["density"] = np.empty((len(self.positions), cells))

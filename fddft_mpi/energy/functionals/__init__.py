@@ -1,0 +1,1 @@
+"""Free energies that are written once, for any number of species."""

@@ -1,0 +1,1 @@
+"""The engines of the semi-implicit step and of the inertial one."""

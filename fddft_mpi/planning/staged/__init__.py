@@ -1,0 +1,1 @@
+"""The plans of the semi-implicit step and of the inertial one."""
