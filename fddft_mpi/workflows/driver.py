@@ -161,9 +161,19 @@ class Driver:
                 outcome = _Outcome(failure=portable(error, self.team.rank))
             outcome.signal = self.signals.received
             outcome = self.team.reduce(outcome, functools.partial(_combine, workflow))
+            if workflow.saves_on_failure:
+                self._save_if_failed(workflow, outcome.failure)
             if self.team.decide(self._record, outcome):
                 self.team.decide(self._save, workflow.collect())
         self.team.decide(self._save, None)
+
+    def _save_if_failed(self, workflow: Workflow[Job], failure: FddftError | None) -> None:
+        team = self.team
+        if not team.decide(lambda: failure is not None and self._scheduler.done() > 0):
+            return
+        if team.broadcast(team.reduce(workflow.undo(), min)):
+            team.decide(self._save, workflow.collect())
+            team.decide(lambda: self.progress.say(f"The work up to the error is saved in {self.path}."))
 
     def _record(self, outcome: _Outcome) -> bool:
         """Gives whether to write a checkpoint now."""

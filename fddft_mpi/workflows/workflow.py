@@ -41,6 +41,9 @@ class Scheduler(ABC):
 class Workflow(ABC, Generic[Job]):
     """Every rank has one. The driver calls these methods in the order in which they stand."""
 
+    # A user's functional can fail for a passing reason, so the work up to that span is worth a copy of the state.
+    saves_on_failure = False
+
     @abstractmethod
     def prepare(self, case: Case) -> Job:
         """On rank 0: refuse the case, or give the job that is sent to every rank. Loads no numba."""
@@ -72,6 +75,10 @@ class Workflow(ABC, Generic[Job]):
     def combine(self, ours: Any, theirs: Any) -> Any:
         """Add the report of the ranks that come next."""
         return ours + theirs
+
+    def undo(self) -> bool:
+        """On every rank, after a failure, if it `saves_on_failure`: go back to the start of the span, if it can."""
+        return False
 
     def collect(self) -> Any:
         """On every rank, before a checkpoint: bring the work that is under way to rank 0."""

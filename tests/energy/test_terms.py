@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fddft_mpi.energy.terms import TERMS
+from fddft_mpi.errors import InputError
 from tests.support.cases import make_case
 from tests.support.energies import Energies
 
@@ -31,11 +32,15 @@ def build(kind, keys, **grid):
     return energies, term, np.random.default_rng(0).uniform(0.1, 0.6, energies.model.grid.shape)
 
 
+def is_on_a_line(keys):
+    return keys.get("model") == "hard-rods"
+
+
 def slope(function, at, towards):
     return (function(at + 1e-5 * towards) - function(at - 1e-5 * towards)) / 2e-5
 
 
-@pytest.mark.parametrize("kind", TERMS)
+@pytest.mark.parametrize("kind", [kind for kind in TERMS if not kind.is_opaque])
 def test_each_has_an_example(kind):
     assert kind.examples
 
@@ -43,6 +48,10 @@ def test_each_has_an_example(kind):
 @every_example
 @pytest.mark.parametrize("grid", GRIDS)
 def test_the_kernels_equal_numpy_and_the_potential_is_the_energys_gradient(kind, keys, grid):
+    if is_on_a_line(keys) and grid in ("2d", "3d"):
+        with pytest.raises(InputError, match="one axis"):
+            build(kind, keys, **GRIDS[grid])
+        return
     energies, term, rho = build(kind, keys, **GRIDS[grid])
     model, box = energies.model, energies.model.box
     potential = model.potential.at(0.0) + model.excess_potential(rho)
@@ -72,18 +81,20 @@ def test_the_bulk_and_its_response_are_those_of_a_uniform_grid(kind, keys):
 @every_example
 def test_a_hop_costs_the_difference_of_the_energies(kind, keys):
     """Exactly, or to second order in the one particle. Its own share is of the first."""
-    energies, _, rho = build(kind, keys, cells=[4, 5], cross_section=300.0)
-    model = energies.model
+    grid = {"cells": 9} if is_on_a_line(keys) else {"cells": [4, 5]}
+    energies, _, rho = build(kind, keys, **grid, cross_section=300.0, positivity="whole-particles")
+    model, rho = energies.model, rho if kind.has_exact_hops else np.full(rho.shape, 0.3)
     insertion, removal, *shared = energies.hop_energies(rho)
 
     def excess(density):
         return model.free_energy(density, 0) - TEMPERATURE * 300 * (density * (np.log(density) - 1)).sum()
 
-    for axis, target in enumerate([(2, 1), (1, 2)]):
+    source = (1,) * rho.ndim
+    for axis, target in enumerate(map(tuple, 1 + np.eye(rho.ndim, dtype=int))):
         moved = rho.copy()
-        moved[1, 1] -= 1 / 300
+        moved[source] -= 1 / 300
         moved[target] += 1 / 300
         exact, potential = excess(moved) - excess(rho), energies.excess_potential(rho)
-        own_share = exact - (potential[target] - potential[1, 1])
-        cost = insertion[target] - removal[1, 1] - shared[axis][1, 1]
+        own_share = exact - (potential[target] - potential[source])
+        cost = insertion[target] - removal[source] - shared[axis][source]
         assert cost == pytest.approx(exact, abs=0.02 * abs(own_share))

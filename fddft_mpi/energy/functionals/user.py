@@ -81,7 +81,7 @@ class UserFunctional(Functional):
             given = batch[broken.reshape(len(batch), -1).any(axis=1)] if broken.any() else batch
             raise RunError(
                 f"{KEY} returned NaN, for densities from {given.min():.6g} to {given.max():.6g}. Mend the function. "
-                "Where a density is too high to have a free energy, return inf, and the step is taken in halves."
+                "Where a density is too high to have a free energy, return inf, and the step is tried in halves."
             )
         return potential, energy
 

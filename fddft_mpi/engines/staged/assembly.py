@@ -56,6 +56,8 @@ def _mover(parts: Assembly, whole: Batch, stages: Stages, species: int) -> Mover
     lanes.reached, s.stage = stages.own_reached[species * WIDTH :], stages.stage[species * layout.size :]
     s.limiter, s.tally, s.has_ideal_term = build_limiter(layout), own.tally.add, bool(model.bulk.ideal_weight)
     s.is_noisy, s.mobility = plan.is_noisy, model.mobility_at(model.typical_density)
+    with np.errstate(all="ignore"):
+        s.may_empty = bool(np.isfinite(model.bulk.local.potential(np.zeros(1))).all())
     if plan.is_noisy:
         add_normals(own.stream, layout, plan.settings.ensemble.generator)
     parts.faces.update_potential = BoundPass(free_energy.update_potential, parts.energy)

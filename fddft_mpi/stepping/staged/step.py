@@ -44,6 +44,7 @@ class Mover(Struct):
     status: Integers  # of the whole, for the node of the step
     has_ideal_term: int
     is_noisy: int
+    may_empty: int  # or else an empty cell has no finite φ, and a step that ends negative is halved
     mobility: float  # without the ideal term, unless the faces have one
     tally: Pass  # `observing.tally.add`, if transfers are added up
     stage: Doubles  # the density at which φ is found for the second stage
@@ -79,7 +80,7 @@ def keep_positive(s: Mover, density: Pointer, out: Pointer) -> None:
     """What leaves a cell that has ended negative is scaled down. The other lanes keep their bits."""
     grid, reached = s.grid, load(s.lanes.reached, 0)
     negative = bit_set(reached < s.lanes.least_density) & s.lanes.busy[0]
-    if negative:
+    if negative and s.may_empty:
         lanes = negative if grid.lanes > 1 else (1 << WIDTH) - 1
         store(
             s.lanes.reached,

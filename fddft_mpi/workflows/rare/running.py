@@ -3,6 +3,7 @@
 Imports are local, so that bad input is refused before numba loads, and only rank 0 loads HDF5.
 """
 
+import copy
 import operator
 import time
 from dataclasses import dataclass
@@ -49,6 +50,8 @@ class _Rare(Workflow[Job]):
     def __init__(self, driver: Driver, splitting: Splitting, own_case: Case | None) -> None:
         self._driver, self._splitting, self._own_case = driver, splitting, own_case
         self._repeat: Repeat | None = None
+        self._marked: list[Record] = []  # the repeat as it was before the span
+        self._is_undone = False
 
     def prepare(self, case: Case) -> Job:
         asked = self._splitting
@@ -80,6 +83,7 @@ class _Rare(Workflow[Job]):
         from fddft_mpi.engines.fields.solver import Solver
 
         lend_functions(job.plan, self._own_case)
+        self.saves_on_failure = bool(job.plan.settings.fluid.functional)
 
         def make() -> Solver:
             solver = job.stopping_plan.propagator()
@@ -101,6 +105,9 @@ class _Rare(Workflow[Job]):
         from fddft_mpi.workflows.rare.weighted_ensemble.repeat import Repeat
 
         rank, until = self._driver.team.rank, time.monotonic() + span.seconds
+        if self.saves_on_failure:
+            start = span.starts.get(rank)
+            self._marked = copy.deepcopy([start] if isinstance(start, Record) else self._snapshots())
         if rank in span.starts:
             self._repeat = Repeat(self._job, self._solver, span.starts[rank])
         while repeat := self._repeat:
@@ -112,8 +119,15 @@ class _Rare(Workflow[Job]):
                 return Report(busy={rank: repeat.record.done(self._job.plan.schedule.steps)})
         return Report()
 
+    def _snapshots(self) -> list[Record]:
+        return [self._repeat.snapshot()] if self._repeat else []
+
+    def undo(self) -> bool:
+        self._is_undone = True
+        return True
+
     def collect(self) -> list[Record]:
-        return self._driver.team.reduce([self._repeat.snapshot()] if self._repeat else [], operator.add)
+        return self._driver.team.reduce(self._marked if self._is_undone else self._snapshots(), operator.add)
 
     def conclude(self, results: "Results") -> None:
         from fddft_mpi.workflows.rare.summary import describe_rare, require_estimate, summarise_rare

@@ -106,6 +106,7 @@ class _Run(Workflow[_Job]):
         from fddft_mpi.workflows.run.worker import Worker
 
         lend_functions(job.plan, self.own_case)
+        self.saves_on_failure = bool(job.plan.settings.fluid.functional)
         self._recorder = Recorder(job.plan, job.observables)
 
         def make() -> Worker:
@@ -164,7 +165,12 @@ class _Run(Workflow[_Job]):
         return team.decide(lambda: self._scheduler.next_stop())
 
     def advance(self, span: int) -> "Report":
+        if self.saves_on_failure:
+            self._worker.mark()
         return self._worker.advance(span)
+
+    def undo(self) -> bool:
+        return self._worker.go_back()
 
     def combine(self, ours: "Report", theirs: "Report") -> "Report":
         return self._worker.combine(ours, theirs)
@@ -173,7 +179,7 @@ class _Run(Workflow[_Job]):
         from fddft_mpi.workflows.run import sharing
 
         self._hand_in()
-        if not self._is_under_way():
+        if not (self._is_under_way() and self._worker.step):
             return None
         return sharing.collect(self.driver.team, self._worker, self.driver.path.parent)
 

@@ -49,6 +49,7 @@ class Worker:
         self.state: Arrays = {}
         self.due: int | None = None  # the sample whose states wait to be handed in
         self._owes_sample = False  # to the stationary sums, which begin where a shorter run ended
+        self._marked: tuple[int, Arrays] | None = None
 
     def take(self, wave: Wave, positions: range, state: Arrays | None = None) -> None:
         """At step 0 the trajectories start afresh: from `state`, if it is given, as another run left it."""
@@ -66,6 +67,18 @@ class Worker:
     def rows(self, positions: range) -> Arrays:
         first = positions.start - self.positions.start
         return {name: array[first : first + len(positions)] for name, array in self.state.items()}
+
+    def mark(self) -> None:
+        """Keeps a copy for `go_back`."""
+        self._marked = None
+        if self._owes_sample:
+            self._sample_again()
+        self._marked = self.step, {name: rows.copy() for name, rows in self.state.items()}
+
+    def go_back(self) -> bool:
+        if self._marked:
+            (self.step, self.state), self.due = self._marked, None
+        return bool(self._marked)
 
     def advance(self, stop: int) -> Report:
         if self._owes_sample:
