@@ -55,7 +55,7 @@ test-slurm-cancel: $(READY)
 	$(PY) -m pytest -q tests/slurm -k "cancelled and mpirun"
 
 validate: $(READY)
-	$(PY) -m pip install --quiet 'lammps[mpi]' vtk nbclient ipykernel
+	$(PY) -m pip install --quiet 'lammps[mpi]' jax vtk nbclient ipykernel
 	$(PY) -m pytest -q -n 2 -m long tests
 	$(PY) -m pytest -q -s tests/validation
 

@@ -10,6 +10,7 @@ MAIN = {
     "walls": ("Walls", "costs:walls"),
     "gauges": ("Currents and observables", "costs:gauges"),
     "salt": ("A salt", "salt:salt"),
+    "spheres": ("Hard spheres", "spheres:spheres"),
     "species": ("Independent species", "costs:species"),
     "checkpoints": ("Checkpoints", "costs:checkpoints"),
     "startup": ("Starting", "startup:startup"),
@@ -22,6 +23,7 @@ TABLES = MAIN | {
     "tables": ("Reading tables", "reading:tables"),
     "dumps": ("Reading dumps", "dumps:dumps"),
     "codes": ("Against other codes", "contest:other_codes"),
+    "model-b": ("Model B", "model_b:model_b"),
     "ranks": ("Two ranks", "ranks:two_ranks"),
     "projection": ("Many ranks", "projection:projection"),
 }

@@ -130,6 +130,19 @@ def user_functionals(terms: Iterable[Any]) -> list[UserFunctional]:
     return [one for one in functionals_of(terms) if isinstance(one, UserFunctional)]
 
 
+def _require_finite(model: Model) -> None:
+    box = model.box
+    for term in (term for now in model.extremes for term in now.terms):
+        term.require_finite(model.initial.clip(box.least), box)
+    with np.errstate(all="ignore"):
+        for (axis, end), density in box.reservoirs.items():
+            if not np.isfinite(model.bulk.potential(max(density, box.least))):
+                raise InputError(
+                    f"boundary.{AXES[axis]}_{('low', 'high')[end]}: the fluid has no finite chemical potential at the "
+                    f"density {density:g}. Move that a little into the range of its free energy."
+                )
+
+
 def build_model(
     settings: Settings,
     potential_function: fields.FieldFunction | None = None,
@@ -176,14 +189,6 @@ def build_model(
         mobility=mobility_of(settings, 0, [box], [0.0]),
         mass=section.mass,
     )
-    for term in (term for now in model.extremes for term in now.terms):
-        term.require_finite(model.initial.clip(box.least), model.box)
-    with np.errstate(all="ignore"):
-        for (axis, end), density in reservoirs.items():
-            if not np.isfinite(bulk.potential(max(density, box.least))):
-                raise InputError(
-                    f"boundary.{AXES[axis]}_{('low', 'high')[end]}: the fluid has no finite chemical potential at the "
-                    f"density {density:g}. Move that a little into the range of its free energy."
-                )
+    _require_finite(model)
     require_mobile(settings, [model])
     return model

@@ -1,13 +1,24 @@
 """A ratio means nothing unless both sides solve one equation."""
 
+import importlib
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from benchmarks import cases
-from benchmarks.baselines import Equation, Unavailable
+from benchmarks.baselines import (
+    Equation,
+    Unavailable,
+    model_b_with_scipy,
+    salt_with_scipy,
+    spheres_with_scipy,
+)
 from benchmarks.tables.contest import Disagreement, block_variances, compare_variance, prepare
+from benchmarks.tables.model_b import model_b_job
+from benchmarks.tables.salt import salt_job
+from benchmarks.tables.spheres import spheres_job
+from tests.support.checks import assert_within_errors
 
 STEPS = 100
 FFT = "NumPy with SciPy's FFT"
@@ -47,3 +58,41 @@ def test_baselines_solve_our_equation(run, make, cells, trajectories, names):
         for strength in (0.9, 1.1):
             with pytest.raises(Disagreement, match="another equation"):
                 check_variance(name, strength)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("module", "case", "rough"),
+    [
+        (spheres_with_scipy, spheres_job([16, 12, 20], 20).load(), {}),
+        (salt_with_scipy, salt_job([16, 12], 20).load(), {"species.plus.density": "1000 + 90*sin(pi*x/4)"}),
+    ],
+    ids=["spheres", "salt"],
+)
+def test_split_heun_by_numpy_takes_our_steps(run, module, case, rough):
+    case = case.replace(rough | {"scheme.noise": "none", "ensemble.trajectories": 1})
+    path = run(case)["density_mean"].reshape(11, -1, *case.grid.cells)
+    reached = module.prepare(case, None)(path[:1].copy(), 20)[0]
+    assert np.abs(reached - path[-1]).max() < 1e-8 * np.abs(path[-1] - path[0]).max()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["EULER", "SEMI_IMPLICIT", "ETD_MULTISTEP", "ETD_RUNGE_KUTTA", "py-pde"])
+def test_baselines_of_model_b_have_our_drift_and_the_variance_that_they_are_judged_by(run, name):
+    shape, random = (32, 32), np.random.default_rng(0)
+    scheme = getattr(model_b_with_scipy, name, model_b_with_scipy.EULER)
+
+    def prepared(step, temperature):
+        if name == "py-pde":
+            pytest.importorskip("pde")
+            return importlib.import_module("benchmarks.baselines.model_b_with_pde").prepare(
+                shape, step, temperature
+            )
+        return model_b_with_scipy.prepare(scheme, shape, step, temperature, random)
+
+    path = run(model_b_job(shape, False).but({"time.end": 10.0, "time.step": 0.002}).load())["density_mean"]
+    assert (prepared(0.002, 0.0)(path[:1].copy(), 5000)[0] - path[-1]).std() < 0.01 * path[-1].std()
+    squares = scheme.at(shape, 0.02)[0].ravel()[1:]
+    truth = 1e-4 * (1 / (2 + squares)).sum() / 32**2 * (1 + scheme.variance_bias(shape, 0.02))
+    each = prepared(0.02, 1e-4)(np.ones((48, *shape)), 2000).var(axis=(1, 2))
+    assert_within_errors(each.mean(), each.std() / 48**0.5, truth, detects=0.06)

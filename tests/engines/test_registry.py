@@ -14,7 +14,7 @@ PACKAGE = Path(fd.__file__).parent
 FOLDERS = {path.parent.name for path in PACKAGE.glob("engines/*/declaration.py")}
 NAMES = FOLDERS | {engine.source for engine in ENGINES}
 CLASSES = {type(engine).__name__ for engine in ENGINES}
-MAY_TEST = ("engines/registry.py", "case/schema.py", "case/validation.py")
+MAY_TEST = ("engines/registry.py", "case/schema.py", "case/validation.py", "case/dynamics.py")
 # A curve's label and a measured quantity can be "particles" too.
 HOMONYMS = {"label", "quantity"}
 
@@ -68,6 +68,8 @@ CASES = {
     "InteractingHopping": ("fields", {"noise": "hopping", "model": "gaussian-core", "epsilon": 0.01}),
     "MixedFields": ("fields", TWO),
     "MixedHopping": ("fields", TWO | {"noise": "hopping"}),
+    "SemiImplicit": ("fields", {"square_gradient": 0.1}),
+    "Inertial": ("fields", {"mass": 1.0}),
     "Particles": ("particles", {}),
 }
 

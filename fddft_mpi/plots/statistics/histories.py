@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fddft_mpi.case.dynamics import is_signed
 from fddft_mpi.case.fields import parse_temperature
 from fddft_mpi.case.schema import Reservoir
 from fddft_mpi.keys import AXES
@@ -42,13 +43,19 @@ def _theory(panel: Any, run: Run, runs: Sequence[Run], quantity: str) -> None:
     overlay(panel, times, theories, lambda theory: [at(theory, t) for t in times], tint=tint(run, runs))
 
 
+def _is_open(run: Run) -> bool:
+    sides = (side for axis in AXES[: run.grid.axes] for side in run.settings.boundary.sides(axis))
+    return bool(run.settings.reactions) or any(isinstance(side, Reservoir) for side in sides)
+
+
 def particle_number(runs: Sequence[Run]) -> Iterator[Drawing]:
+    if all(is_signed(run.settings) and not _is_open(run) for run in runs):
+        return  # the total may be 0, and its rounding would fill the figure
     varying = [run for run in runs if _total_varies(run)]
     figure, axes = panels(1 + bool(varying))
     for run in runs:
         draw_history(axes[0], run, "particles_mean", **look(run, runs))
-        sides = (side for axis in AXES[: run.grid.axes] for side in run.settings.boundary.sides(axis))
-        if run.settings.reactions or any(isinstance(side, Reservoir) for side in sides):
+        if _is_open(run):
             _theory(axes[0], run, runs, "particles")
     for run in varying:
         draw_history(axes[1], run, "particles_variance", **look(run, runs))

@@ -48,8 +48,8 @@ def describe_rare(summary: dict[str, Any]) -> str:
     fluid = f"{len(summary['species'])} species" if "species" in summary else summary["model"]
     rows = {
         "repeats": f"{summary['repeats']} of {summary['repeats_wanted']}, with {summary['walkers']} walkers each",
-        "case": f"{fluid}, {summary['cells']} cells, step {summary['step']:.4g}, "
-        f"N_c = {summary['particles_per_cell']:.3g}",
+        "case": f"{fluid}, {summary['cells']} cells, step {summary['step']:.4g}"
+        + (f", N_c = {summary['particles_per_cell']:.3g}" if summary["particles_per_cell"] else ""),
         "levels along": summary["progress_variable"],
     }
     for name, figure in summary["figures"].items():

@@ -98,8 +98,8 @@ def describe_run(summary: dict[str, Any]) -> str:
     lines = [
         f"{summary['file']}: {state}",
         f"  {'trajectories':<26}{summary['trajectories']} of {summary['trajectories_wanted']}",
-        f"  {'case':<26}{fluid}, {summary['cells']} cells, step {summary['step']:.4g}, "
-        f"N_c = {summary['particles_per_cell']:.3g}",
+        f"  {'case':<26}{fluid}, {summary['cells']} cells, step {summary['step']:.4g}"
+        + (f", N_c = {summary['particles_per_cell']:.3g}" if summary["particles_per_cell"] else ""),
         *(_figure_line(name, figure) for name, figure in summary["figures"].items()),
     ]
     if "target_verdict" in summary:
