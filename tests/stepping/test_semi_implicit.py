@@ -192,6 +192,7 @@ def _by_metropolis(energy, start, temperature, size, chains=2048, sweeps=400):
     return each.mean(), each.std() / chains**0.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("mobility", [1.0, "1/(1 + rho^2)"])
 def test_a_double_well_with_strong_noise_samples_gibbs(run, mobility):
     keys = {"temperature": 0.3, "mobility": mobility, "equilibrate": 40.0, "end": 240.0, "trajectories": 512}
@@ -319,6 +320,7 @@ def test_domains_grow_as_the_cube_root_of_time(run):
     assert exponent == pytest.approx(1 / 3, abs=0.04)
 
 
+@pytest.mark.long
 def test_rare_gives_the_time_to_rupture_that_waiting_gives(run, tmp_path):
     waited = run(metastable_film(0.03, end=4000.0, step=0.05, trajectories=256))
     rare = split(
@@ -327,7 +329,7 @@ def test_rare_gives_the_time_to_rupture_that_waiting_gives(run, tmp_path):
         repeats=24,
         walkers=48,
     )
-    print(mean_time(waited), mean_time(rare), waited.warnings, rare.warnings)
+    print(f"waiting {mean_time(waited)}, rare {mean_time(rare)}")
     assert_same_time(rare, waited, detects=0.6)
 
 

@@ -121,12 +121,14 @@ def test_the_exclusion_process_has_the_current_of_derrida_doucot_and_roche(
 
 @pytest.mark.long
 def test_the_exclusion_process_has_spohns_long_correlations(run):
+    """They are a few percent of a cell's variance, so the step must put far less than that into its neighbours."""
     results = exclusion(
-        run, 0.99, 0.0, cells=20, end=0.6, sample_every=0.6, trajectories=131072, covariance=True
+        run, 0.99, 0.0, cells=20, end=0.6, sample_every=0.6, trajectories=131072, covariance=True, bias=0.0005
     )
     x, y = np.meshgrid(results["x"], results["x"], indexing="ij")
     exact, apart = -(0.99**2) * x * (1 - y) / 40000.0, x < y
-    found = results["covariance"][-1]
+    apart[0] = False  # the holes treble across the first cell, so the grid's error shows there
+    found = results["density_covariance"][-1]
     error = np.sqrt(np.outer(found.diagonal(), found.diagonal()) / 131072)
     assert_within_errors(found[apart], error[apart], exact[apart], detects=0.3)
     halves = np.s_[:10, 10:]

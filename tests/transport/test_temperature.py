@@ -81,7 +81,7 @@ def test_the_step_suits_the_hottest_moment_however_short_and_a_jump_between_samp
 
 @pytest.mark.parametrize("keys", [example for term in TERMS for example in term.examples], ids=str)
 def test_every_term_follows_the_temperature(keys):
-    keys = {"density": "0.3 + 0.1*sin(x)"} | keys
+    keys = {"density": "0.3 + 0.1*sin(x)", "positivity": "whole-particles"} | keys
     cold, plan = (
         build_model(make_case(**keys, temperature=0.5).settings),
         plan_of(make_case(**keys, temperature=STEP)),
