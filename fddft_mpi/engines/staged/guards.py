@@ -34,6 +34,21 @@ def thin_cells(plan: Plan, health: Health, steps: float) -> str | None:
     )
 
 
+def repairs(plan: Plan, health: Health, steps: float) -> str | None:
+    if not (plan.momenta and health.fallbacks):
+        return guards.frequent_repairs(plan, health, steps)
+    remedy = (
+        "larger cells or a larger grid.cross_section"
+        if plan.is_noisy
+        else "finer cells or a denser background"
+    )
+    return (
+        f"Empty cells: a cell ran empty in {health.fallbacks:,} of the steps. The flow out of it was stopped, which loses "
+        f"momentum and energy, so with {key_of(plan.settings, 'mass')} the results near it are wrong. Use {remedy}, "
+        "and write high walls as inf."
+    )
+
+
 def distant_reservoirs(plan: Plan, health: Health, steps: float) -> str | None:
     return guards.distant_reservoirs(plan.parts[0] if plan.parts else plan)
 
@@ -57,4 +72,4 @@ def missed_crossings(plan: Plan, health: Health, steps: float) -> str | None:
     return None if _runs_away(plan) else untested_between_steps(plan, "Check it with a shorter time.step")
 
 
-GUARDS = (long_step, thin_cells, distant_reservoirs, guards.frequent_repairs, missed_crossings)
+GUARDS = (long_step, thin_cells, distant_reservoirs, repairs, missed_crossings)

@@ -4,6 +4,7 @@ import numpy as np
 
 from fddft_mpi.engines.staged.assembly import Frame, in_turn
 from fddft_mpi.planning.staged.inertia import slowing
+from fddft_mpi.planning.staged.momenta import least_density
 from fddft_mpi.simd.memory import aligned_zeros
 from fddft_mpi.simd.structs import BoundPass, python_pass
 from fddft_mpi.simd.vectors import WIDTH
@@ -30,17 +31,22 @@ def _carry_momenta(frame: Frame) -> list[np.ndarray]:
 def _inertial(frame: Frame, species: int, momentum: np.ndarray) -> inertia.Inertial:
     layout, model = frame.each[species].layout, frame.plan.system.models[species]
     s = inertia.Inertial(mover=frame.movers[species], mass=model.mass, spacing=layout.grid.spacing)
-    s.momentum, s.floor = momentum, max(1e4 * model.floor, frame.plan.is_noisy / layout.grid.cell_volume)
+    s.momentum, s.floor = momentum, least_density(model, frame.plan.is_noisy)
     s.moved, s.guess, s.force, s.face_density, s.lightness, s.velocity = (
         layout.face_field() for _ in range(6)
     )
-    weights = layout.face_tables([bare_faces(model, axis).upward for axis in range(layout.grid.axes)])
+    bare = [bare_faces(model, axis).upward for axis in range(layout.grid.axes)]
+    weights = layout.face_tables(bare)
     s.unweighted = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
     friction = model.friction / model.mass / np.where(weights > 0, weights, 1.0)
-    s.half_steps, s.kept, s.loudness = (aligned_zeros(len(weights)) for _ in range(3))
+    s.half_steps, s.fastest, s.kept, s.loudness = (aligned_zeros(len(weights)) for _ in range(4))
+    spacing = layout.face_tables(
+        [np.full(own.shape, width) for own, width in zip(bare, layout.grid.spacing, strict=True)]
+    )
 
     def renew(_source: np.ndarray, _target: np.ndarray, step: float) -> None:
         s.half_steps[:], s.kept[:] = slowing(friction, step) * step / 2, np.exp(-friction * step)
+        s.fastest[:] = spacing / (2 * s.half_steps)
         s.loudness[:] = np.sqrt(
             -np.expm1(-2 * friction * step) * model.temperature * model.mass / layout.grid.cell_volume
         )

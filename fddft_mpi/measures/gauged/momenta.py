@@ -65,7 +65,7 @@ class KineticEnergy(SampledStatistic):
         from fddft_mpi.reduction.moments import MOMENTS, accumulate
 
         models = self.plan.system.models
-        masses = face_masses(models, records["density"]) * counted_once(models)
+        masses = face_masses(models, records["density"], self.plan.is_noisy) * counted_once(models)
         each = np.divide(records["momenta"] ** 2, masses, out=np.zeros_like(masses), where=masses > 0)
         return {
             "kinetic_energy": accumulate(

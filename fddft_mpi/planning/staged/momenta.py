@@ -8,7 +8,12 @@ from fddft_mpi.domain.box import along, beside_faces
 from fddft_mpi.energy.model import Model
 
 
-def face_masses(models: Sequence[Model], densities: np.ndarray) -> np.ndarray:
+def least_density(model: Model, is_noisy: bool) -> float:
+    """Stands in for a lower one where a momentum is divided by it. With noise, it is one particle in a cell."""
+    return max(1e4 * model.floor, is_noisy / model.grid.cell_volume)
+
+
+def face_masses(models: Sequence[Model], densities: np.ndarray, is_noisy: bool) -> np.ndarray:
     """Mρ at each face, from densities [...][species and cell]. It is 0 at a wall."""
     grid, lead, found = models[0].grid, densities.shape[:-1], []
     cells = np.arange(grid.cells).reshape(grid.shape)
@@ -17,12 +22,19 @@ def face_masses(models: Sequence[Model], densities: np.ndarray) -> np.ndarray:
     ):
         for axis in range(grid.axes):
             below, above = (own.take(one.ravel(), -1) for one in beside_faces(grid, cells, axis))
-            found.append((below + above) * (model.mass / 2 * model.box.open_faces(axis).ravel()))
+            density = np.maximum((below + above) / 2, least_density(model, is_noisy))
+            found.append(density * (model.mass * model.box.open_faces(axis).ravel()))
     return np.concatenate(found, axis=-1)
 
 
 def thermal_variances(models: Sequence[Model], densities: np.ndarray) -> np.ndarray:
-    return face_masses(models, densities) * (models[0].temperature / models[0].grid.cell_volume)
+    return face_masses(models, densities, True) * (models[0].temperature / models[0].grid.cell_volume)
+
+
+def through_open_faces(models: Sequence[Model], momenta: np.ndarray) -> np.ndarray:
+    """Those of another run, whose box may have had fewer walls."""
+    is_open = [model.box.open_faces(axis).ravel() for model in models for axis in range(model.grid.axes)]
+    return np.where(np.concatenate(is_open), momenta, 0.0)
 
 
 def counted_once(models: Sequence[Model]) -> np.ndarray:

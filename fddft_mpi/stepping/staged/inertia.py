@@ -6,6 +6,9 @@ It is half a drift, half a kick, the exact friction and noise, half a kick and h
 Drifts and kicks are slowed by b = √(tanh(γh/2)/(γh/2)), which keeps the diffusion right at any γh. The force is
 the overdamped flux over D/T, so the two equations share their states of rest. The convection conserves the
 kinetic energy, and is explicit in the first half kick and nearly implicit in the second.
+
+Beside an empty cell a velocity has no bound, so the convection takes at most a cell in a step. A face whose flow the
+limiter cuts, because the cell behind it has run empty, loses its momentum.
 """
 
 import numpy as np
@@ -18,7 +21,7 @@ from fddft_mpi.simd.compiling import inline, routine
 from fddft_mpi.simd.memory import Pointer, load, shifted, store
 from fddft_mpi.simd.struct_types import run
 from fddft_mpi.simd.structs import Doubles, Pass, Struct
-from fddft_mpi.simd.vectors import WIDTH, cast, fma, maximum, splat, sqrt, where
+from fddft_mpi.simd.vectors import WIDTH, bit_set, cast, fma, maximum, minimum, splat, sqrt, where
 from fddft_mpi.stepping.staged.step import Mover, central_flux, draw_noise, keep_positive
 from fddft_mpi.transport.face_rates import rates_at
 
@@ -28,8 +31,9 @@ class Inertial(Struct):
     mass: float
     floor: float  # under the density, where a velocity is found
     spacing: Doubles  # [axis]
-    # Tables for each axis. The first three are for the step `length`
+    # Tables for each axis. The first four are for the step `length`
     half_steps: Doubles  # bh/2
+    fastest: Doubles  # Δx/bh
     kept: Doubles  # exp(−γh)
     loudness: Doubles  # √((1 − exp(−2γh)) TM/ΔV)
     unweighted: Doubles  # 1 over the weight that D gives a face, or 0 at a wall
@@ -62,7 +66,8 @@ def _kick(s: Inertial, start: Pointer, carried: Pointer, out: Pointer) -> None:
     for axis in range(grid.axes):
         for i in face_range(grid, axis):
             face = axis * grid.size + i
-            store(velocity, face, load(carried, face) * load(s.lightness, face))
+            speed, fastest = load(carried, face) * load(s.lightness, face), per_cell(grid, s.fastest, face)
+            store(velocity, face, maximum(minimum(speed, fastest), -fastest))
     _fill_faces(grid, velocity)
     for axis in range(grid.axes):
         own, up = shifted(velocity, axis * grid.size), grid.stride[axis]
@@ -117,6 +122,16 @@ def _find_forces(s: Inertial) -> None:
             store(s.lightness, face, 1.0 / (s.mass * maximum(0.5 * (below + above), s.floor)))
 
 
+@routine
+def _stop_at_empty_cells(s: Inertial, density: Pointer, out: Pointer) -> None:
+    grid, transfers, wanted = s.mover.grid, s.mover.limiter.transfers, s.guess
+    for i in range(0, grid.axes * grid.size, WIDTH):
+        store(wanted, i, load(transfers, i))
+    keep_positive(s.mover, density, out)
+    for i in range(0, grid.axes * grid.size, WIDTH):
+        store(s.moved, i, where(load(transfers, i) == load(wanted, i), load(s.moved, i), 0.0))
+
+
 def kick_and_drift(s: Inertial, density: Pointer, out: Pointer, h: float, t: float) -> int:
     mover, grid, faces = s.mover, s.mover.grid, s.mover.faces
     run(faces.update_potential, mover.stage, faces.potential, h, t)
@@ -136,7 +151,8 @@ def kick_and_drift(s: Inertial, density: Pointer, out: Pointer, h: float, t: flo
     close_faces(grid, s.moved)
     _find_transfers(s, s.moved, True)
     store(mover.lanes.reached, 0, move_and_check(grid, density, mover.limiter.transfers, out))
-    keep_positive(mover, density, out)
+    if bit_set(load(mover.lanes.reached, 0) < 0.0):
+        _stop_at_empty_cells(s, density, out)
     return 0
 
 
