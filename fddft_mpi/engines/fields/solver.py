@@ -16,7 +16,7 @@ from fddft_mpi.errors import BlowUp, Overpacked
 from fddft_mpi.planning.models import functionals_of
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.rounding import is_thin, whole_and_fractions
-from fddft_mpi.planning.staged.momenta import thermal_variances
+from fddft_mpi.planning.staged.momenta import thermal_variances, through_open_faces
 from fddft_mpi.random.generators import SMALL_GRID
 from fddft_mpi.random.placement import round_at_random
 from fddft_mpi.simd.structs import BoundPass
@@ -165,8 +165,10 @@ class Solver:
         if self.batch.thin.keeps_flags:
             state["thin"] = ended["thin"] if ended and "thin" in ended else self.no_flags(state["density"])
         if self._plan.momenta:
-            kept = ended.get("momentum") if ended else None
-            state["momentum"] = self._start_momenta(trajectories, state["density"]) if kept is None else kept
+            if ended and "momentum" in ended:
+                state["momentum"] = through_open_faces(self._plan.system.models, ended["momentum"])
+            else:
+                state["momentum"] = self._start_momenta(trajectories, state["density"])
         return state | (self._no_tallies(state["density"]) if self._gauges.tallied_count else {})
 
     def _start_momenta(self, trajectories: range, densities: np.ndarray) -> np.ndarray:
