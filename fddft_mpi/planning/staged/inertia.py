@@ -76,6 +76,10 @@ class SoundWaves(Linearised):
         turn = self.turn(step).clip(0, 3.6) / 4
         return float(((turn / (1 - turn)).mean(axis=3) @ self._shares).max())
 
+    def flow_error(self, step: float) -> float:
+        """Of the momentum of a steady flow, which makes up for the slowed drifts. The current has none."""
+        return float(1 / slowing(self.friction, step).min() - 1)
+
     def growth_error(self, step: float) -> float:
         """Of the waves that grow, by the time that the quickest is no longer small."""
         rate = (np.sqrt(self.friction**2 - 4 * self.squares.clip(None, 0)) - self.friction).max() / 2
@@ -135,6 +139,9 @@ class InertialChoice(StagedChoice):
             found.append(Estimate("the correlation of a cell in time", self._correlation_error, 2))
             if self._settings.statistics.currents:
                 found.append(Estimate("the variance of the momentum", self._usual.momentum_error, 2))
+        flows = not self.at_rest or any(model.force.acts for model in self._system.models)
+        if flows and self._settings.statistics.currents:
+            found.append(Estimate("the mean momentum", self._usual.flow_error, 2))
         if (self._passed.squares < 0).any():
             found.append(Estimate("the growth of a pattern", self._passed.growth_error, 2))
         return found
