@@ -13,10 +13,14 @@ from fddft_mpi.domain.grid import Grid, Waves
 from fddft_mpi.energy.functionals.functional import Bench, Functional
 from fddft_mpi.energy.functionals.shapes import Weight
 from fddft_mpi.energy.functionals.surroundings import Surroundings
+from fddft_mpi.errors import InputError
 from fddft_mpi.expressions.derivatives import derivative
 from fddft_mpi.expressions.parsing import Expression, apply, substitute
 from fddft_mpi.expressions.species import variable_of
+from fddft_mpi.keys import AXES
 from fddft_mpi.simd.structs import BoundPass
+
+_FULL = 1 - 1e-9  # a packing fraction that is 1 but for the rounding of the transforms
 
 
 def _at(formula: Expression, values: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
@@ -96,11 +100,21 @@ class WeightedDensities(Functional):
         return np.array([share[inner].clip(0) / volume for share, volume in shares])
 
     def require_finite(self, densities: np.ndarray, boxes: Sequence[Box]) -> None:
-        packed = np.tensordot(self.volumes, self.smoothed(densities, boxes), 1)
-        remedy = (
-            " (the share of space that the particles fill at the start). Lower the density, or fluid.sigma."
+        for axis, end in boxes[0].reservoirs:
+            if (share := self.volumes @ [box.reservoirs[axis, end] for box in boxes]) >= _FULL:
+                raise InputError(
+                    f"boundary.{AXES[axis]}_{('low', 'high')[end]}: the packing fraction of the reservoir is "
+                    f"{share:.4g}, and must be below 1. Lower its densities."
+                )
+        outer, whole = (
+            self._spectra(tuple(boxes))[0],
+            np.sum(self._weighted(densities, boxes, self._packing), 0),
         )
-        fields.refuse_cells(packed >= 1 - 1e-9, packed, self.grid.centres, "The packing fraction", remedy)
+        packed = whole[outer.cells]
+        remedy = ", and must be below 1. Lower the density at the start, or the sigma of the particles."
+        fields.refuse_cells(packed >= _FULL, packed, self.grid.centres, "The packing fraction", remedy)
+        if (share := whole[outer.counted].max()) >= _FULL:
+            raise InputError(f"The packing fraction is {share:.4g} just inside a reservoir{remedy}")
 
     def energy_beyond(self, outer: Surroundings) -> float:
         """What is counted of the reservoirs' own bulk, over T and the volume of a cell."""
