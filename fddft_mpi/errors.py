@@ -37,10 +37,12 @@ class BlowUp(RunError):
 
 class Overpacked(BlowUp):
     def __str__(self) -> str:
+        trajectory, t = self.args
+        start = "" if t else " A start in whole particles places them without regard to their cores."
         return (
-            f"Trajectory {self.args[0]} blew up at t = {self.args[1]:g}: even after halving the step, the packing "
-            "fraction of its hard cores reached 1. Shorten time.step, lower the density or the forces, or, with noise, "
-            "raise grid.cross_section."
+            f"Trajectory {trajectory} stopped at t = {t:g}: the packing fraction of its hard cores reached 1.{start} "
+            "With noise or initial.sample, raise grid.cross_section or use larger cells. Otherwise shorten time.step, "
+            "or lower the density or the forces."
         )
 
 

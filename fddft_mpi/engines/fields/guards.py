@@ -17,7 +17,7 @@ FEW_PARTICLES, NEARLY_EMPTY = 5, 2
 TOLERATED_BIASES = 2  # the estimates are rough, so a warning waits for twice time.bias
 _RARE_REPAIRS = 1e-4  # for each cell and step
 _ROUGH_ENERGY = 0.05  # in T
-_MANY_ABREAST = 100  # particles across the grid. The noise then changes a hard core's equilibrium by about 1%
+_MANY_ABREAST = 100  # particles across the grid. Noise then shifts the layers of spheres at ρσ³ = 0.8 by 0.5%
 FREQUENT_FALLBACKS = 0.01  # for each step of a trajectory
 
 _COLOURS = {
@@ -158,8 +158,9 @@ def counted_twice(plan: Plan) -> str | None:
         size, stacked = cores.diameter, grid.cell_volume / math.prod(grid.spacing)
         # How many particles lie side by side in the directions that the grid leaves out.
         abreast = stacked if plan.settings.fluid.model == "hard-rods" else stacked / size ** (3 - grid.axes)
-        if plan.is_noisy and max(grid.spacing) < size and abreast < _MANY_ABREAST:
-            remedy = "" if grid.axes == 3 else ", a larger grid.cross_section"
+        if plan.is_noisy and max(grid.spacing) < size and abreast < _MANY_ABREAST * (1 - 1e-9):
+            enough = stacked * _MANY_ABREAST / abreast
+            remedy = "" if grid.axes == 3 else f", a grid.cross_section of {enough:.3g} or more"
             return (
                 "Fluctuations counted twice: the functional of hard cores already holds those of single particles, and "
                 f'the cells are smaller than a particle. Use scheme.noise = "none"{remedy}, or cells above fluid.sigma.'
