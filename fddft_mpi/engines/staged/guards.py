@@ -43,9 +43,9 @@ def repairs(plan: Plan, health: Health, steps: float) -> str | None:
         else "finer cells or a denser background"
     )
     return (
-        f"Empty cells: a cell ran empty in {health.fallbacks:,} of the steps. The flow out of it was stopped, which loses "
-        f"momentum and energy, so with {key_of(plan.settings, 'mass')} the results near it are wrong. Use {remedy}, "
-        "and write high walls as inf."
+        f"Empty cells: a cell ran empty in {health.fallbacks:,} of the steps. The flow out of it was stopped, "
+        f"which loses momentum and energy, so with {key_of(plan.settings, 'mass')} the results near it are wrong. "
+        f"Use {remedy}, and write high walls as inf."
     )
 
 
