@@ -10,5 +10,7 @@ from fddft_mpi.planning.plan import Plan
 
 def gauged_statistics(plan: Plan) -> list[Statistic]:
     kinds = (OwnMoments, OwnHistogram, OwnCorrelation)
-    inertial = [FaceMomenta(plan), KineticEnergy(plan)] * bool(plan.momenta)
+    inertial = [FaceMomenta(plan), KineticEnergy(plan)] * bool(
+        plan.momenta and plan.engine.simulates
+    )  # dumps have none
     return [Currents(plan), *inertial, *(kind(plan, name) for name in plan.gauges.names for kind in kinds)]
