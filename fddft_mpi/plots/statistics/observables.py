@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from fddft_mpi.keys import AXES
 from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish, look, look_at
 from fddft_mpi.plots.run import Run, thinned
 from fddft_mpi.plots.statistics.histories import draw_history
@@ -17,6 +18,8 @@ from fddft_mpi.storage.variables import VARIABLES
 def _shapes(run: Run) -> dict[str, tuple[int, ...]]:
     names = [name.removesuffix("_mean") for name in run.results if name.endswith("_mean")]
     own = [name for name in names if f"{name}_mean" not in VARIABLES and f"{name}_variance" in run]
+    if "kinetic_energy" in own:  # the momenta lie on faces, and the figures of the currents show their means
+        own = [name for name in own if name not in [f"momentum_{axis}" for axis in AXES]]
     return {name: run.shape(f"{name}_mean")[1:] for name in own}
 
 
