@@ -175,7 +175,7 @@ def test_the_waves_of_a_mixture_are_coupled(run, shape):
     print(f"{shape}: F {worst:.4f}")
 
 
-@pytest.mark.parametrize("sample", ["none", "poisson"])
+@pytest.mark.parametrize("sample", ["none", pytest.param("poisson", marks=long)])
 def test_the_theory_that_is_drawn_follows_a_run_from_its_start(run, sample):
     keys = {"model": "custom", "excess": "rho^2/1000", "sample": sample, "end": 4.0, "sample_every": 1.0}
     results = run(make_case(**FLUID, **keys, trajectories=4096))
@@ -268,7 +268,12 @@ def _swirling(run, cells, axes):
 
 
 @pytest.mark.parametrize(
-    ("axes", "cells"), [(1, [32, 64, 128]), (2, [16, 32, 64]), pytest.param(3, [16, 32, 48], marks=long)]
+    ("axes", "cells"),
+    [
+        pytest.param(1, [32, 64, 128], marks=long),
+        (2, [16, 32, 64]),
+        pytest.param(3, [16, 32, 64], marks=long),
+    ],
 )
 def test_nonlinear_flow_nears_that_of_a_spectral_solver_at_second_order(run, axes, cells):
     errors, without_convection = np.transpose([_swirling(run, count, axes) for count in cells])

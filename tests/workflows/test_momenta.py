@@ -23,7 +23,14 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name",
+    [
+        "1d",
+        "mixture",
+        *(pytest.param(name, marks=pytest.mark.long) for name in ("large", "stopping", "emptying")),
+    ],
+)
 def test_a_resumed_run_and_one_carried_on_have_the_bits_of_one_run(run, tmp_path, name):
     case = make_case(**CASES[name])
     whole = run(case)
