@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fddft_mpi.engines.fields.coarse_cores import coarse_cores
 from fddft_mpi.engines.fields.guards import counted_twice, estimated_hops
 from fddft_mpi.engines.health import Health
 from fddft_mpi.measures.passage import passage_warning
@@ -30,7 +31,7 @@ def warnings_for(plan: Plan, health: Health, steps: float, arrivals: np.ndarray 
     found = [
         standstill(plan),
         *plan.system.doubts,
-        *(guard(plan) for guard in (counted_twice, estimated_hops) if plan.engine.on_grid),
+        *(guard(plan) for guard in (counted_twice, estimated_hops, coarse_cores) if plan.engine.on_grid),
         *plan.engine.warnings(plan, health, steps),
         passage_warning(arrivals),
     ]
