@@ -10,6 +10,7 @@ from fddft_mpi.domain.box import lower, upper, with_ghosts
 from fddft_mpi.domain.grid import Waves
 from fddft_mpi.energy.model import Model
 from fddft_mpi.planning.heights import height_of, stirring
+from fddft_mpi.planning.reservoir_modes import reservoir_rate
 from fddft_mpi.planning.settling import densities_met
 from fddft_mpi.transport import faces
 
@@ -95,6 +96,7 @@ class Stiffness:
         )
         # A closed or odd axis has modes up to the shortest wave, which its own may fall short of.
         self._stretch = 2 * self._free_rate / max(self._laplacian.max(), 1e-300)
+        self._reservoir_rate = reservoir_rate(model.terms, [model])
         bare = [faces.bare_faces(model, axis) for axis in range(grid.axes)]
         flat = [
             (one.upward / dx**2, one.downward / dx**2) for one, dx in zip(bare, grid.spacing, strict=True)
@@ -185,7 +187,8 @@ class Stiffness:
 
     def _fastest_rate(self, model: Model, density: float) -> float:
         diffusivities = self._diffusivities(model, density)
-        rate = max((self._laplacian * diffusivities).max() * self._stretch, 0.0) + self._fastest_drift
+        rate = max((self._laplacian * diffusivities).max() * self._stretch, self._reservoir_rate)
+        rate += self._fastest_drift
         if self._scheme.flux == "central" and self._scheme.integrator in ("euler", "milstein"):
             # Euler's step takes diffusion u²h/2 away from the central flux.
             rate = max(rate, self._speed_squared / max(diffusivities.max(), model.diffusion))

@@ -17,6 +17,7 @@ from fddft_mpi.planning.mixtures.course import Course
 from fddft_mpi.planning.mixtures.linear import Linearised, reaction_leaps
 from fddft_mpi.planning.mixtures.mixture import Mixture
 from fddft_mpi.planning.pilot import affordable
+from fddft_mpi.planning.reservoir_modes import reservoir_rate
 from fddft_mpi.planning.stability import Stiffness
 from fddft_mpi.planning.step_choice import Choice, Estimate, StepChoice, passage_error
 
@@ -55,7 +56,8 @@ class CouplingChoice(Choice):
         self._linear = Linearised(mixture, course.compositions, self._end)
         self._thin = thin_patterns(settings, engine, course.compositions * mixture.grid.cell_volume)
         self._leaving, added, self._hurry = course.escapes([one.stiffness for one in each])
-        self._fastest = self._linear.fastest + 2 * added
+        self._reservoir_rate = reservoir_rate(mixture.terms, mixture.models)
+        self._fastest = max(self._linear.fastest, self._reservoir_rate) + 2 * added
         if mixture.is_uneven:
             self._fastest = max(self._fastest, course.measured_rate([one.stiffness for one in each]))
 
@@ -74,7 +76,7 @@ class CouplingChoice(Choice):
         mixture = self._mixture
         cells = mixture.smoothed(mixture.initial)[:, ~mixture.solid]
         start = [*cells.T[cells.argmax(axis=1)], *map(mixture.reservoir_densities, mixture.reservoirs)]
-        fastest = Linearised(mixture, np.array(start), self._end).fastest
+        fastest = max(Linearised(mixture, np.array(start), self._end).fastest, self._reservoir_rate)
         return 2 / fastest if fastest else math.inf
 
     def longest(self) -> float:
