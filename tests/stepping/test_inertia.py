@@ -93,6 +93,16 @@ def test_a_uniform_fluid_has_the_overdamped_structure_and_thermal_momenta_and_da
     )
 
 
+@pytest.mark.parametrize("stiffness", [30, pytest.param(300, marks=long)])
+def test_a_stiff_fluid_is_not_heated_by_the_roughness_of_its_potential(run, stiffness):
+    """μ differs by more than T from cell to cell."""
+    fluid = {"model": "custom", "excess": f"{stiffness - 1}*rho^2/60", "density": 30.0, "mass": 2.0}
+    results = run(make_case(**fluid, end=200.0, equilibrate=30.0, lags=0, trajectories=64))
+    found, error = (results[f"stationary_structure_factor{part}"][1:] for part in ("", "_error"))
+    print(stiffness, found * stiffness / 30, error * stiffness / 30)
+    assert_within_bias(found, error, 30 / stiffness, 0.005, detects=0.1)
+
+
 @long
 @pytest.mark.parametrize(("shape", "mass"), [([16], 1.0), ([16], 100.0), ([4, 4, 4], 10.0)])
 def test_cells_of_25_particles_are_within_two_percent(run, shape, mass):

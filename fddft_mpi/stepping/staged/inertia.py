@@ -18,10 +18,11 @@ from fddft_mpi.domain.ghosts import close_faces, fill_ghosts
 from fddft_mpi.domain.moves import move, move_and_check
 from fddft_mpi.domain.stencils import face_range, per_cell
 from fddft_mpi.simd.compiling import inline, routine
+from fddft_mpi.simd.maths import log
 from fddft_mpi.simd.memory import Pointer, load, shifted, store
 from fddft_mpi.simd.struct_types import run
 from fddft_mpi.simd.structs import Doubles, Pass, Struct
-from fddft_mpi.simd.vectors import WIDTH, bit_set, cast, fma, maximum, minimum, splat, sqrt, where
+from fddft_mpi.simd.vectors import WIDTH, Vector, bit_set, cast, fma, maximum, minimum, splat, sqrt, where
 from fddft_mpi.stepping.staged.step import Mover, central_flux, draw_noise, keep_positive
 from fddft_mpi.transport.face_rates import rates_at
 
@@ -105,6 +106,19 @@ def drift(s: Inertial, density: Pointer, _: Pointer, h: float, t: float) -> int:
 
 
 @inline
+def _log_mean(one: Vector, other: Vector) -> Vector:
+    """The force is −∇μ times this mean of the two one-way fluxes, so the noise must have it too.
+
+    Their plain mean is larger wherever μ is rough, and would heat a stiff fluid.
+    """
+    low, high = maximum(minimum(one, other), 1e-150), maximum(maximum(one, other), 1e-150)
+    mean = fma(sqrt(low * high), 2 / 3, (low + high) * (1 / 6))  # Simpson's rule, which is within 0.05% here
+    if bit_set(high > 3.0 * low):
+        return where(high > 3.0 * low, (high - low) / log(high / low), mean)
+    return mean
+
+
+@inline
 def _find_forces(s: Inertial) -> None:
     mover, grid, stage = s.mover, s.mover.grid, s.mover.stage
     for axis in range(grid.axes):
@@ -113,7 +127,10 @@ def _find_forces(s: Inertial) -> None:
             face, below, above = axis * grid.size + i, load(stage, i), load(stage, i + up)
             if mover.has_ideal_term:
                 upward, downward = rates_at(mover.faces, axis, up, i)
-                flux, mobility = upward * below - downward * above, 0.5 * (upward * below + downward * above)
+                flux, mobility = (
+                    upward * below - downward * above,
+                    _log_mean(upward * below, downward * above),
+                )
             else:
                 flux, mobility = central_flux(mover, axis, up, i)
             unweighted = per_cell(grid, s.unweighted, face)
