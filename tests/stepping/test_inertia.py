@@ -108,10 +108,13 @@ def test_a_stiff_fluid_is_not_heated_by_the_roughness_of_its_potential(run, stif
 def test_cells_of_25_particles_are_within_two_percent(run, shape, mass):
     times = {"end": 2000 * mass**0.75, "equilibrate": 30.0 * mass, "lags": 0}
     results = run(make_case(cells=shape, density=25.0, mass=mass, **times, currents=True, trajectories=256))
-    found = results["stationary_structure_factor"].ravel()[1:] / 25
+    found, error = (results[f"stationary_structure_factor{part}"].ravel()[1:] / 25 for part in ("", "_error"))
     momentum = results["momentum_x_variance"][50:].mean() / (25 * mass)
-    print(f"{shape}, M = {mass}: S {found.min():.4f} to {found.max():.4f}, momentum {momentum:.4f}")
-    np.testing.assert_allclose([*found, momentum], 1, rtol=0.02)
+    print(
+        f"{shape}, M = {mass}: S {found.mean():.4f}, from {found.min():.4f} to {found.max():.4f}, momentum {momentum:.4f}"
+    )
+    assert_within_bias(found, error, 1.0, 0.02, detects=0.05)
+    np.testing.assert_allclose([found.mean(), momentum], 1, rtol=0.02)
     assert results.warnings == []
 
 
