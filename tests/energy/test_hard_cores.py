@@ -160,6 +160,22 @@ def test_the_stability_limit_knows_the_fast_mode_beside_a_reservoir(keys):
     assert plan.outlook.stability_limit == pytest.approx(limit, rel=0.01) and plan.schedule.step < 0.8 * limit
 
 
+def test_sharp_layers_do_not_shorten_the_step_for_nothing(run):
+    """The first layer nearly fills the line, and a uniform fluid so packed would need a step 400 times shorter."""
+    keys = RODS | {
+        "cells": 30,
+        "length": 5.0,
+        "density": 0.85,
+        "x_low": "no-flux",
+        "x_high": {"density": 0.85},
+    }
+    case = make_case(**keys, noise="none", trajectories=1, end=4.0, sample_every=1.0)
+    results, plan = run(case), plan_of(case)
+    rho, change = results["density_mean"][-1], MeanField(plan.model, np.inf).change
+    jacobian = [(change(rho + one, 0.0) - change(rho, 0.0)) / 1e-7 for one in 1e-7 * np.eye(30)]
+    assert 1 < plan.schedule.step * np.abs(np.linalg.eigvals(jacobian)).max() < 1.8 and results.warnings == []
+
+
 def structure(results, where):
     return (results[f"stationary_structure_factor{part}"][..., where] for part in ("", "_error"))
 

@@ -95,6 +95,14 @@ class WeightedDensities(Functional):
         ]
 
     def smoothed(self, densities: np.ndarray, boxes: Sequence[Box]) -> np.ndarray:
+        """Twice over a particle: a sharp layer fills the space about it, yet is far softer than a fluid so packed.
+
+        Where space is overfilled, it stays so.
+        """
+        once = self._over_a_particle(densities, boxes)
+        return np.where(np.tensordot(self.volumes, once, 1) < 1, self._over_a_particle(once, boxes), once)
+
+    def _over_a_particle(self, densities: np.ndarray, boxes: Sequence[Box]) -> np.ndarray:
         inner = self._spectra(tuple(boxes))[0].cells
         shares = zip(self._weighted(densities, boxes, self._packing), self.volumes, strict=True)
         return np.array([share[inner].clip(0) / volume for share, volume in shares])
