@@ -202,11 +202,18 @@ class Plan:
         return {self.resume_sample, len(self.schedule.times) - 1}
 
     @property
+    def counts_particles(self) -> bool:
+        """An order parameter does not, nor does the thickness of a film."""
+        return self.settings.fluid.ideal or not any(
+            one.box.is_signed or one.mobility for one in self.system.models
+        )
+
+    @property
     def particles_per_cell(self) -> float:
         """N_c in the cell of a typical particle at the start, or in the thinnest reservoir if that is fewer."""
         if self.parts:
             return min(filter(None, (part.particles_per_cell for part in self.parts)), default=0.0)
-        if self.model.box.is_signed:
+        if not self.counts_particles:
             return 0.0
         initial = self.model.initial
         typical = (initial**2).sum() / initial.sum() if initial.any() else 0.0

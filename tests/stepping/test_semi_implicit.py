@@ -356,6 +356,14 @@ def test_what_has_no_meaning_is_refused_by_name(run, keys, message):
         run(make_case(**keys))
 
 
+@pytest.mark.parametrize(
+    ("preset", "counts"), [("thin-film", False), ("model-b", False), ("exclusion", True)]
+)
+def test_only_a_field_of_particles_has_a_number_in_each_cell(preset, counts):
+    found = fd.check(fd.load_case(preset).replace({"time.end": 2.0, "time.equilibrate": None}))
+    assert ("N_c" in found.rows) == bool(found.particles_per_cell) == counts
+
+
 def test_thin_cells_and_long_steps_are_warned_of(run):
     assert "Thin cells" in run(make_case(square_gradient=0.1, density=8.0)).warnings[0]
     assert "Long step" in run(make_case(**DOUBLE_WELL, temperature=0.01, step=2.0, end=20.0)).warnings[0]

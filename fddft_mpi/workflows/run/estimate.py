@@ -84,15 +84,14 @@ def _diffusion_time(model: Model) -> str:
 def _scales(plan: Plan) -> dict[str, str]:
     if not plan.species:
         return {
-            **(
-                {}
-                if plan.model.box.is_signed
-                else {"N_c": f"{plan.particles_per_cell:.4g} particles per cell"}
-            ),
+            **({"N_c": f"{plan.particles_per_cell:.4g} particles per cell"} if plan.counts_particles else {}),
             "diffusion time": f"{_diffusion_time(plan.model)}; time.end is {plan.settings.time.end:g}",
         }
     return {
-        f"species {name}": f"N_c = {part.particles_per_cell:.4g} particles per cell; {_diffusion_time(part.model)}"
+        f"species {name}": (
+            f"N_c = {part.particles_per_cell:.4g} particles per cell; " if part.counts_particles else ""
+        )
+        + _diffusion_time(part.model)
         for name, part in zip(plan.species, plan.parts, strict=True)
     }
 
