@@ -56,10 +56,10 @@ def _phases(model: Model) -> tuple[float, float, float]:
         raise NoNucleus("it is not sought among solid cells (grid.solid, or inf in fluid.potential).")
     if bulk.common_tangent is None or bulk.spinodals is None:
         raise NoNucleus("no two phases coexist at fluid.temperature.")
-    if model.kernel is None:
-        raise NoNucleus("without pair forces an interface costs nothing, and each cell changes phase alone.")
     if any(not term.is_local and term is not model.pairs for term in model.terms):
         raise NoNucleus("it is sought in fluids of local terms and pairs only.")
+    if model.kernel is None:
+        raise NoNucleus("without pair forces an interface costs nothing, and each cell changes phase alone.")
     if model.grid.cells > MOST_CELLS:
         raise NoNucleus(f"it is sought on up to {MOST_CELLS:,} cells. Give a smaller box around it.")
     (vapour, liquid), (low, high), own = bulk.common_tangent, bulk.spinodals, densities[0]

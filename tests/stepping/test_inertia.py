@@ -111,7 +111,8 @@ def test_cells_of_25_particles_are_within_two_percent(run, shape, mass):
     found, error = (results[f"stationary_structure_factor{part}"].ravel()[1:] / 25 for part in ("", "_error"))
     momentum = results["momentum_x_variance"][50:].mean() / (25 * mass)
     print(
-        f"{shape}, M = {mass}: S {found.mean():.4f}, from {found.min():.4f} to {found.max():.4f}, momentum {momentum:.4f}"
+        f"{shape}, M = {mass}: S {found.mean():.4f}, from {found.min():.4f} to {found.max():.4f}, "
+        f"momentum {momentum:.4f}"
     )
     assert_within_bias(found, error, 1.0, 0.02, detects=0.05)
     np.testing.assert_allclose([found.mean(), momentum], 1, rtol=0.02)

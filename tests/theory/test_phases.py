@@ -171,8 +171,18 @@ def test_a_drop_in_three_dimensions_obeys_the_nucleation_theorem():
         ({"all": {"density": 0.1}, "temperature": 1.2}, "no two phases"),
         ({"supersaturation": 1.1, "cells": 3}, "Enlarge"),
         ({"potential": -0.5, "cells": 12}, "without a barrier"),
+        ({"square_gradient": 1.0}, "local terms and pairs only"),
     ],
 )
 def test_where_there_is_no_nucleus_it_says_why(keys, reason):
     with pytest.raises(NoNucleus, match=reason):
         critical_nucleus(open_model(**keys))
+
+
+@pytest.mark.parametrize(
+    ("gradient", "reason"), [(0.0, "costs nothing"), (1.0, "local terms and pairs only")]
+)
+def test_a_square_gradient_gives_an_interface_a_cost_without_pairs(gradient, reason):
+    keys = {"model": "custom", "excess": "rho^3 - 3*rho^2", "all": {"supersaturation": 1.2}, "density": 0.1}
+    with pytest.raises(NoNucleus, match=reason):
+        critical_nucleus(fluid_and_model(**keys, square_gradient=gradient)[1])
