@@ -12,18 +12,11 @@ import tomli_w
 
 from fddft_mpi import notebook
 from fddft_mpi.case import field_keys, fields, states
+from fddft_mpi.case.conversion import require_known, show
 from fddft_mpi.case.mixtures import field_keys as mixture_keys
 from fddft_mpi.case.schema import Settings
 from fddft_mpi.case.start_and_end import InitialSection
-from fddft_mpi.case.validation import (
-    axis_count,
-    idle_keys,
-    per_axis,
-    require_known,
-    show,
-    unused_keys,
-    validate,
-)
+from fddft_mpi.case.validation import axis_count, idle_keys, per_axis, unused_keys, validate
 from fddft_mpi.domain.grid import Grid
 from fddft_mpi.errors import InputError
 from fddft_mpi.keys import AXES, FieldData

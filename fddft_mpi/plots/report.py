@@ -13,7 +13,7 @@ import jinja2
 import numpy as np
 
 from fddft_mpi.case.case import identity
-from fddft_mpi.case.validation import show
+from fddft_mpi.case.conversion import show
 from fddft_mpi.plots import catalogue, phase_comparison, phases
 from fddft_mpi.plots.folder import REPORT, SIGNATURE, fill, require_free
 from fddft_mpi.plots.lines import Drawing

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from fddft_mpi.case.case import grid_of
+from fddft_mpi.case.conversion import show
 from fddft_mpi.case.schema import Settings
-from fddft_mpi.case.validation import per_axis, show
+from fddft_mpi.case.validation import per_axis
 from fddft_mpi.errors import InputError
 from fddft_mpi.keys import AXES
 from fddft_mpi.readers.dump_frames import COORDINATE_STYLES, TYPE_COLUMNS, Box, Frame

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from fddft_mpi.case.validation import show
+from fddft_mpi.case.conversion import show
 from fddft_mpi.errors import InputError, suggestion
 from fddft_mpi.measures.recorder import all_statistics
 from fddft_mpi.planning.plan import Plan
