@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 from fddft_mpi.case.mixtures.views import key_of, of_each
-from fddft_mpi.case.schema import Reservoir, Settings
+from fddft_mpi.case.schema import Settings
 from fddft_mpi.energy.mobility import is_plain
-from fddft_mpi.keys import AXES
 
 
 def has_mobility(settings: Settings) -> bool:
@@ -48,12 +47,6 @@ def _cause(settings: Settings) -> str:
     return "a signed field" if is_signed(settings) else "fluid.mobility without the ideal term"
 
 
-def _reservoirs(settings: Settings) -> Iterator[tuple[str, Reservoir]]:
-    for name in ("all", *AXES, *(f"{axis}_{end}" for axis in AXES for end in ("low", "high"))):
-        if isinstance(side := getattr(settings.boundary, name), Reservoir):
-            yield f"boundary.{name}", side
-
-
 def _staged_faults(settings: Settings) -> Iterator[str]:
     scheme, cause = settings.scheme, _cause(settings)
     allowed = {
@@ -81,14 +74,14 @@ def _inertia_faults(settings: Settings) -> Iterator[str]:
         yield f"{mass} is given, but the species {name} has no mass. Give every species one, or none."
     if has_mobility(settings):
         yield f"{mass} does not go with {key_of(settings, 'mobility')}, which is for overdamped fluids. Remove one."
-    for key, _ in _reservoirs(settings):
+    for key in settings.boundary.reservoirs():
         yield f"{mass} does not go with the reservoir of {key}, which has no momentum. Use periodic or no-flux sides."
     if settings.reactions:
         yield f"{mass} does not go with [[reactions]], which say nothing of the momentum of what they make. Remove one."
 
 
 def _reservoir_faults(settings: Settings) -> Iterator[str]:
-    for key, side in _reservoirs(settings):
+    for key, side in settings.boundary.reservoirs().items():
         if side.density is None and (is_signed(settings) or settings.fluid.functional):
             cause = "fluid.functional" if settings.fluid.functional else "a signed field"
             yield f"{key} must be given by its density, since no phases are sought for {cause}."

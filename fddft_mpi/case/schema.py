@@ -54,6 +54,11 @@ class BoundarySection(Section, frozen=True, kw_only=True):
         both = getattr(self, axis) or self.all
         return getattr(self, f"{axis}_low") or both, getattr(self, f"{axis}_high") or both
 
+    def reservoirs(self) -> dict[str, Reservoir]:
+        """By the keys that give them, even where another key overrides one."""
+        given = {f"boundary.{name}": getattr(self, name) for name in self.__struct_fields__}
+        return {key: side for key, side in given.items() if isinstance(side, Reservoir)}
+
 
 class _AnyFluid(Section, frozen=True, kw_only=True):
     model: str = "ideal-gas"

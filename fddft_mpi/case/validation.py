@@ -31,6 +31,11 @@ def axis_count(settings: Settings) -> int:
     return len(lists[0]) if lists else 1
 
 
+def has_reservoirs(settings: Settings) -> bool:
+    sides = (side for axis in AXES[: axis_count(settings)] for side in settings.boundary.sides(axis))
+    return any(isinstance(side, Reservoir) for side in sides)
+
+
 def _grid_faults(settings: Settings) -> Iterator[str]:
     grid, axes = settings.grid, axis_count(settings)
     lists = {f"grid.{name}": getattr(grid, name) for name in ("cells", "length", "origin")}
@@ -104,13 +109,12 @@ def unused_keys(settings: Settings) -> dict[str, str]:
 
 def idle_keys(settings: Settings) -> list[str]:
     """The keys that are allowed in any case, though they do not change the results of this one."""
-    scheme, sides = settings.scheme, [settings.boundary.sides(axis) for axis in AXES[: axis_count(settings)]]
-    is_open = any(isinstance(side, Reservoir) for both in sides for side in both)
+    scheme = settings.scheme
     slopes = bool(settings.species or settings.fluid.potential or any(per_axis(settings.fluid.force, 1)))
     can_slow = slopes and scheme.flux == "exponential" and not (scheme.theta or dynamics.is_staged(settings))
     matters = {
         "time.bias": False,
-        "scheme.reservoir_at": is_open,
+        "scheme.reservoir_at": has_reservoirs(settings),
         "scheme.steep_cells": can_slow,
         "ensemble.generator": scheme.noise not in ("hopping", "none"),
     }

@@ -24,10 +24,17 @@ class Box:
         """The lowest density at which a formula is taken."""
         return -math.inf if self.is_signed else self.floor
 
+    def beyond(self, axis: int) -> tuple[float, float]:
+        """The densities of the reservoirs at its two ends, or 0."""
+        return self.reservoirs.get((axis, 0), 0.0), self.reservoirs.get((axis, 1), 0.0)
+
+    def padded(self, density: np.ndarray, axis: int) -> np.ndarray:
+        """With a ghost cell at each end of the axis."""
+        return with_ghosts(self.grid, density, axis, self.beyond(axis))
+
     def face_means(self, density: np.ndarray, axis: int) -> np.ndarray:
         """Of the two cells of each face. A reservoir counts as a cell."""
-        beyond = self.reservoirs.get((axis, 0), 0.0), self.reservoirs.get((axis, 1), 0.0)
-        padded = with_ghosts(self.grid, density, axis, beyond)
+        padded = self.padded(density, axis)
         return np.asarray(lower(padded, axis) + upper(padded, axis)) / 2
 
     def open_faces(self, axis: int) -> np.ndarray:

@@ -26,10 +26,7 @@ class MeanField:
 
     def __init__(self, model: Model, fastest_exit: float) -> None:
         self._model, self._fastest_exit, self._held = model, fastest_exit, math.nan
-        axes = range(model.grid.axes)
-        self._reservoirs = [
-            (model.reservoirs.get((axis, 0), 0.0), model.reservoirs.get((axis, 1), 0.0)) for axis in axes
-        ]
+        self._reservoirs = [model.box.beyond(axis) for axis in range(model.grid.axes)]
 
     def _hold(self, t: float) -> None:
         if (t := t if self._model.is_driven else 0.0) == self._held:
@@ -78,7 +75,7 @@ class MeanField:
         model = self._model
         if model.mobility and not model.mobility.is_relative:
             return [up - down for up, down in rates]
-        padded = [with_ghosts(model.grid, density, axis, both) for axis, both in enumerate(self._reservoirs)]
+        padded = [model.box.padded(density, axis) for axis in range(model.grid.axes)]
         return [
             up * lower(padded[axis], axis) - down * upper(padded[axis], axis)
             for axis, (up, down) in enumerate(rates)

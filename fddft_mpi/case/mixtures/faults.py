@@ -4,13 +4,11 @@ import keyword
 import re
 from collections.abc import Iterable, Iterator
 
-import msgspec
-
 from fddft_mpi.case import dynamics
 from fddft_mpi.case.mixtures import charges, reactions
 from fddft_mpi.case.mixtures.keys import PairKeys
 from fddft_mpi.case.mixtures.views import of_pair, pairs_of
-from fddft_mpi.case.schema import MIXTURE_NOISES, Reservoir, Settings
+from fddft_mpi.case.schema import MIXTURE_NOISES, Settings
 from fddft_mpi.energy.terms.pairs import Pairs
 from fddft_mpi.errors import suggestion
 from fddft_mpi.expressions.parsing import RESERVED
@@ -26,18 +24,14 @@ def _unknown(key: str, names: Iterable[str], settings: Settings) -> Iterator[str
             yield f"{key} names {name[:80]!r}, which is not in [species]. {suggestion(name, settings.species)}"
 
 
-def _reservoirs(settings: Settings) -> Iterator[tuple[str, Reservoir]]:
-    sides = msgspec.structs.asdict(settings.boundary).items()
-    return ((f"boundary.{name}", side) for name, side in sides if isinstance(side, Reservoir))
-
-
 def _faults_without_species(settings: Settings) -> Iterator[str]:
     needing = {
         "[pair]": settings.pair,
         "[electrostatics]": settings.electrostatics,
         "[[reactions]]": settings.reactions,
         **{
-            f"A table in {key}.density": isinstance(side.density, dict) for key, side in _reservoirs(settings)
+            f"A table in {key}.density": isinstance(side.density, dict)
+            for key, side in settings.boundary.reservoirs().items()
         },
         **{f"observables.{name}.species": keys.species for name, keys in settings.observables.items()},
     }
@@ -53,7 +47,7 @@ def _species_faults(settings: Settings) -> Iterator[str]:
             yield f"A species cannot be named {name!r}, which has a meaning in expressions. Choose another name."
         if keys.density is None and not settings.initial.states:
             yield f"species.{name}.density is missing. Give it as a number, an expression or a file."
-    for key, side in _reservoirs(settings):
+    for key, side in settings.boundary.reservoirs().items():
         if side.density is None:
             yield f"{key} needs densities in a mixture, as in {{ density = {{ a = 1.0, b = 0.5 }} }}."
         if isinstance(side.density, dict):

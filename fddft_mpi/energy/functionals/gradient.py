@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fddft_mpi.domain.box import Box, along, lower, upper, with_ghosts
+from fddft_mpi.domain.box import Box, along, lower, upper
 from fddft_mpi.domain.grid import Grid, Waves
 from fddft_mpi.energy.functionals.functional import Bench, Functional
 from fddft_mpi.energy.mixtures.term import SelfEnergy
@@ -20,9 +20,7 @@ def face_weights(box: Box, axis: int) -> np.ndarray:
 
 
 def _jumps(density: np.ndarray, box: Box, axis: int) -> np.ndarray:
-    beyond = box.reservoirs.get((axis, 0), 0.0), box.reservoirs.get((axis, 1), 0.0)
-    padded = with_ghosts(box.grid, density, axis, beyond)
-    return np.asarray(upper(padded, axis) - lower(padded, axis))
+    return np.diff(box.padded(density, axis), axis=axis)
 
 
 class Gradients(Functional):

@@ -7,8 +7,7 @@ import numpy as np
 
 from fddft_mpi.case.dynamics import is_signed
 from fddft_mpi.case.fields import parse_temperature
-from fddft_mpi.case.schema import Reservoir
-from fddft_mpi.keys import AXES
+from fddft_mpi.case.validation import has_reservoirs
 from fddft_mpi.plots.lines import BANDS, Drawing, draw, finish, look, overlay, tint
 from fddft_mpi.plots.run import MOST_POINTS, Run, spread
 from fddft_mpi.plots.style import panels
@@ -44,8 +43,7 @@ def _theory(panel: Any, run: Run, runs: Sequence[Run], quantity: str) -> None:
 
 
 def _is_open(run: Run) -> bool:
-    sides = (side for axis in AXES[: run.grid.axes] for side in run.settings.boundary.sides(axis))
-    return bool(run.settings.reactions) or any(isinstance(side, Reservoir) for side in sides)
+    return bool(run.settings.reactions) or has_reservoirs(run.settings)
 
 
 def particle_number(runs: Sequence[Run]) -> Iterator[Drawing]:
