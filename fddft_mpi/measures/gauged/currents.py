@@ -1,6 +1,7 @@
 """The mean current through each face."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,6 +15,20 @@ from fddft_mpi.reduction.tree import Arrays, Node
 _DEFINITION = "particles for each area and time, averaged since the sample before; NaN at t = 0"
 
 
+def axes_of_faces(name: str, names: Sequence[str]) -> str:
+    """Of a variable on the faces across the axis `name`."""
+    return " ".join(["time species", *(f"{axis}_face" if axis == name else axis for axis in names)])
+
+
+def along_each_axis(moments: np.ndarray, plan: Plan) -> Iterator[np.ndarray]:
+    """From [component][sample][species and face], the same for the faces across each axis."""
+    lead, first = moments.shape[:2], 0
+    by_species = moments.reshape(*lead, plan.gauges.fields, -1)
+    for count in map(math.prod, face_shapes(plan.grid)):
+        yield by_species[..., first : first + count].reshape(*lead, -1)
+        first += count
+
+
 class Currents(SampledStatistic):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
@@ -21,9 +36,7 @@ class Currents(SampledStatistic):
         self.axes = {f"{name}_face": f"{name} of the face" for name in names}
         self.variables = {
             f"current_{name}_mean": Variable(
-                " ".join(["time species", *(f"{axis}_face" if axis == name else axis for axis in names)]),
-                f"mean current along {name}",
-                _DEFINITION,
+                axes_of_faces(name, names), f"mean current along {name}", _DEFINITION
             )
             for name in names
         }
@@ -45,12 +58,10 @@ class Currents(SampledStatistic):
         return {"transfers": accumulate(records["transfers"], SPREAD)}
 
     def estimates(self, total: Node, times: np.ndarray) -> Arrays:
-        all_times, found, first = self.plan.schedule.times, Arrays(), 0
+        all_times, found = self.plan.schedule.times, Arrays()
         intervals = np.diff(all_times, prepend=np.nan)[np.searchsorted(all_times, times), None]
-        by_species = total.arrays["transfers"].reshape(2, len(times), self.plan.gauges.fields, -1)
-        for name, shape, dx in zip(self.variables, face_shapes(self.grid), self.grid.spacing, strict=True):
-            transfers = by_species[..., first : first + math.prod(shape)].reshape(2, len(times), -1)
+        each = along_each_axis(total.arrays["transfers"], self.plan)
+        for name, transfers, dx in zip(self.variables, each, self.grid.spacing, strict=True):
             found[name] = transfers[0] * (dx / intervals)
             found[f"{name}_error"] = mean_error(transfers, total.count) * (dx / intervals)
-            first += math.prod(shape)
         return found

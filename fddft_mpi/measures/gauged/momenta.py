@@ -1,12 +1,10 @@
 """With inertia: the momentum at each face, and the kinetic energy."""
 
-import math
-
 import numpy as np
 
-from fddft_mpi.domain.observables import face_shapes
 from fddft_mpi.keys import AXES
 from fddft_mpi.measures.estimators import mean_and_variance
+from fddft_mpi.measures.gauged.currents import along_each_axis, axes_of_faces
 from fddft_mpi.measures.statistic import Memory, SampledStatistic, Variable
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.staged.momenta import counted_once, face_masses
@@ -21,7 +19,7 @@ class FaceMomenta(SampledStatistic):
         self._names = names = AXES[: self.grid.axes]
         self.variables = {
             f"momentum_{name}_{kind}": Variable(
-                " ".join(["time species", *(f"{axis}_face" if axis == name else axis for axis in names)]),
+                axes_of_faces(name, names),
                 f"{kind} of the momentum along {name}",
                 "mass times current, at the moment of the sample",
             )
@@ -41,12 +39,9 @@ class FaceMomenta(SampledStatistic):
         return {"momenta": accumulate(records["momenta"], MOMENTS)}
 
     def estimates(self, total: Node, times: np.ndarray) -> Arrays:
-        moments, found, first = total.arrays["momenta"], Arrays(), 0
-        by_species = moments.reshape(len(moments), len(times), self.plan.gauges.fields, -1)
-        for name, shape in zip(self._names, face_shapes(self.grid), strict=True):
-            own = by_species[..., first : first + math.prod(shape)].reshape(len(moments), len(times), -1)
+        found = Arrays()
+        for name, own in zip(self._names, along_each_axis(total.arrays["momenta"], self.plan), strict=True):
             found |= mean_and_variance(f"momentum_{name}", own, total.count)
-            first += math.prod(shape)
         return found
 
 
