@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from fddft_mpi.engines.fields.coarse_cores import coarse_cores
-from fddft_mpi.engines.fields.guards import counted_twice, estimated_hops
+from fddft_mpi.engines.fields.functional_guards import coarse_cores, counted_twice, estimated_hops
 from fddft_mpi.engines.health import Health
 from fddft_mpi.measures.passage import passage_warning
 from fddft_mpi.planning.plan import Plan

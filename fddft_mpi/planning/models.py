@@ -17,6 +17,7 @@ from fddft_mpi.domain.grid import Grid
 from fddft_mpi.energy.bulk import Bulk
 from fddft_mpi.energy.functionals.functional import Functional
 from fddft_mpi.energy.functionals.user import Function, UserFunctional
+from fddft_mpi.energy.functionals.weighted import WeightedDensities
 from fddft_mpi.energy.model import Model, Potential, finite_potential, floor_for
 from fddft_mpi.energy.terms import TERMS
 from fddft_mpi.errors import InputError
@@ -128,6 +129,10 @@ def functionals_of(terms: Iterable[Any]) -> list[Functional]:
 
 def user_functionals(terms: Iterable[Any]) -> list[UserFunctional]:
     return [one for one in functionals_of(terms) if isinstance(one, UserFunctional)]
+
+
+def resolved_cores(terms: Iterable[Any]) -> WeightedDensities | None:
+    return next((one for one in functionals_of(terms) if isinstance(one, WeightedDensities)), None)
 
 
 def _require_finite(model: Model) -> None:

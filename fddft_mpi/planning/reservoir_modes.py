@@ -12,7 +12,7 @@ from fddft_mpi.domain.box import Side
 from fddft_mpi.domain.grid import Waves
 from fddft_mpi.energy.functionals.weighted import WeightedDensities
 from fddft_mpi.energy.model import Model
-from fddft_mpi.planning.models import functionals_of
+from fddft_mpi.planning.models import resolved_cores
 
 _DEPTH = 96  # cells from the side: the mode lies in the first few
 
@@ -44,7 +44,6 @@ def _rate_beside(cores: WeightedDensities, models: Sequence[Model], side: Side) 
 
 def reservoir_rate(terms: Iterable[Any], models: Sequence[Model]) -> float:
     """Of the fastest such mode, where the fluid is as in the reservoir. It is 0 without resolved cores."""
-    cores = [one for one in functionals_of(terms) if isinstance(one, WeightedDensities)]
-    return max(
-        (_rate_beside(one, models, side) for one in cores for side in models[0].reservoirs), default=0.0
-    )
+    if not (cores := resolved_cores(terms)):
+        return 0.0
+    return max((_rate_beside(cores, models, side) for side in models[0].reservoirs), default=0.0)

@@ -29,6 +29,11 @@ class Bench:
     temperature: np.ndarray | None = None  # if T changes during the run, its first entry is T now
 
 
+def fluid_cells(boxes: Sequence[Box]) -> int:
+    """How many are open to any species."""
+    return int((~np.all([box.solid for box in boxes], axis=0)).sum())
+
+
 class Functional(ABC):
     key: str  # for messages
     grid: Grid

@@ -10,7 +10,7 @@ import numpy as np
 from fddft_mpi.domain import fields
 from fddft_mpi.domain.box import Box
 from fddft_mpi.domain.grid import Grid, Waves
-from fddft_mpi.energy.functionals.functional import Bench, Functional
+from fddft_mpi.energy.functionals.functional import Bench, Functional, fluid_cells
 from fddft_mpi.errors import FddftError, InputError, RunError
 from fddft_mpi.simd.structs import BoundPass, python_pass
 
@@ -111,9 +111,8 @@ class UserFunctional(Functional):
 
     def energy(self, densities: np.ndarray, boxes: Sequence[Box]) -> np.ndarray:
         total = self.ask(self._least(densities, boxes)[None])[1]
-        fluid_cells = (~np.all([box.solid for box in boxes], axis=0)).sum()
         return np.full(
-            self.grid.shape, 0.0 if total is None else total[0] / (fluid_cells * self.grid.cell_volume)
+            self.grid.shape, 0.0 if total is None else total[0] / (fluid_cells(boxes) * self.grid.cell_volume)
         )
 
     def potential(self, densities: np.ndarray, boxes: Sequence[Box]) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from fddft_mpi.domain import fields
 from fddft_mpi.domain.box import Box
 from fddft_mpi.domain.grid import Grid, Waves
-from fddft_mpi.energy.functionals.functional import Bench, Functional
+from fddft_mpi.energy.functionals.functional import Bench, Functional, fluid_cells
 from fddft_mpi.energy.functionals.shapes import Weight
 from fddft_mpi.energy.functionals.surroundings import Surroundings
 from fddft_mpi.errors import InputError
@@ -131,8 +131,9 @@ class WeightedDensities(Functional):
     def energy(self, densities: np.ndarray, boxes: Sequence[Box]) -> np.ndarray:
         outer = self._spectra(tuple(boxes))[0]
         total = _at(self.formula, self._weighted(densities, boxes, self.weights))[outer.counted].sum()
-        fluid_cells = (~np.all([box.solid for box in boxes], axis=0)).sum()
-        return np.full(self.grid.shape, self.temperature * (total - self.energy_beyond(outer)) / fluid_cells)
+        return np.full(
+            self.grid.shape, self.temperature * (total - self.energy_beyond(outer)) / fluid_cells(boxes)
+        )
 
     def potential(self, densities: np.ndarray, boxes: Sequence[Box]) -> np.ndarray:
         from scipy import fft

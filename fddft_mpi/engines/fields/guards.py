@@ -1,23 +1,18 @@
 """Warnings about a step or a scheme that would otherwise go quietly wrong."""
 
-import math
-
 import numpy as np
 
 from fddft_mpi.case.schema import WHITE_NOISES
 from fddft_mpi.domain.observables import OfCells
-from fddft_mpi.energy.functionals.weighted import WeightedDensities
 from fddft_mpi.engines.crossings import untested_between_steps
 from fddft_mpi.engines.health import Health
-from fddft_mpi.planning.models import functionals_of
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.rounding import THICK_FROM
 
 FEW_PARTICLES, NEARLY_EMPTY = 5, 2
 TOLERATED_BIASES = 2  # the estimates are rough, so a warning waits for twice time.bias
 _RARE_REPAIRS = 1e-4  # for each cell and step
-_ROUGH_ENERGY = 0.05  # in T
-_MANY_ABREAST = 100  # particles across the grid. Noise then shifts the layers of spheres at ρσ³ = 0.8 by 0.5%
+ROUGH_ENERGY = 0.05  # in T
 FREQUENT_FALLBACKS = 0.01  # for each step of a trajectory
 
 _COLOURS = {
@@ -123,49 +118,12 @@ def rough_hops(plan: Plan) -> str | None:
     added = float(np.abs(model.pairs.kernel.weights).max()) / model.grid.cell_volume
     felt = model.pairs.kernel.total * np.array([model.initial.mean(), model.densest_start])
     neglected = added**2 * float(np.abs(model.pairs.coupling(2, felt)).max()) / model.coldest
-    if not neglected > _ROUGH_ENERGY or plan.outlook.fewest_particles > THICK_FROM:
+    if not neglected > ROUGH_ENERGY or plan.outlook.fewest_particles > THICK_FROM:
         return None
     return (
         f"Rough hops: one particle changes the argument of fluid.g so much that the energy of a hop is off by "
         f"about {neglected:.2g} T. Use larger cells or a larger grid.cross_section."
     )
-
-
-def estimated_hops(plan: Plan) -> str | None:
-    """Some terms know what one particle owes to itself only in a uniform fluid."""
-    fewest = min(part.outlook.fewest_particles for part in plan.parts or [plan])
-    if not (plan.has_thin_cells and plan.is_noisy and (fewest < THICK_FROM or plan.engine.all_thin)):
-        return None
-    for functional in functionals_of(plan.system.terms):
-        if functional.smooths or functional.is_opaque:
-            models = plan.system.models
-            typical, boxes = np.array([one.typical_density for one in models]), [one.box for one in models]
-            owed = [functional.self_energy(one, boxes, typical).own for one in range(len(models))]
-            if (
-                own := float(max(np.abs(one).max() for one in owed)) / plan.system.temperature
-            ) > _ROUGH_ENERGY:
-                return (
-                    f"Rough hops: through {functional.key}, a particle owes {own:.2g} T to itself, and in thin cells "
-                    "that is taken to be as in the uniform fluid. Use larger cells or a larger grid.cross_section."
-                )
-    return None
-
-
-def counted_twice(plan: Plan) -> str | None:
-    """A functional of hard cores holds the fluctuations on their own scale already."""
-    grid = plan.grid
-    for cores in (one for one in functionals_of(plan.system.terms) if isinstance(one, WeightedDensities)):
-        size, stacked = cores.diameter, grid.cell_volume / math.prod(grid.spacing)
-        # How many particles lie side by side in the directions that the grid leaves out.
-        abreast = stacked if plan.settings.fluid.model == "hard-rods" else stacked / size ** (3 - grid.axes)
-        if plan.is_noisy and max(grid.spacing) < size and abreast < _MANY_ABREAST * (1 - 1e-9):
-            enough = stacked * _MANY_ABREAST / abreast
-            remedy = "" if grid.axes == 3 else f", a grid.cross_section of {enough:.3g} or more"
-            return (
-                "Fluctuations counted twice: the functional of hard cores already holds those of single particles, and "
-                f'the cells are smaller than a particle. Use scheme.noise = "none"{remedy}, or cells above fluid.sigma.'
-            )
-    return None
 
 
 def coloured_noise(plan: Plan) -> str | None:

@@ -13,7 +13,7 @@ from fddft_mpi.engines.fields.assembly import Assembly, assemble
 from fddft_mpi.engines.health import Health
 from fddft_mpi.engines.propagator import State
 from fddft_mpi.errors import BlowUp, Overpacked
-from fddft_mpi.planning.models import functionals_of
+from fddft_mpi.planning.models import resolved_cores
 from fddft_mpi.planning.plan import Plan
 from fddft_mpi.planning.rounding import is_thin, whole_and_fractions
 from fddft_mpi.planning.staged.momenta import thermal_variances, through_open_faces
@@ -107,7 +107,7 @@ class Solver:
         own way from samples to `Health.densest`."""
         self._watch = watch or self._densest
         settings, schedule, self._failure = plan.settings, plan.schedule, failure
-        if any(one.smooths for one in functionals_of(plan.system.terms)):
+        if resolved_cores(plan.system.terms):
             self._failure = Overpacked
         self._model, self._settings, self._schedule = plan.system, settings, schedule
         self._faults: list[BaseException] = []
