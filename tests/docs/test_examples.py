@@ -29,4 +29,8 @@ def test_the_functional_of_the_manual_gives_its_structure_factor(tmp_path, monke
     found, error, k = (
         results[name][..., 4:] for name in ("structure_factor", "structure_factor_error", "kx")
     )
-    assert_within_bias(found[-1], error[-1], 1 / (1 + 0.4 * np.cos(k / 2)), 0.02, detects=0.4)
+    exact = 1 / (1 + 0.4 * np.cos(k / 2))
+    assert_within_bias(found[-1], error[-1], exact, 0.02, detects=0.4)
+    # One mode alone is too noisy to show a noise that is 10% too strong.
+    pooled_error = np.linalg.norm(error[-1] / exact) / len(k)
+    assert_within_bias(np.mean(found[-1] / exact), pooled_error, 1.0, 0.02, detects=0.21)
